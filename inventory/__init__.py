@@ -1,0 +1,1 @@
+"""The platform: a Django project and the `stemmap` command."""

@@ -1,0 +1,1 @@
+"""Finding stems and ground in what a sensor saw."""

@@ -1,0 +1,9 @@
+"""The errors that a user is meant to read."""
+
+
+class StemmapError(Exception):
+    """A failure whose message is one plain sentence."""
+
+
+class InputError(StemmapError):
+    """Input that cannot be used. The message names the file and the cause."""

@@ -1,0 +1,1 @@
+"""Rigid motions, fits and grids."""

@@ -1,0 +1,19 @@
+"""How a stage tells its caller how far it has come."""
+
+from collections.abc import Callable
+
+Advance = Callable[[float], None]
+"""Takes the share of one stage that is done, from 0 to 1."""
+
+Progress = Callable[[str, float], None]
+"""Takes the name of the current stage and the share of the whole job that is done."""
+
+
+def unreported(*_: object) -> None:
+    """For callers that do not follow progress."""
+
+
+def stage(progress: Progress, name: str, start: float, end: float) -> Advance:
+    """Begins a stage that takes the job from the share `start` to the share `end`."""
+    progress(name, start)
+    return lambda done: progress(name, start + (end - start) * min(max(done, 0.0), 1.0))
