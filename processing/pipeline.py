@@ -1,0 +1,65 @@
+"""The main job: from a log to placed, measured trees."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from processing.background import ahead
+from processing.geometry.points import MapPoints
+from processing.georeference import georeference
+from processing.logs import Log, open_log
+from processing.logs.records import StemFrame
+from processing.mensuration import complete_trees
+from processing.progress import Progress, stage, unreported
+from processing.settings import Settings
+from processing.slam import correct_drift, map_stem_frames
+from processing.slam.odometry import track
+from processing.slam.odometry.spool import Spool
+from processing.stems import measure_forest
+from processing.survey.coverage import with_coverage
+from processing.survey.model import Survey
+from processing.survey.verdict import with_verdict
+
+
+def process(inputs: Sequence[Path], settings: Settings | None = None, progress: Progress = unreported) -> Survey:
+    """Raises `InputError` for input that cannot be used. A log enters the pipeline as far down as it can."""
+    settings = settings or Settings()
+    progress("reading", 0)
+    with open_log(inputs, settings.rig) as log, TemporaryDirectory(prefix="stemmap-") as scratch:
+        survey_from = {"sweeps": _from_sweeps, "stem_frames": _from_stem_frames, "cloud": _from_cloud}[log.kind]
+        survey = survey_from(log, Path(scratch), progress)
+
+        progress("placing", 0.93)
+        survey = replace(survey, warnings=(*log.warnings, *survey.warnings), settings=settings.to_tables())
+        survey = georeference(
+            survey, log.fixes(), crs=settings.crs, antenna_offset_m=settings.rig.antenna_offset_m,
+            elevation_model=settings.elevation_model,
+        )  # fmt: skip
+    return with_verdict(complete_trees(survey, settings.species, settings.region))
+
+
+def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
+    # First pass: follow the rig, and keep its points on disk.
+    spool = Spool(scratch / "sweeps")
+    odometry = track(log.records(stage(progress, "tracking", 0.01, 0.55)), log.name, spool)
+
+    # Close loops and take out drift in the landmark graph.
+    path, map_quality = correct_drift(odometry.frames, odometry.path, stage(progress, "mapping", 0.55, 0.6))
+
+    # Second pass: place the points by the final path, and measure them as a cloud.
+    points = ahead(spool.placed(path, odometry.own_parts), 2)
+    survey = measure_forest(points, scratch, stage(progress, "measuring", 0.6, 0.93))
+    quality, warnings = odometry.quality | map_quality | survey.quality, odometry.warnings + survey.warnings
+    return with_coverage(replace(survey, trajectory=path, quality=quality, warnings=warnings))
+
+
+def _from_stem_frames(log: Log, scratch: Path, progress: Progress) -> Survey:
+    frames = (record for record in log.records() if isinstance(record, StemFrame))
+    return with_coverage(map_stem_frames(frames, log.prior, stage(progress, "mapping", 0.01, 0.93)))
+
+
+def _from_cloud(log: Log, scratch: Path, progress: Progress) -> Survey:
+    points = (record for record in log.records(stage(progress, "reading", 0.01, 0.4)) if isinstance(record, MapPoints))
+    survey = measure_forest(ahead(points, 2), scratch, stage(progress, "measuring", 0.4, 0.93))
+    return replace(survey, crs=log.crs)

@@ -1,0 +1,63 @@
+"""What a log cannot tell. With no settings at all, the result is right for every supported sensor."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from processing.errors import InputError
+from processing.logs.rig import RigProfile
+
+TEXT_SETTINGS = {"stand": ("species", "region"), "georeference": ("crs", "elevation_model")}
+
+
+@dataclass(frozen=True)
+class Settings:
+    rig: RigProfile = field(default_factory=RigProfile)
+    species: str | None = None  # of the stand, for the height and taper models
+    region: str | None = None  # whose models those are
+    crs: str | None = None  # of the result
+    elevation_model: Path | None = None  # a GeoTIFF to lay the heights on
+
+    @classmethod
+    def read(cls, file: Path) -> "Settings":
+        """From a TOML or JSON file with the tables `rig`, `stand` and `georeference`."""
+        try:
+            raw = file.read_bytes()
+            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            tables = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+            return cls._from_tables(tables, file.parent)
+        except OSError as error:
+            raise InputError(f"{file} cannot be read: {error.strerror}.") from error
+        except ValueError as error:
+            raise InputError(f"{file} is not TOML or JSON in UTF-8: {error}.") from error
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from error
+
+    @classmethod
+    def _from_tables(cls, tables: Mapping[str, Any], folder: Path) -> "Settings":
+        values: dict[str, Any] = {}
+        for name, table in tables.items():
+            if name not in ("rig", *TEXT_SETTINGS) or not isinstance(table, dict):
+                raise InputError(f"'{name}' is not one of the tables [rig], [stand] and [georeference].")
+            if name == "rig":
+                values["rig"] = RigProfile.from_mapping(table)
+                continue
+            for key, value in table.items():
+                if key not in TEXT_SETTINGS[name]:
+                    raise InputError(f"[{name}] has no setting '{key}'; it takes {' and '.join(TEXT_SETTINGS[name])}.")
+                if not isinstance(value, str | None):
+                    raise InputError(f"'{key}' in [{name}] must be text in quotes.")
+                if value:
+                    values[key] = folder / value if key == "elevation_model" else value
+        return cls(**values)
+
+    def to_tables(self) -> dict[str, Any]:
+        model = self.elevation_model and self.elevation_model.name
+        return {
+            "rig": self.rig.to_mapping(),
+            "stand": {"species": self.species, "region": self.region},
+            "georeference": {"crs": self.crs, "elevation_model": model},
+        }

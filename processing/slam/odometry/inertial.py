@@ -1,0 +1,61 @@
+"""Reading the IMU between knots, and deciding whether to believe it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array, kernel
+
+LONGEST_GAP_S = 0.06  # between samples; past this the IMU says nothing of the time between
+CLEAR_TURN_RAD = 0.008  # in one window: well above what the lidar alone gets wrong
+TURNS_FOR_A_VERDICT = 25
+AGREEING_SHARE = 0.7  # of those turns, which the gyro must give to within half their size
+
+
+@kernel
+def mean_reading(samples: Array, column: int, start: float, end: float) -> float:
+    """The mean over a span of one column of the samples, joined by straight lines. NaN if they do not cover it."""
+    total = covered = 0.0
+    for n in range(len(samples) - 1):
+        before, after = samples[n, 0], samples[n + 1, 0]
+        low, high = max(before, start), min(after, end)
+        if low < high and after - before < LONGEST_GAP_S:
+            share = ((low - before) + (high - before)) / 2 / (after - before)
+            total += (high - low) * (samples[n, column] + share * (samples[n + 1, column] - samples[n, column]))
+            covered += high - low
+    return total / covered if covered > 0.9 * (end - start) else np.nan
+
+
+@kernel
+def readings_at_knots(samples: Array, first: float, step: float, count: int) -> Array:
+    """For each knot from the time `first` on: the turn rate up to the next knot, and the force around this one."""
+    readings = np.empty((count, 6))
+    for k in range(count):
+        time = first + k * step
+        for axis in range(3):
+            readings[k, axis] = mean_reading(samples, 1 + axis, time, time + step)
+            readings[k, 3 + axis] = mean_reading(samples, 4 + axis, time - step / 2, time + step / 2)
+    return readings
+
+
+@dataclass
+class ImuTrial:
+    """Holds the gyro's turns against the lidar's, since its axes or its clock may not be the lidar's."""
+
+    turns: int = 0
+    agreeing: int = 0
+
+    @property
+    def open(self) -> bool:
+        return self.turns < TURNS_FOR_A_VERDICT
+
+    @property
+    def failed(self) -> bool:
+        return not self.open and self.agreeing < AGREEING_SHARE * self.turns
+
+    def compare(self, samples: Array, lidar_turn: Array, start: float, end: float) -> None:
+        gyro_turn = np.array([mean_reading(samples, 1 + axis, start, end) for axis in range(3)]) * (end - start)
+        size = max(np.linalg.norm(gyro_turn), np.linalg.norm(lidar_turn))
+        if size > CLEAR_TURN_RAD:  # never so for NaN
+            self.turns += 1
+            self.agreeing += bool(np.linalg.norm(gyro_turn - lidar_turn) < size / 2)

@@ -1,0 +1,168 @@
+"""The rig's motion in continuous time: poses at close knots, kept by an iterated Kalman filter.
+
+The filter's state is the gyro's bias, gravity in the map, and the newest knots. A knot's error is a turn and a
+shift, both in the map's axes. The newest few stay open, so the next window still improves them.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array, kernel
+from processing.geometry.turns import place, turn_between, turned
+from processing.slam.odometry.inertial import readings_at_knots
+from processing.slam.odometry.windows import Window
+
+KNOT_S = 0.025  # uniform motion for this long is within 2 mm at 15 m of a cabin that shakes
+OPEN_KNOTS = 6  # a window's worth, and the two that give it a velocity
+EXTRAS = 6  # gyro bias and gravity come first in the state
+GRAVITY = 9.81
+
+TURN_ACCELERATION_SD = 4.0  # rad/s², with no IMU: a cabin starting to swing, a walker's stride
+ACCELERATION_SD = 4.0  # m/s², likewise
+GYRO_SD = 0.01  # rad/s; far above a MEMS unit's noise, to cover errors of timing and mounting
+ACCELEROMETER_SD = 0.3  # m/s²; covers its bias, and a lever arm that nobody gave
+EXTRAS_SD = (0.01,) * 3 + (0.5,) * 3  # rad/s and m/s², at the start
+EXTRAS_DRIFT = (1e-5,) * 3 + (2e-3,) * 3  # the same, a knot
+
+
+@dataclass
+class Motion:
+    """The open knots. `first` is the number of the oldest, counted from the one at Unix time `epoch`."""
+
+    epoch: float
+    first: int
+    rotations: Array  # (k, 3, 3) map_from_rig
+    positions: Array  # (k, 3)
+    extras: Array  # (6,)
+    covariance: Array  # (6 + 6k, 6 + 6k)
+
+    @classmethod
+    def starting(cls, time: float, map_from_rig: Array, velocity: Array, velocity_sd: Array) -> "Motion":
+        """At the map's origin. A velocity is a turn rate and a speed, both in the map's axes."""
+        step = velocity * KNOT_S
+        variances = np.r_[EXTRAS_SD, velocity_sd * KNOT_S, np.zeros(6)] ** 2
+        rotations = np.array([turned(map_from_rig, *-step[:3]), map_from_rig])
+        extras = np.array([0, 0, 0, 0, 0, GRAVITY])
+        return cls(time - KNOT_S, 0, rotations, np.array([-step[3:], np.zeros(3)]), extras, np.diag(variances))
+
+    @property
+    def start(self) -> float:
+        return self.epoch + self.first * KNOT_S
+
+    @property
+    def end(self) -> float:
+        return self.start + (len(self.positions) - 1) * KNOT_S
+
+    def predicted(self, window: Window, use_imu: bool, agility: float = 1.0) -> "Motion":
+        """With new knots up to the window's end. `agility` scales how abruptly the rig may move."""
+        new = max(int(np.ceil((window.end - self.end) / KNOT_S - 1e-3)), 0)
+        readings = readings_at_knots(window.imu if use_imu else window.imu[:0], self.end, KNOT_S, new)
+        later = copy(self)
+        later.rotations, later.positions, later.covariance = _predict(
+            self.rotations, self.positions, self.extras, self.covariance, readings, agility
+        )
+        return later
+
+    def corrected(self, change: Array) -> "Motion":
+        better, knots = copy(self), change[EXTRAS:].reshape(-1, 6)
+        better.extras, better.positions = self.extras + change[:EXTRAS], self.positions + knots[:, 3:]
+        better.rotations = _turn_each(self.rotations, knots)
+        return better
+
+    def trimmed(self) -> "Motion":
+        """Without the knots that no later window can change."""
+        closed = max(len(self.positions) - OPEN_KNOTS, 0)
+        kept = np.r_[:EXTRAS, EXTRAS + 6 * closed : len(self.covariance)]
+        covariance = self.covariance.take(kept, 0).take(kept, 1)
+        return Motion(
+            self.epoch, self.first + closed, self.rotations[closed:], self.positions[closed:], self.extras,
+            (covariance + covariance.T) / 2,
+        )  # fmt: skip
+
+    def place(self, window: Window) -> tuple[Array, Array]:
+        return place_window(window, self.start, self.rotations, self.positions)
+
+    def turn_during(self, window: Window) -> tuple[Array, float, float]:
+        """The rotation vector in the rig's axes between the knots nearest to the window's ends, and their times."""
+        first = max(round((window.start - self.start) / KNOT_S), 0)
+        turn = np.array(turn_between(self.rotations[first], self.rotations[-1])) @ self.rotations[first]
+        return turn, self.start + first * KNOT_S, self.end
+
+
+def place_window(window: Window, start: float, rotations: Array, positions: Array) -> tuple[Array, Array]:
+    """The window's points and beam origins in the map, by knots that begin at the time `start`."""
+    first = window.start - start
+    return place(window.points, window.delays, window.sources, window.origins, first, KNOT_S, rotations, positions)
+
+
+@kernel
+def _turn_each(rotations: Array, changes: Array) -> Array:
+    result = np.empty_like(rotations)
+    for k in range(len(rotations)):
+        _put(result, k, turned(rotations[k], changes[k, 0], changes[k, 1], changes[k, 2]))
+    return result
+
+
+@kernel
+def _put(rotations: Array, k: int, matrix: Array) -> None:
+    for row in range(3):
+        for column in range(3):
+            rotations[k, row, column] = matrix[row, column]
+
+
+@kernel
+def _predict(
+    old_rotations: Array, old_positions: Array, extras: Array, old_covariance: Array, readings: Array, agility: float
+) -> tuple[Array, Array, Array]:
+    """Adds a knot for each row of IMU readings. Where a reading is NaN, the velocity carries on."""
+    old, count = len(old_positions), len(old_positions) + len(readings)
+    rotations, positions = np.empty((count, 3, 3)), np.empty((count, 3))
+    covariance = np.zeros((EXTRAS + 6 * count, EXTRAS + 6 * count))
+    for k in range(old):
+        _put(rotations, k, old_rotations[k])
+        for axis in range(3):
+            positions[k, axis] = old_positions[k, axis]
+    for i in range(len(old_covariance)):
+        for j in range(len(old_covariance)):
+            covariance[i, j] = old_covariance[i, j]
+    rate, force = np.empty(3), np.empty(3)
+    for k in range(old, count):
+        reading, last, row = readings[k - old], rotations[k - 1], EXTRAS + 6 * k
+        has_rate, has_force = not np.isnan(reading[0]), not np.isnan(reading[3])
+        for axis in range(3):
+            rate[axis] = force[axis] = 0.0
+            for column in range(3):
+                rate[axis] += last[axis, column] * (reading[column] - extras[column])
+                force[axis] += last[axis, column] * reading[3 + column]
+        if has_rate:
+            _put(rotations, k, turned(last, rate[0] * KNOT_S, rate[1] * KNOT_S, rate[2] * KNOT_S))
+        else:
+            x, y, z = turn_between(rotations[k - 2], last)
+            _put(rotations, k, turned(last, x, y, z))
+        # Each row of `step` says how one error of the new knot follows from the older errors.
+        step, noise = np.zeros((6, row)), np.empty(6)
+        for axis in range(3):
+            positions[k, axis] = 2 * positions[k - 1, axis] - positions[k - 2, axis]
+            step[axis, row - 6 + axis], step[axis, row - 12 + axis] = (1.0, 0.0) if has_rate else (2.0, -1.0)
+            step[3 + axis, row - 3 + axis], step[3 + axis, row - 9 + axis] = 2.0, -1.0
+            noise[axis] = GYRO_SD * KNOT_S if has_rate else TURN_ACCELERATION_SD * agility * KNOT_S**2
+            noise[3 + axis] = (ACCELEROMETER_SD if has_force else ACCELERATION_SD * agility) * KNOT_S**2
+            if has_rate:
+                for column in range(3):
+                    step[axis, column] = -last[axis, column] * KNOT_S
+            if has_force:
+                positions[k, axis] += (force[axis] - extras[3 + axis]) * KNOT_S**2
+                step[3 + axis, 3 + axis] = -(KNOT_S**2)
+                step[3 + axis, row - 6 + (axis + 1) % 3] = force[(axis + 2) % 3] * KNOT_S**2
+                step[3 + axis, row - 6 + (axis + 2) % 3] = -force[(axis + 1) % 3] * KNOT_S**2
+        for i in range(6):
+            covariance[i, i] += EXTRAS_DRIFT[i] ** 2
+        for i in range(6):
+            for j in range(row + i + 1):
+                total = noise[i] ** 2 if j == row + i else 0.0
+                for m in range(row):
+                    total += step[i, m] * covariance[j, m]
+                covariance[row + i, j] = covariance[j, row + i] = total
+    return rotations, positions, covariance
