@@ -1,0 +1,64 @@
+"""Where a drive saw the trees reliably: a corridor along its path, as wide as the trees themselves show.
+
+A forest is on average equally dense at any distance from the path, so a fall in the density of mapped trees is a
+fall in detection. As in distance sampling, a hazard-rate curve is fitted to that fall. The corridor ends where the
+curve leaves its shoulder. The strip road lies inside it, since it is part of the stand.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from processing.arrays import Array
+from processing.survey.model import Survey
+
+# Bands of distance, m. Nearer trees say nothing about detection, since a road was cleared or chosen there.
+BAND_EDGES_M = np.arange(3.0, 41.0)
+# Any rig sees this far. Past the longest reach, diameters rest on a few beams even where stems are still found.
+LEAST_REACH_M, MOST_REACH_M = 5.0, 15.0
+RELIABLE_DETECTION = 0.97  # at the corridor's edge; the corridor as a whole misses far less
+FEWEST_TREES = 15  # to fit a curve at all
+STEERING_M = 1.5  # the path is straightened by this much, to drop a cabin's swings and short reversals
+GAP_M = 5.0  # a longer step between two poses is a gap in the log, along which nothing was seen
+
+
+def with_coverage(survey: Survey) -> Survey:
+    """The survey with its coverage and `coverage_reach_m`. One without a path keeps the coverage that it has."""
+    if survey.trajectory is None or not len(survey.trajectory):
+        return survey
+    lines = _driven_lines(survey.trajectory.positions[:, :2])
+    # Figures need diameters, so detection means measurement wherever the rig measures at all.
+    measured = [tree for tree in survey.trees if tree.dbh_cm is not None]
+    trees = measured if 2 * len(measured) > len(survey.trees) else survey.trees
+    reach = _reach(lines, np.array([(tree.x, tree.y) for tree in trees]).reshape(-1, 2))
+    coverage = shapely.MultiPolygon(list(shapely.get_parts(_corridor(lines, reach))))
+    return replace(survey, coverage=coverage, quality={**survey.quality, "coverage_reach_m": round(reach, 1)})
+
+
+def _driven_lines(xy: Array) -> Array:
+    pieces = np.split(xy, np.flatnonzero(np.linalg.norm(np.diff(xy, axis=0), axis=1) > GAP_M) + 1)
+    lines = [shapely.linestrings(np.r_[piece[:1], piece]) for piece in pieces]
+    return shapely.simplify(lines, STEERING_M, preserve_topology=False)
+
+
+def _corridor(lines: Array, reach: float) -> shapely.Geometry:
+    """Its ends are cut square, as many rigs cannot see behind. A rig that hardly moved covers a disc."""
+    moved = shapely.length(lines) > LEAST_REACH_M
+    strips = shapely.buffer(lines[moved], reach, quad_segs=6, cap_style="flat")
+    return shapely.union_all([*strips, *shapely.buffer(shapely.centroid(lines[~moved]), reach)])
+
+
+def _reach(lines: Array, trees: Array) -> float:
+    corridors = [_corridor(lines, edge) for edge in BAND_EDGES_M]
+    areas = np.maximum(np.diff(shapely.area(corridors)), 1e-6)
+    counts = np.maximum(np.diff([shapely.contains_xy(corridor, trees).sum() for corridor in corridors]), 0)
+    if counts.sum() < FEWEST_TREES:
+        return LEAST_REACH_M
+    scale, steepness = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(4, 60, 60), np.geomspace(3, 16, 10)))
+    expected = areas * -np.expm1(-((scale / (BAND_EDGES_M[:-1] + 0.5)) ** steepness))
+    likelihood = np.log(expected / expected.sum(1, keepdims=True)) @ counts
+    # The mean over all the curves that fit is steadier than the best one, where trees are few.
+    weights = np.exp(likelihood - likelihood.max())
+    shoulders = scale * (-np.log(1 - RELIABLE_DETECTION)) ** (-1 / steepness)
+    return float(np.clip(np.average(shoulders[:, 0], weights=weights), LEAST_REACH_M, MOST_REACH_M))

@@ -1,0 +1,70 @@
+"""A plain verdict on a survey, from the figures that need no truth."""
+
+from dataclasses import dataclass, replace
+from math import inf, isfinite
+from statistics import median
+
+import shapely
+
+from processing.survey.model import BREAST_HEIGHT_M, Survey
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A figure, and the values past which it makes a survey fair and poor. Either way may be the bad one."""
+
+    code: str  # stable, so that pages can translate it
+    figure: str
+    fair: float
+    poor: float
+    text: str
+
+    def grade(self, value: float) -> str | None:
+        worse = 1 if self.poor > self.fair else -1
+        return "poor" if worse * value > worse * self.poor else "fair" if worse * value > worse * self.fair else None
+
+
+REASONS = (
+    Reason("no_trees", "trees", 1, 0.5, "No trees were found."),
+    Reason("no_diameters", "dbh_count", 1, -inf, "The trees have positions but no diameters."),
+    # Past a tenth, the diameters that stand figures must assume begin to matter.
+    Reason("few_diameters", "dbh_share", 0.9, 0.5, "Only {:.0%} of the trees in the covered area have a diameter."),
+    # A caliper repeats to about 0.5 cm; 4 cm is a whole diameter class.
+    Reason("uncertain_diameters", "dbh_sd_cm", 2, 4, "A typical diameter is uncertain by {:.1f} cm."),
+    Reason("level_diameters", "level_share", 0.5, inf, "Diameters were taken at the scanner's height, not at 1.3 m."),
+    Reason("lost_track", "tracked_share", 0.97, 0.8, "The sensor's position was known for only {:.0%} of the log."),
+    # Nevalainen et al. (2021) reach 0.15 m. At twice that, neighbouring stems begin to merge.
+    Reason("blurred_map", "cluster_rmse_m", 0.15, 0.3, "Sightings of one stem scatter by {:.2f} m."),
+    Reason("passes_disagree", "pass_agreement", 0.8, 0.5, "Separate passes agree on only {:.0%} of the trees."),
+    # Placing changes no figure per hectare, so it never makes a survey poor.
+    Reason("unplaced", "placed", 1, -inf, "The survey has no position on the globe."),
+    Reason("roughly_placed", "placement_sd_m", 5, inf, "The whole map may be {:.0f} m out of place."),
+)
+
+
+def with_verdict(survey: Survey) -> Survey:
+    """Adds `quality["verdict"]`: the worst grade of any figure, and the reasons, worst first."""
+    figures = {**survey.quality, **_tree_figures(survey), "placed": float(survey.crs is not None)}
+    reasons = [
+        {"code": reason.code, "grade": grade, "value": round(float(value), 3), "text": reason.text.format(value)}
+        for reason in REASONS
+        if (value := figures.get(reason.figure)) is not None and isfinite(value) and (grade := reason.grade(value))
+    ]
+    reasons.sort(key=lambda reason: reason["grade"] != "poor")
+    verdict = {"grade": reasons[0]["grade"] if reasons else "good", "reasons": reasons}
+    return replace(survey, quality={**survey.quality, "verdict": verdict})
+
+
+def _tree_figures(survey: Survey) -> dict[str, float | None]:
+    inside = shapely.contains_xy(survey.coverage, [tree.x for tree in survey.trees], [tree.y for tree in survey.trees])
+    trees = [tree for tree, covered in zip(survey.trees, inside, strict=True) if covered] or survey.trees
+    measured = [tree for tree in trees if tree.dbh_cm is not None]
+    errors = [tree.dbh_sd_cm for tree in measured if tree.dbh_sd_cm is not None]
+    level = sum(tree.dbh_at_m != BREAST_HEIGHT_M for tree in measured)
+    return {
+        "trees": len(trees),
+        "dbh_count": len(measured) if trees else None,
+        "dbh_share": len(measured) / len(trees) if measured else None,
+        "dbh_sd_cm": median(errors) if errors else None,
+        "level_share": level / len(measured) if measured else None,
+    }
