@@ -1,0 +1,112 @@
+"""Turns polygons as they were given into a valid boundary in longitude and latitude."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import ProjError
+from shapely import MultiPolygon, Polygon
+
+from processing.errors import InputError
+
+MAX_VERTICES = 20_000  # a vertex every half metre around a very large stand
+MAX_EXTENT_M = 50_000
+MIN_AREA_M2 = 1.0
+# Checking and repairing a ring take time in proportion to these, and a scribble has millions.
+MAX_NEIGHBOURS_PER_EDGE = 50
+MAX_CROSSINGS = 200
+EDGES_PER_QUERY = 200
+AREA_OF_USE_MARGIN_DEG = 10  # national grids are used well beyond their zone
+
+ELLIPSOID = Geod(ellps="WGS84")
+
+
+def coordinate_system(text: str) -> CRS:
+    """From a code or WKT. A PROJ string is refused, since it can name files."""
+    text = text.strip()
+    try:
+        if "+" in text.split("[")[0] or "=" in text:
+            raise ProjError(text)
+        system = CRS.from_user_input(text).to_2d()
+        _to_lonlat(system)
+    except (ProjError, ValueError):
+        raise InputError(f"the coordinate system {text[:60]} is not known; give a code such as EPSG:3067.") from None
+    if not (system.is_projected or system.is_geographic):
+        raise InputError(f"{system.name} is not a map's coordinate system; give a code such as EPSG:3067.")
+    return system
+
+
+def polygon(rings: Sequence[Any]) -> Polygon:
+    """From an outer ring and its holes, closed or not, with or without heights."""
+    try:
+        flat = [np.array([point[:2] for point in ring], float).reshape(len(ring), 2) for ring in rings]
+        if not all(np.isfinite(ring).all() for ring in flat):
+            raise ValueError
+        return Polygon(flat[0], flat[1:])
+    except (ValueError, TypeError, LookupError, OverflowError):
+        raise InputError("a polygon's rings must each be three or more pairs of numbers.") from None
+
+
+def polygons_in(geometry: shapely.Geometry) -> list[Polygon]:
+    if isinstance(geometry, Polygon):
+        return [] if geometry.is_empty else [geometry]
+    return [found for part in getattr(geometry, "geoms", ()) for found in polygons_in(part)]
+
+
+def vertices(polygons: Sequence[Polygon]) -> int:
+    return int(shapely.get_num_coordinates(polygons).sum())
+
+
+def area_ha(boundary: MultiPolygon) -> float:
+    return abs(ELLIPSOID.geometry_area_perimeter(shapely.orient_polygons(boundary))[0]) / 1e4
+
+
+def as_boundary(polygons: Sequence[Polygon], system: CRS, what: str) -> tuple[MultiPolygon, bool]:
+    """The boundary, and whether it had to be repaired. `what` names it in messages."""
+    if vertices(polygons) > MAX_VERTICES:
+        raise InputError(f"{what} has more than {MAX_VERTICES:,} vertices; simplify it.")
+    boundary = shapely.transform(MultiPolygon(polygons), _to_lonlat(system).transform, interleaved=False)
+    if not _plausible(shapely.get_coordinates(boundary), system):
+        raise InputError(f"the coordinates of {what} cannot be in {system.name}; give the right coordinate system.")
+    west, south, east, north = boundary.bounds
+    if east - west > 180 or ELLIPSOID.inv(west, south, east, north)[2] > MAX_EXTENT_M:
+        raise InputError(f"{what} is more than {MAX_EXTENT_M // 1000} km across.")
+    if _tangled(boundary):
+        raise InputError(f"{what} crosses itself too often to be repaired.")
+    repaired = not boundary.is_valid
+    if repaired:
+        boundary = MultiPolygon(polygons_in(shapely.make_valid(boundary, method="structure")))
+    if boundary.is_empty or area_ha(boundary) * 1e4 < MIN_AREA_M2:
+        raise InputError(f"{what} encloses no area.")
+    return boundary, repaired
+
+
+@lru_cache(maxsize=16)
+def _to_lonlat(system: CRS) -> Transformer:
+    return Transformer.from_crs(system, 4326, always_xy=True)
+
+
+def _plausible(lonlat: np.ndarray, system: CRS) -> bool:
+    if not (np.abs(lonlat) <= (180, 90)).all():
+        return False
+    if (area := system.area_of_use) is None or area.west > area.east:
+        return True
+    low, high = np.array(area.bounds[:2]) - AREA_OF_USE_MARGIN_DEG, np.array(area.bounds[2:]) + AREA_OF_USE_MARGIN_DEG
+    return bool(((lonlat >= low) & (lonlat <= high)).all())
+
+
+def _tangled(boundary: MultiPolygon) -> bool:
+    points, ring = shapely.get_coordinates(shapely.get_rings(boundary.geoms), return_index=True)
+    edges = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
+    index, neighbours, crossings = shapely.STRtree(edges), 0, 0
+    for start in range(0, len(edges), EDGES_PER_QUERY):
+        one, other = index.query(edges[start : start + EDGES_PER_QUERY])
+        neighbours += len(one)
+        if neighbours > MAX_NEIGHBOURS_PER_EDGE * len(edges):
+            return True
+        beyond_next = other > one + start + 1
+        crossings += shapely.crosses(edges[one[beyond_next] + start], edges[other[beyond_next]]).sum()
+    return crossings > MAX_CROSSINGS
