@@ -1,0 +1,94 @@
+"""The points around one stem, straightened so that its rough axis is upright and cuts run across it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array, kernel
+from processing.geometry.cylinder import RADIUS, SLOPE_X, SLOPE_Y, X, Y
+from processing.geometry.voxels import Voxels, gather
+from processing.stems.spool import BEAM, TIME
+from processing.stems.tracking import SCATTER, STEP_M, Z
+from processing.terrain.ground import Ground
+
+LOWEST_LEVEL_M = 0.3
+BREAST_LEVEL = 2  # 1.3 m
+U, V, LEVEL, WHEN, BEAM_U, BEAM_V, RANGE = range(7)
+
+_POINTS_PER_LEVEL = 400
+_STIFFNESS = 4.0  # of the rough axis, against one piece of the track
+_AIR_M = 0.07
+
+
+@dataclass(frozen=True)
+class Sleeve:
+    ground_z: float
+    axis: Array  # (k, 5) a cylinder at each level
+    points: Array  # (n, 7): m from the axis, level with its fraction, time, the beam's direction and length or 0
+    scatter: float  # m, as found while tracking
+
+    @property
+    def heights(self) -> Array:
+        return LOWEST_LEVEL_M + STEP_M * np.arange(len(self.axis))
+
+
+def cut_sleeve(voxels: Voxels, track: Array, ground: Ground) -> Sleeve:
+    slope = track[:3, SLOPE_X:RADIUS].mean(axis=0)
+    ground_z = ground.at(*track[0, :SLOPE_X].tolist())
+    for _ in range(2):
+        ground_z = ground.at(*(track[0, :SLOPE_X] + slope * (ground_z - track[0, Z])).tolist())
+    axis = _rough_axis(track, (track[:, Z] - ground_z - LOWEST_LEVEL_M) / STEP_M, slope)
+    scatter = float(np.median(track[:, SCATTER]))
+    points = np.zeros((len(axis) * _POINTS_PER_LEVEL, RANGE + 1))
+    count = _straighten(voxels, axis, ground_z + LOWEST_LEVEL_M, _AIR_M + 5 * scatter, points)
+    return Sleeve(ground_z, axis, points[:count], scatter)
+
+
+def claim(voxels: Voxels, sleeve: Sleeve) -> None:
+    """Takes a stem's bark away from later seeds."""
+    _claim(voxels, sleeve.axis, sleeve.ground_z + LOWEST_LEVEL_M, 0.01 + 3 * sleeve.scatter)
+
+
+def _rough_axis(track: Array, places: Array, slope: Array) -> Array:
+    levels = np.arange(max(round(places[-1]) + 1, BREAST_LEVEL + 2))
+    shares = np.maximum(1 - np.abs(np.clip(places, 0, levels[-1])[:, None] - levels), 0)
+    # The track's own lean carries the axis down to the ground, where its foot was hidden.
+    leaning = np.outer(STEP_M * levels, slope)
+    bends, slopes = np.diff(np.eye(len(levels)), 2, axis=0), np.diff(np.eye(len(levels)), axis=0)[: int(places[0])]
+    system = shares.T @ shares + _STIFFNESS * (bends.T @ bends + slopes.T @ slopes)
+    centres = leaning + np.linalg.solve(system, shares.T @ (track[:, :SLOPE_X] - np.outer(STEP_M * places, slope)))
+    return np.c_[centres, np.gradient(centres, STEP_M, axis=0), np.interp(levels, places, track[:, RADIUS])]
+
+
+@kernel
+def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: Array) -> int:
+    points, rows, count = voxels.points, np.empty(_POINTS_PER_LEVEL, np.int64), 0
+    for level in range(len(axis)):
+        z, slope_x, slope_y = lowest_z + level * STEP_M, axis[level, SLOPE_X], axis[level, SLOPE_Y]
+        length = np.sqrt(1 + slope_x**2 + slope_y**2)
+        squeeze = 1 / (length * (length + 1))  # a level cut of a leaning stem is too long in the lean's direction
+        for n in rows[: gather(voxels, axis[level], z, STEP_M / 2, axis[level, RADIUS] * length + air, rows)]:
+            up = points[n, 2] - z
+            if level == 0 and up < -0.1:
+                continue
+            east, north = points[n, 0] - axis[level, X] - slope_x * up, points[n, 1] - axis[level, Y] - slope_y * up
+            along = east * slope_x + north * slope_y
+            out[count, U], out[count, V] = east - squeeze * along * slope_x, north - squeeze * along * slope_y
+            out[count, LEVEL], out[count, WHEN] = level + (up + along / length**2) / STEP_M, points[n, TIME]
+            if points.shape[1] > BEAM:
+                east, north, up = points[n, BEAM], points[n, BEAM + 1], points[n, BEAM + 2]
+                out[count, RANGE] = np.sqrt(east * east + north * north + up * up)
+                u, v = east - slope_x * up, north - slope_y * up
+                across = np.sqrt(u * u + v * v) + 1e-9
+                out[count, BEAM_U], out[count, BEAM_V] = u / across, v / across
+            count += 1
+    return count
+
+
+@kernel
+def _claim(voxels: Voxels, axis: Array, lowest_z: float, air: float) -> None:
+    rows = np.empty(50_000, np.int64)
+    for level in range(len(axis)):
+        reach = 1.1 * axis[level, RADIUS] + air
+        for n in rows[: gather(voxels, axis[level], lowest_z + level * STEP_M, STEP_M / 2, reach, rows)]:
+            voxels.free[n] = False

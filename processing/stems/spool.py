@@ -1,0 +1,134 @@
+"""Placed points on disk, to be read back by place or in the order in which they came."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from processing.arrays import Array, kernel
+from processing.geometry.points import MapPoints
+from processing.geometry.voxels import thin
+
+BLOCK_M = 4.0
+TIME, BEAM = 3, 4  # columns after x, y, z. A drive has three for the beam, from the sensor to the point
+
+_BATCH_POINTS = 400_000
+_CUBE_M = 0.2
+_POINTS_PER_CUBE = 60  # some 500 to a half metre of a common stem, after which its fit gains nothing
+_POINTS_PER_BLOCK = 120_000  # bounds a tile's memory, whatever the scanner
+_READ_PER_BLOCK = 2_000_000
+
+EAST, NORTH, FIRST, COUNT = range(4)
+
+
+@dataclass(frozen=True)
+class Spool:
+    """A file of float32 rows. A piece is the rows of one batch in one square block, relative to the block's corner."""
+
+    path: Path
+    columns: int
+    pieces: Array  # (n, 4) int64 in the file's order: the block's east and north number, first row, count
+    base_z: float  # taken off every height
+    epoch: float  # taken off every time
+
+    @property
+    def has_beams(self) -> bool:
+        return self.columns > BEAM
+
+    def read(self, pieces: Array) -> Iterator[Array]:
+        with self.path.open("rb", buffering=0) as file:
+            for first, count in pieces[:, FIRST:].tolist():
+                rows = np.empty((count, self.columns), np.float32)
+                file.seek(first * self.columns * rows.itemsize)
+                file.readinto(rows.data)
+                yield rows
+
+    def square(self, east: int, north: int, blocks: int) -> Array:
+        """The thinned points of a square of blocks, relative to the corner of its south-western block."""
+        places = self.pieces[:, :FIRST] - (east, north)
+        inside = ((places >= 0) & (places < blocks)).all(axis=1)
+        pieces, numbers = self.pieces[inside], places[inside] @ (blocks, 1)
+        parts = [np.empty((0, self.columns), np.float32)]
+        for number in np.unique(numbers).tolist():
+            own = pieces[numbers == number]
+            stride = -(-own[:, COUNT].sum() // _READ_PER_BLOCK)
+            points = np.concatenate([np.ascontiguousarray(rows[::stride]) for rows in self.read(own)])
+            most = _POINTS_PER_CUBE
+            points = thin(points, _CUBE_M, most)
+            while len(points) > _POINTS_PER_BLOCK and most > 1:
+                most = most * 2 // 3
+                points = thin(points, _CUBE_M, most)
+            points = points.copy()
+            points[:, 0] += number // blocks * BLOCK_M
+            points[:, 1] += number % blocks * BLOCK_M
+            parts.append(points)
+        return np.concatenate(parts)
+
+
+def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
+    pieces = [np.empty((0, 4), np.int64)]
+    columns, written, base_z, epoch = BEAM, 0, 0.0, 0.0
+    with path.open("wb") as file:
+        for xyz, times, origins in _portions(batches):
+            if not written:
+                columns = BEAM + 3 * bool(len(origins))
+                base_z, epoch = float(np.median(xyz[:, 2]).round()), float(times[0])
+            rows = np.empty((len(xyz), columns), np.float32)
+            found = _sort_by_block(xyz, times, origins, base_z, epoch, rows)
+            found[:, FIRST] += written
+            pieces.append(found)
+            file.write(rows.data)
+            written += len(rows)
+    return Spool(path, columns, np.concatenate(pieces), base_z, epoch)
+
+
+def _portions(batches: Iterable[MapPoints]) -> Iterator[tuple[Array, Array, Array]]:
+    """Finite points with times and origins, a bounded number at once. Without origins that array is empty."""
+    for batch in batches:
+        for first in range(0, len(batch.xyz), _BATCH_POINTS):
+            part = slice(first, first + _BATCH_POINTS)
+            xyz = batch.xyz[part]
+            good = slice(None) if np.isfinite(xyz.sum()) else np.isfinite(xyz).all(axis=1)
+            times = np.zeros(len(xyz)) if batch.times is None else batch.times[part]
+            if not np.isfinite(times.sum()):
+                times = np.where(np.isfinite(times), times, 0.0)
+            origins = np.empty((0, 3)) if batch.origins is None or batch.times is None else batch.origins[part][good]
+            if len(xyz := xyz[good]):
+                yield _plain(xyz), _plain(times[good]), _plain(origins)
+
+
+def _plain(values: Array) -> Array:
+    return np.require(values, float, ["C", "W"])
+
+
+@kernel
+def _sort_by_block(xyz: Array, times: Array, origins: Array, base_z: float, epoch: float, rows: Array) -> Array:
+    """Fills the rows block by block and returns the pieces. Blocks are found through a hash table."""
+    slots = np.full(1 << 20, -1, np.int32)
+    pieces, piece_of = np.empty((len(xyz), 4), np.int64), np.empty(len(xyz), np.int32)
+    found = 0
+    for n in range(len(xyz)):
+        east, north = int(np.floor(xyz[n, 0] / BLOCK_M)), int(np.floor(xyz[n, 1] / BLOCK_M))
+        slot = (east * 1031 + north) & (len(slots) - 1)
+        while slots[slot] >= 0 and (pieces[slots[slot], EAST] != east or pieces[slots[slot], NORTH] != north):
+            slot = (slot + 524_309) & (len(slots) - 1)
+        if slots[slot] < 0:
+            slots[slot], pieces[found, EAST], pieces[found, NORTH], pieces[found, COUNT] = found, east, north, 0
+            found += 1
+        piece_of[n] = slots[slot]
+        pieces[piece_of[n], COUNT] += 1
+    end = 0
+    for piece in range(found):
+        end += pieces[piece, COUNT]
+        pieces[piece, FIRST] = end
+    for n in range(len(xyz) - 1, -1, -1):
+        piece = piece_of[n]
+        pieces[piece, FIRST] -= 1
+        row = pieces[piece, FIRST]
+        rows[row, 0] = xyz[n, 0] - pieces[piece, EAST] * BLOCK_M
+        rows[row, 1] = xyz[n, 1] - pieces[piece, NORTH] * BLOCK_M
+        rows[row, 2], rows[row, TIME] = xyz[n, 2] - base_z, times[n] - epoch
+        for axis in range(rows.shape[1] - BEAM):
+            rows[row, BEAM + axis] = xyz[n, axis] - origins[n, axis] if len(origins) else 0.0
+    return pieces[:found].copy()

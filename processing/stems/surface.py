@@ -1,0 +1,170 @@
+"""One robust least-squares fit of a whole stem, so that its taper steadies each diameter.
+
+The unknowns are a centre and a radius at every level, the stem's ovality, and a shift for each window of time, which
+takes up the drift of the poses between passes (Hyyppä et al. 2020 align arcs to the same end). Ovality and shifts
+are seldom well known. Keeping them as unknowns is what makes the radius's standard deviation honest.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from processing.arrays import Array, kernel
+from processing.geometry.cylinder import MIN_RADIUS_M, MIN_SCATTER_M, RADIUS
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, WHEN, Sleeve, U, V
+
+_ROUNDS = 5
+_WINDOW_S = 2.0  # poses drift by millimetres in this time
+_WINDOW_POINTS = 30
+_MOST_WINDOWS = 16
+_DRIFT_M = 0.01  # expected between windows, until the stem's own points say otherwise
+_OVALITY = 0.02  # of the radius, for each of the two terms
+_BEND_M = 0.008  # of the axis from one level to the next, beyond the rough axis
+_TAPER, _TAPER_SD = 0.02, 0.04  # the radius's fall from level to level, as a share of the typical radius
+_KINK = 0.025  # the change in that fall
+_BUTT = 4.0  # times as much below breast height, where the stem swells
+_INDEPENDENT_POINTS = 100  # to a level. More share the bark's own unevenness
+_GRAZING = 0.9  # a beam that passes further than this share of the radius from the axis tells little of depth
+
+
+@dataclass(frozen=True)
+class Surface:
+    centres: Array  # (k, 2) m from the sleeve's axis
+    radii: Array  # (k,) m
+    radii_sd: Array  # (k,) m
+    scatter: Array  # (k,) m: of the bark's points about the surface
+    drift: float | None  # m: RMS shift of the windows, if there are several
+    offsets: Array  # (n,) m: each point's distance outside the surface
+    normals: Array  # (n, 2) the outward direction there
+    unknowns: Array
+
+
+def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
+    """Errors are taken across the bark, or along each beam when a fit is given to start that from."""
+    levels, windows = len(sleeve.axis), _windows(sleeve.points[:, WHEN])
+    shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
+    radii, several = slice(2, 3 * levels, 3), shifts.stop - shifts.start > 2
+    if beam_start:
+        unknowns, scatter, drift = beam_start.unknowns.copy(), beam_start.scatter, beam_start.drift or _DRIFT_M
+    else:
+        unknowns, scatter, drift = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter), _DRIFT_M
+        unknowns[radii] = sleeve.axis[:, RADIUS]
+    prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
+    counts = np.bincount(np.clip(sleeve.points[:, LEVEL].round(), 0, levels - 1).astype(int), minlength=levels)
+    bark, diagonal = 0.7 * counts, np.arange(shifts.start, shifts.stop)
+    fitted = np.empty((len(windows), 3))
+    for remaining in range(_ROUNDS - 1, -1, -1):
+        prior[diagonal, diagonal] = 1 / drift**2 if several else 1e10
+        system, gradient, sums = prior.copy(), pull - prior @ unknowns, np.zeros((2, levels))
+        clutter = np.maximum((counts - bark + 1) / (bark + 1) * scatter / 0.06, 0.02)
+        trust = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
+        by_level = np.array([scatter, clutter, trust])
+        _accumulate(sleeve.points, windows, unknowns, by_level, bool(beam_start), system, gradient, sums, fitted)
+        factor = cho_factor(system, check_finite=False)
+        unknowns += cho_solve(factor, gradient, check_finite=False)
+        unknowns[radii] = np.maximum(unknowns[radii], MIN_RADIUS_M)
+        bark, squares = sums
+        typical = 1.15 * (squares.sum() + sleeve.scatter**2) / (bark.sum() + 1)
+        scatter = np.clip(np.sqrt((1.15 * squares + 20 * typical) / (bark + 20)), MIN_SCATTER_M, 1.5 * sleeve.scatter)
+        if several and remaining:
+            drift = float(np.sqrt((2 * (unknowns[shifts] ** 2).sum() + _DRIFT_M**2) / (len(diagonal) + 1)))
+    variances = cho_solve(factor, np.eye(len(unknowns))[:, radii], check_finite=False)[radii].diagonal()
+    return Surface(
+        centres=unknowns[: 3 * levels].reshape(-1, 3)[:, :2],
+        radii=unknowns[radii],
+        radii_sd=np.sqrt(variances),
+        scatter=scatter,
+        drift=float(np.sqrt(2 * (unknowns[shifts] ** 2).mean())) if several else None,
+        offsets=fitted[:, 2],
+        normals=fitted[:, :2],
+        unknowns=unknowns,
+    )
+
+
+def _windows(times: Array) -> Array:
+    """Numbers each point's window. A window is short unless it needs more time to gather enough points."""
+    _, spell, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
+    enough = max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
+    return np.unique((counts.cumsum() - counts / 2) // enough, return_inverse=True)[1][spell]
+
+
+def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
+    """What stems are like, as normal equations."""
+    axis, taper, fall = _smoothness(levels)
+    scale = max(radius, 0.05)
+    system, pull, end = np.zeros((size, size)), np.zeros(size), 3 * levels
+    system[0:end:3, 0:end:3] = system[1:end:3, 1:end:3] = axis
+    system[2:end:3, 2:end:3], pull[2:end:3] = taper / scale**2, fall / scale
+    system[end, end] = system[end + 1, end + 1] = 1 / (_OVALITY * scale) ** 2
+    return system, pull
+
+
+@lru_cache(maxsize=64)
+def _smoothness(levels: int) -> tuple[Array, Array, Array]:
+    same = np.eye(levels)
+    slopes, bends = np.diff(same, axis=0), np.diff(same, 2, axis=0)
+    butt = np.where(np.arange(levels) < BREAST_LEVEL - 1, _BUTT, 1.0)[:, None]
+    falls, kinks = slopes / (_TAPER_SD * butt[:-1]), bends / (_KINK * butt[:-2])
+    return (
+        bends.T @ bends / _BEND_M**2 + same / 0.1**2,
+        falls.T @ falls + kinks.T @ kinks + 1e-4 * same,
+        falls.T @ np.full(levels - 1, -_TAPER / _TAPER_SD),
+    )
+
+
+@kernel
+def _accumulate(
+    points: Array,
+    windows: Array,
+    unknowns: Array,
+    by_level: Array,
+    along_beams: bool,
+    system: Array,
+    gradient: Array,
+    sums: Array,
+    fitted: Array,
+) -> None:
+    """Adds every point to the upper half of the normal equations, by the odds that it is bark."""
+    levels = by_level.shape[1]
+    oval = 3 * levels
+    columns, terms = np.empty(10, np.int64), np.empty(10)
+    columns[6], columns[7] = oval, oval + 1
+    for n in range(len(points)):
+        below = min(max(int(points[n, LEVEL]), 0), levels - 2)
+        share, first, shift = points[n, LEVEL] - below, 3 * below, oval + 2 + 2 * windows[n]
+        level = below + (share > 0.5)
+        u = points[n, U] - (1 - share) * unknowns[first] - share * unknowns[first + 3] - unknowns[shift]
+        v = points[n, V] - (1 - share) * unknowns[first + 1] - share * unknowns[first + 4] - unknowns[shift + 1]
+        distance = np.sqrt(u * u + v * v) + 1e-9
+        out_u, out_v = u / distance, v / distance
+        radius = (1 - share) * unknowns[first + 2] + share * unknowns[first + 5]
+        radius += unknowns[oval] * (out_u**2 - out_v**2) + unknowns[oval + 1] * 2 * out_u * out_v
+        off = distance - radius
+        fitted[n, 0], fitted[n, 1], fitted[n, 2] = out_u, out_v, off
+        if along_beams:
+            beam_u, beam_v = points[n, BEAM_U], points[n, BEAM_V]
+            aside = (v * beam_u - u * beam_v) / radius
+            if abs(aside) > _GRAZING:
+                continue
+            facing = np.sqrt(1 - aside * aside)
+            off = -(u * beam_u + v * beam_v + facing * radius) * facing
+            out_u, out_v = -facing * beam_u - aside * beam_v, -facing * beam_v + aside * beam_u
+        if abs(off) > 4 * by_level[0, level]:
+            continue
+        density = np.exp(-0.5 * (off / by_level[0, level]) ** 2)
+        weight = density / (density + by_level[1, level])
+        sums[0, level] += weight
+        sums[1, level] += weight * off * off
+        weight *= by_level[2, level]
+        for i in range(6):
+            columns[i] = first + i
+        columns[8], columns[9] = shift, shift + 1
+        terms[0], terms[1], terms[2] = (1 - share) * out_u, (1 - share) * out_v, 1 - share
+        terms[3], terms[4], terms[5] = share * out_u, share * out_v, share
+        terms[6], terms[7], terms[8], terms[9] = out_u**2 - out_v**2, 2 * out_u * out_v, out_u, out_v
+        for i in range(10):
+            gradient[columns[i]] += weight * terms[i] * off
+            for j in range(i, 10):
+                system[columns[i], columns[j]] += weight * terms[i] * terms[j]

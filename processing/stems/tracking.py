@@ -1,0 +1,108 @@
+"""From a seed to a stem's rough course: fit a cylinder there, then follow it up and down while it stays bark."""
+
+import numpy as np
+
+from processing.arrays import Array, kernel
+from processing.geometry.cylinder import (
+    MAX_RADIUS_M,
+    MAX_SLOPE,
+    RADIUS,
+    SLOPE_X,
+    SLOPE_Y,
+    X,
+    Y,
+    count_shells,
+    fit_cylinder,
+    guess_circle,
+    guess_lean,
+)
+from processing.geometry.voxels import Voxels, gather
+from processing.stems.seeds import BAND_M
+
+STEP_M = 0.5
+Z, SCATTER, BARK = 5, 6, 7  # a track's columns, after those of a cylinder
+
+_SEED_REACH_M = 0.35
+_SEED_POINTS = 14
+_SAMPLE = 160
+_MAX_SCATTER_M = 0.04  # the noisiest mobile scanners stay under this, and foliage does not
+_AIR_M = 0.13  # searched around the bark, to see whether it stands free
+_LONGEST_GAP_M = 3.0
+_MOST_STEPS = 160
+
+
+def track_stem(voxels: Voxels, seed: Array, ground_z: float) -> Array | None:
+    """Rows from the bottom up: a cylinder, its height, the scatter about it and its points per metre."""
+    start = np.zeros(BARK + 1)
+    start[X], start[Y], start[Z] = seed
+    if not _fit_seed(voxels, start):
+        return None
+    down, up = _follow(voxels, start, -STEP_M, ground_z), _follow(voxels, start, STEP_M, ground_z)
+    return np.concatenate([down[::-1], up])
+
+
+@kernel
+def looks_like_bark(on: float, clutter: float, inside: float) -> bool:
+    """Whether a shell holds clearly more points than the air outside it, and the wood inside it few."""
+    return on >= 5 and on > 2 * clutter and on - clutter > 2.5 * np.sqrt(clutter + 1) and inside < 0.25 * on
+
+
+@kernel
+def _fit_seed(voxels: Voxels, node: Array) -> bool:
+    points, z, rows = voxels.points, node[Z], np.empty(_SAMPLE, np.int64)
+    count = gather(voxels, node, z, BAND_M / 2, _SEED_REACH_M, rows)
+    if count < _SEED_POINTS:
+        return False
+    guess_lean(points, rows[:count], z, node)
+    if guess_circle(points, rows[:count], z, node) < max(0.5 * _SEED_POINTS, 0.1 * count):
+        return False
+    leeway, scatter = np.full(5, 0.1), 0.02
+    for _ in range(2):
+        count = gather(voxels, node, z, BAND_M / 2, 1.1 * node[RADIUS] + _AIR_M, rows)
+        scatter = fit_cylinder(points, rows[:count], z, node, leeway, scatter)
+        if scatter > _MAX_SCATTER_M or node[RADIUS] > MAX_RADIUS_M:
+            return False
+    on, clutter, inside, flatness = count_shells(points, rows[:count], z, node, scatter)
+    node[SCATTER], node[BARK] = scatter, on / BAND_M
+    upright = np.hypot(node[SLOPE_X], node[SLOPE_Y]) < MAX_SLOPE
+    return upright and on >= _SEED_POINTS and flatness < 0.94 and looks_like_bark(on, clutter, inside)
+
+
+@kernel
+def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array:
+    """The pieces that look like bark, a step apart. Each is expected where the last good one points."""
+    points, rows = voxels.points, np.empty(_SAMPLE, np.int64)
+    track, found = np.empty((_MOST_STEPS, len(start))), 0
+    last, node, leeway = start.copy(), start.copy(), np.empty(5)
+    for number in range(_MOST_STEPS):
+        z = start[Z] + (number + 0.5) * step
+        rise = z - last[Z]
+        if z < ground_z + 0.2 or abs(rise) > (_LONGEST_GAP_M if found >= 2 else _LONGEST_GAP_M / 2):
+            break
+        for column in range(len(node)):
+            node[column] = last[column]
+        node[X], node[Y], node[Z] = last[X] + last[SLOPE_X] * rise, last[Y] + last[SLOPE_Y] * rise, z
+        half_length = min(max(8 / last[BARK], STEP_M / 2), STEP_M)
+        stray = 0.01 + 0.03 * abs(rise)
+        count = gather(voxels, node, z, half_length, 1.1 * last[RADIUS] + _AIR_M + stray, rows)
+        if count < 5:
+            continue
+        leeway[X] = leeway[Y] = stray
+        leeway[SLOPE_X] = leeway[SLOPE_Y] = 0.04
+        leeway[RADIUS] = 0.002 + 0.04 * last[RADIUS]
+        scatter = fit_cylinder(points, rows[:count], z, node, leeway, max(last[SCATTER], 0.7 * stray))
+        scatter = min(scatter, 1.3 * last[SCATTER] + 0.003, _MAX_SCATTER_M)
+        on, clutter, inside, _ = count_shells(points, rows[:count], z, node, scatter)
+        swelling = (node[RADIUS] - last[RADIUS]) / (0.012 + 0.2 * last[RADIUS])
+        if not looks_like_bark(on, clutter, inside) or abs(swelling) > (2 if step < 0 < swelling else 1):
+            continue
+        node[SCATTER], node[BARK] = 0.7 * last[SCATTER] + 0.3 * scatter, on / (2 * half_length)
+        if found:  # the way from the last piece tells the direction better than a short piece does
+            node[SLOPE_X] += 0.3 * ((node[X] - last[X]) / rise - node[SLOPE_X])
+            node[SLOPE_Y] += 0.3 * ((node[Y] - last[Y]) / rise - node[SLOPE_Y])
+        if np.hypot(node[SLOPE_X], node[SLOPE_Y]) > 1.5 * MAX_SLOPE:
+            break
+        for column in range(len(node)):
+            track[found, column] = last[column] = node[column]
+        found += 1
+    return track[:found]

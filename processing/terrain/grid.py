@@ -1,0 +1,43 @@
+"""The ground of all tiles as one grid of 1 m cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from processing.arrays import Array
+from processing.survey.model import GroundGrid
+from processing.terrain.ground import CELL_M, Ground
+
+_PER_METRE = round(1 / CELL_M)
+_MOST_CELLS = 50_000_000  # 200 MB, or 7 km square
+
+
+def join_ground(patches: Sequence[tuple[Array, Ground]], base_z: float) -> GroundGrid | None:
+    """Takes square patches with their south-western corners, on whole metres. None if no ground was seen.
+
+    If they lie too far apart for one grid, those furthest from the first are left out.
+    """
+    seen = [(corner, _by_metre(ground)) for corner, ground in patches if ground.returns.any()]
+    if not seen:
+        return None
+    seen.sort(key=lambda patch, home=seen[0][0]: np.abs(patch[0] - home).max())  # type: ignore[misc]
+    side = len(seen[0][1])
+    corners = np.array([corner for corner, _ in seen]).astype(int)
+    sizes = np.maximum.accumulate(corners) - np.minimum.accumulate(corners) + side
+    fitting = int((sizes.prod(axis=1, dtype=float) <= _MOST_CELLS).sum())
+    start = corners[:fitting].min(axis=0)
+    heights = np.full(sizes[fitting - 1], np.nan, np.float32)
+    for (east, north), (_, patch) in zip(corners[:fitting] - start, seen, strict=False):
+        heights[east : east + side, north : north + side] = patch + base_z
+    columns, rows = (np.flatnonzero(np.isfinite(heights).any(axis=axis)) for axis in (1, 0))
+    heights = heights[columns[0] : columns[-1] + 1, rows[0] : rows[-1] + 1]
+    return GroundGrid(float(start[0] + columns[0]), float(start[1] + rows[-1] + 1), heights.T[::-1].copy())
+
+
+def _by_metre(ground: Ground) -> Array:
+    """A cell is known if ground was seen in it, or on both sides of it, as behind a stem."""
+    shape = (len(ground.heights) // _PER_METRE, _PER_METRE) * 2
+    seen = ground.returns.reshape(shape).any(axis=(1, 3))
+    seen = ndimage.minimum_filter(ndimage.maximum_filter(seen, 3), 3)
+    return np.where(seen, ground.heights.reshape(shape).mean(axis=(1, 3)), np.nan)
