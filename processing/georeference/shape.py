@@ -1,0 +1,54 @@
+"""Pairing fixes that have no usable times with places on the path, by shape and order alone."""
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.geometry.planar import PlanarMotion, as_complex, as_xy
+from processing.georeference.track import Track
+
+MOST_FIXES = 300  # the pairing costs fixes times places, and more add nothing against errors of metres
+PLACES = 600
+FAR_M = 8.0  # a fix further from the path than this is a burst, and costs no more
+LEAST_COVER = 0.8  # of the path's length; a track of only a part could lie anywhere along a straight road
+
+
+def time_by_shape(path: Track, fixes: Track) -> Track | None:
+    """Some of the fixes, each with the time at which the path passed it. None if the track is not the whole path."""
+    fixes = fixes[np.unique(np.linspace(0, len(fixes.times) - 1, MOST_FIXES).astype(int))]
+    travelled = _travelled(path.places)
+    times = np.interp(np.linspace(0, travelled[-1], PLACES), travelled, path.times)
+    places = np.interp(times, path.times, path.places)
+    # A receiver logs either at a steady rate or at steady distances. Start from each, and keep the better end.
+    by_time = np.searchsorted(times, np.linspace(times[0], times[-1], len(fixes.times))).clip(0, PLACES - 1)
+    by_distance = np.linspace(0, PLACES - 1, len(fixes.times)).astype(int)
+    _, pairing = min((_settle(places, fixes.places, start) for start in (by_time, by_distance)), key=lambda end: end[0])
+    ends = np.percentile(pairing, (2, 98))
+    if ends[1] - ends[0] < LEAST_COVER * PLACES:
+        return None
+    first = np.unique(times[pairing], return_index=True)[1]
+    return Track(times[pairing], fixes.places, fixes.heights)[first]
+
+
+def _travelled(places: Array) -> Array:
+    return np.r_[0, np.cumsum(np.abs(np.diff(places)) + 1e-9)]
+
+
+def _settle(places: Array, fixes: Array, pairing: Array) -> tuple[float, Array]:
+    weights = np.ones(len(fixes))
+    for _ in range(15):
+        laid = as_complex(PlanarMotion.fit(as_xy(places[pairing]), as_xy(fixes), weights)(as_xy(places)))
+        costs = np.minimum(np.abs(fixes[:, None] - laid), FAR_M) ** 2
+        pairing = _in_order(costs)
+        weights = 1 / (1 + (np.abs(fixes - laid[pairing]) / FAR_M * 2) ** 2) ** 2
+    return float(costs[np.arange(len(fixes)), pairing].sum()), pairing
+
+
+def _in_order(costs: Array) -> Array:
+    """The cheapest column for each row that never goes backwards (dynamic time warping)."""
+    totals = costs.copy()
+    for row in range(1, len(costs)):
+        totals[row] += np.minimum.accumulate(totals[row - 1])
+    pairing, last = np.empty(len(costs), int), costs.shape[1] - 1
+    for row in reversed(range(len(costs))):
+        pairing[row] = last = int(totals[row, : last + 1].argmin())
+    return pairing
