@@ -1,0 +1,1 @@
+"""Organisations, their members, tokens and share links."""

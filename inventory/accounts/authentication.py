@@ -1,0 +1,81 @@
+"""The three ways in: a token, a share link and the browser's login."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication, SessionAuthentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.request import Request
+
+from inventory.accounts.models import ShareLink, Token, User, Visitor
+
+CHOSEN_ORGANISATION = "organisation"  # a key of the session
+SHARE_HEADER = "X-Share-Token"
+USE_NOTED_EVERY = timedelta(minutes=5)  # so that reading is not a write each time
+
+
+class BearerAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[User, Token] | None:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        tokens = Token.objects.select_related("membership__user", "membership__organisation")
+        token = tokens.opened_by(secret.strip()).first()
+        if token is None:
+            raise AuthenticationFailed("The token is wrong, has expired or has been revoked.")
+        now = timezone.now()
+        if token.last_used_at is None or now - token.last_used_at > USE_NOTED_EVERY:
+            Token.objects.filter(pk=token.pk).update(last_used_at=now)
+        user = token.membership.user
+        user.membership = token.membership
+        return user, token
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class ShareAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Visitor, ShareLink] | None:
+        secret = request.headers.get(SHARE_HEADER) or request.query_params.get("share")
+        if not secret:
+            return None
+        link = ShareLink.objects.select_related("stand__organisation").opened_by(secret).first()
+        if link is None:
+            raise AuthenticationFailed("The link has expired or has been revoked.")
+        return Visitor(link), link
+
+
+class BrowserAuthentication(SessionAuthentication):
+    def authenticate(self, request: Request) -> tuple[User, None] | None:
+        found = super().authenticate(request)
+        if found and (chosen := request.session.get(CHOSEN_ORGANISATION)):
+            user = found[0]
+            if membership := user.memberships.select_related("organisation").filter(organisation=chosen).first():
+                user.membership = membership
+        return found
+
+
+class BearerScheme(OpenApiAuthenticationExtension):
+    target_class = BearerAuthentication
+    name = "token"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+        return {"type": "http", "scheme": "bearer"}
+
+
+class ShareScheme(OpenApiAuthenticationExtension):
+    target_class = ShareAuthentication
+    name = "shareLink"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+        return {"type": "apiKey", "in": "header", "name": SHARE_HEADER, "description": "Or the parameter `share`."}
+
+
+class BrowserScheme(OpenApiAuthenticationExtension):
+    target_class = BrowserAuthentication
+    name = "login"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+        return {"type": "apiKey", "in": "cookie", "name": "sessionid"}

@@ -1,0 +1,55 @@
+"""Child processes that do not outlive their parent."""
+
+import ctypes
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def spawn(command: Sequence[str | Path], orphaned: int = signal.SIGKILL, **options: Any) -> subprocess.Popen:
+    """Starts a child out of the terminal's reach, so that the parent decides the order of stopping.
+
+    On Linux the child gets the signal `orphaned` when the thread that started it ends, however that happens.
+    """
+
+    def follow_parent() -> None:
+        # A shell starts background jobs with these ignored, which children would inherit.
+        for number in (signal.SIGINT, signal.SIGQUIT):
+            signal.signal(number, signal.SIG_DFL)
+        if _prctl:
+            _prctl(_PR_SET_PDEATHSIG, int(orphaned))
+
+    return subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=follow_parent, **options)
+
+
+def stop(child: subprocess.Popen, politely: int = signal.SIGTERM, patience_s: float = 10) -> None:
+    child.send_signal(politely)
+    try:
+        child.wait(patience_s)
+    except subprocess.TimeoutExpired:
+        kill(child)
+
+
+def kill(child: subprocess.Popen) -> None:
+    for process in family(child):
+        with suppress(psutil.Error):
+            process.kill()
+    child.wait()
+
+
+def family(child: subprocess.Popen) -> list[psutil.Process]:
+    """The child and its descendants."""
+    if child.poll() is None:
+        with suppress(psutil.Error):
+            process = psutil.Process(child.pid)
+            return [process, *process.children(recursive=True)]
+    return []

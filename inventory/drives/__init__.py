@@ -1,0 +1,1 @@
+"""Uploaded logs and the runs that process them."""

@@ -1,0 +1,44 @@
+"""Whether the services that the platform stands on answer."""
+
+from collections.abc import Callable
+
+from django.db import connection
+from django.http import HttpRequest, JsonResponse
+
+from inventory.celery import RUNS, app
+from inventory.errors import error_response
+from processing.errors import StemmapError
+
+PING_TIMEOUT_S = 2
+
+
+def check_database() -> None:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT postgis_lib_version()")
+
+
+def check_broker() -> None:
+    with app.connection_for_write() as broker:
+        broker.ensure_connection(max_retries=0)
+
+
+def check_worker() -> None:
+    with app.connection_for_write() as broker:
+        broker.ensure_connection(max_retries=0)
+        replies = app.control.broadcast(
+            "ping", reply=True, limit=1, timeout=PING_TIMEOUT_S, connection=broker, pattern=f"{RUNS}*", matcher="glob"
+        )
+    if not replies:
+        raise StemmapError("No worker answers.")
+
+
+CHECKS: dict[str, Callable[[], None]] = {"database": check_database, "broker": check_broker, "worker": check_worker}
+
+
+def healthz(request: HttpRequest) -> JsonResponse:
+    for name, check in CHECKS.items():
+        try:
+            check()
+        except Exception:  # anyone may ask, so the cause is left to `stemmap doctor`
+            return error_response(503, "unavailable", f"The {name} does not answer.")
+    return JsonResponse(dict.fromkeys(CHECKS, "ok"))

@@ -1,0 +1,6 @@
+"""Periodic work hangs on these. Every chores worker sends them, so a receiver must be safe to run twice at once."""
+
+from django.dispatch import Signal
+
+tick = Signal()  # every few seconds
+hourly = Signal()  # and when a worker starts

@@ -1,0 +1,21 @@
+from django.urls import include, path, re_path
+from drf_spectacular.views import SpectacularAPIView
+
+from inventory import health, pages
+
+API_APPS = [
+    "accounts",
+    "drives",
+]
+
+urlpatterns = [
+    path("healthz", health.healthz),
+    path("api/v1/schema/", SpectacularAPIView.as_view(), name="schema"),
+    *(path("api/v1/", include(f"inventory.{app}.urls")) for app in API_APPS),
+    re_path(r"^(?!api/|static/)", pages.page, name="page"),
+]
+
+handler400 = "inventory.errors.bad_request"
+handler403 = "inventory.errors.forbidden"
+handler404 = "inventory.errors.not_found"
+handler500 = "inventory.errors.server_error"
