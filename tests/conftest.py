@@ -1,3 +1,6 @@
+import fcntl
+import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,3 +18,23 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data set is not beside the checkout")
     return REAL_DATA
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """Gives the folder of a scenario, with `log/` and `truth/`. It is made once for all workers: do not change it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder(name):
+        from processing.simulation import SCENARIOS, write_drive
+
+        drive = root / f"simulated-{name}"
+        with drive.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (drive / "truth" / "survey.json").exists():
+                shutil.rmtree(drive, ignore_errors=True)
+                write_drive(SCENARIOS[name], drive)
+        return drive
+
+    return folder

@@ -11,6 +11,11 @@ from processing.errors import InputError, StemmapError
 COMMANDS = {
     "process": "turn a log or a cloud into measured trees",
     "inspect": "say what a log holds and what is wrong with it",
+    "serve": "run the web server, a worker, and a private PostGIS and Redis unless others are named",
+    "worker": "process uploaded drives, and send mail and webhooks",
+    "adduser": "add someone to an organisation, and print an API token",
+    "upload": "send a log to a server, resuming after any break",
+    "simulate": "write a drive through a made-up forest, with its truth",
 }
 
 
