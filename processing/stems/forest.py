@@ -6,9 +6,13 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from shapely import MultiPolygon
+
 from processing.geometry.points import MapPoints
 from processing.progress import Advance, unreported
 from processing.stems.coverage import cloud_coverage
+from processing.stems.felling import find_fates
+from processing.stems.findings import list_warnings, quality_figures
 from processing.stems.spool import write_spool
 from processing.stems.tile import list_tiles, measure_tile
 from processing.stems.trees import as_tree, is_tree
@@ -16,22 +20,35 @@ from processing.stems.twins import without_twins
 from processing.survey.model import Survey
 from processing.terrain.grid import join_ground
 
-_THREADS = 2
+_THREADS = 2  # each holds a tile in memory
 
 
 def measure_forest(points: Iterable[MapPoints], scratch: Path, advance: Advance = unreported) -> Survey:
-    """Trees with their measured parts, the ground, and for a cloud its coverage. Progress starts after the last batch."""
+    """Trees with their measured parts, the ground, and for a cloud its coverage.
+
+    A drive's points come with times and origins. Progress begins once the last batch has been taken.
+    """
     scratch.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=scratch) as folder, ThreadPoolExecutor(_THREADS) as pool:
+        # Put the points on disk, and find the ground and the stems one tile at a time.
         spool = write_spool(points, Path(folder) / "points")
         blocks, tiles = list_tiles(spool), []
         for tile in pool.map(partial(measure_tile, spool), blocks):
             tiles.append(tile)
-            advance(len(tiles) / len(blocks))
-    stems = without_twins([stem for tile in tiles for stem in tile.stems])
-    stems.sort(key=lambda stem: tuple(stem.position))
-    trees = tuple(as_tree(stem, spool.base_z, None) for stem in stems if is_tree(stem))
-    ground = join_ground([(tile.corner, tile.ground) for tile in tiles], spool.base_z)
-    if spool.has_beams or not trees:
-        return Survey(trees, ground=ground)
-    return Survey(trees, ground=ground, coverage=cloud_coverage(tiles))
+            advance(len(tiles) / (len(blocks) + 1))
+        stems = without_twins([stem for tile in tiles for stem in tile.stems])
+        stems = sorted(filter(is_tree, stems), key=lambda stem: tuple(stem.position))
+
+        # Go over the beams again, to see which stems were felled and which were never trees.
+        fates = find_fates(spool, stems, pool)
+
+    kept = [(stem, fate) for stem, fate in zip(stems, fates, strict=True) if fate.is_tree]
+    trees = tuple(as_tree(stem, spool.base_z, fate.felled_at) for stem, fate in kept)
+    advance(1)
+    return Survey(
+        trees,
+        ground=join_ground([(tile.corner, tile.ground) for tile in tiles], spool.base_z),
+        coverage=cloud_coverage(tiles) if trees and not spool.has_beams else MultiPolygon(),
+        quality=quality_figures([stem for stem, _ in kept], trees, spool.has_beams),
+        warnings=list_warnings(spool, tiles, trees),
+    )

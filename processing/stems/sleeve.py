@@ -18,6 +18,9 @@ U, V, LEVEL, WHEN, BEAM_U, BEAM_V, RANGE = range(7)
 _POINTS_PER_LEVEL = 400
 _STIFFNESS = 4.0  # of the rough axis, against one piece of the track
 _AIR_M = 0.07
+_WINDOW_S = 2.0  # poses drift by millimetres in this time
+_WINDOW_POINTS = 30
+_MOST_WINDOWS = 16
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Sleeve:
     ground_z: float
     axis: Array  # (k, 5) a cylinder at each level
     points: Array  # (n, 7): m from the axis, level with its fraction, time, the beam's direction and length or 0
+    levels: Array  # (n,) the level nearest to each point
+    windows: Array  # (n,) its window of time, counted from 0
     scatter: float  # m, as found while tracking
 
     @property
@@ -41,7 +46,9 @@ def cut_sleeve(voxels: Voxels, track: Array, ground: Ground) -> Sleeve:
     scatter = float(np.median(track[:, SCATTER]))
     points = np.zeros((len(axis) * _POINTS_PER_LEVEL, RANGE + 1))
     count = _straighten(voxels, axis, ground_z + LOWEST_LEVEL_M, _AIR_M + 5 * scatter, points)
-    return Sleeve(ground_z, axis, points[:count], scatter)
+    points = points[:count]
+    levels = np.clip(points[:, LEVEL].round(), 0, len(axis) - 1).astype(int)
+    return Sleeve(ground_z, axis, points, levels, _windows(points[:, WHEN]), scatter)
 
 
 def claim(voxels: Voxels, sleeve: Sleeve) -> None:
@@ -58,6 +65,13 @@ def _rough_axis(track: Array, places: Array, slope: Array) -> Array:
     system = shares.T @ shares + _STIFFNESS * (bends.T @ bends + slopes.T @ slopes)
     centres = leaning + np.linalg.solve(system, shares.T @ (track[:, :SLOPE_X] - np.outer(STEP_M * places, slope)))
     return np.c_[centres, np.gradient(centres, STEP_M, axis=0), np.interp(levels, places, track[:, RADIUS])]
+
+
+def _windows(times: Array) -> Array:
+    """Numbers each point's window. A window is short unless it needs more time to gather enough points."""
+    _, spell, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
+    enough = max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
+    return np.unique((counts.cumsum() - counts / 2) // enough, return_inverse=True)[1][spell]
 
 
 @kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from processing.arrays import Array, kernel
 from processing.geometry.points import MapPoints
@@ -14,6 +15,7 @@ BLOCK_M = 4.0
 TIME, BEAM = 3, 4  # columns after x, y, z. A drive has three for the beam, from the sensor to the point
 
 _BATCH_POINTS = 400_000
+_VIEWPOINTS_PER_BATCH = 200
 _CUBE_M = 0.2
 _POINTS_PER_CUBE = 60  # some 500 to a half metre of a common stem, after which its fit gains nothing
 _POINTS_PER_BLOCK = 120_000  # bounds a tile's memory, whatever the scanner
@@ -31,6 +33,7 @@ class Spool:
     pieces: Array  # (n, 4) int64 in the file's order: the block's east and north number, first row, count
     base_z: float  # taken off every height
     epoch: float  # taken off every time
+    viewpoints: cKDTree | None  # x and y of the sensor's path, to the metre
 
     @property
     def has_beams(self) -> bool:
@@ -67,7 +70,7 @@ class Spool:
 
 
 def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
-    pieces = [np.empty((0, 4), np.int64)]
+    pieces, viewpoints = [np.empty((0, 4), np.int64)], set()
     columns, written, base_z, epoch = BEAM, 0, 0.0, 0.0
     with path.open("wb") as file:
         for xyz, times, origins in _portions(batches):
@@ -80,7 +83,10 @@ def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
             pieces.append(found)
             file.write(rows.data)
             written += len(rows)
-    return Spool(path, columns, np.concatenate(pieces), base_z, epoch)
+            viewpoints.update(map(tuple, origins[:: len(origins) // _VIEWPOINTS_PER_BATCH + 1, :2].round().tolist()))
+    return Spool(
+        path, columns, np.concatenate(pieces), base_z, epoch, cKDTree(sorted(viewpoints)) if viewpoints else None
+    )
 
 
 def _portions(batches: Iterable[MapPoints]) -> Iterator[tuple[Array, Array, Array]]:

@@ -1,16 +1,18 @@
-"""Whether a tracked shape is a stem, and what was measured on it."""
+"""Measuring one stem from the points around it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.sleeve import BREAST_LEVEL, LEVEL, RANGE, WHEN, Sleeve, U, V
+from processing.stems.evidence import LEAST_LEVELS, is_stem, weigh
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
 
-_LEAST_LEVELS = 3
-_LEVEL_POINTS = 6
 _SLICE_POINTS = 200
+_VIEW_POINTS = 15
+_ONE_SIDED = 0.62  # the mean normal's length. It is 0.79 from one viewpoint, and 0.64 for half a ring thinned evenly
+_PASS_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,12 @@ class Stem:
     radii: Array
     radii_sd: Array
     measured: Array  # bool
-    ranges: Array  # the mean length of the beams; 0 in a cloud
     breast_slice: Array  # (n, 2) from the centre
     bark_points: int
     scatter: float
     drift: float | None  # between windows of time
     pass_difference: float | None  # the later points' diameter less the earlier points'
-    widening: tuple[float, float, float] | None  # see beam.py
+    widening: float  # by how much grazing beams and noise along the beam would have swollen the diameter
     top: float | None = None  # above the ground, if it was seen
     debug: dict = field(default_factory=dict)
 
@@ -42,33 +43,23 @@ class Stem:
 
 
 def measure_stem(sleeve: Sleeve) -> Stem | None:
-    """None unless the points show a hollow, continuous and slowly tapering shape that stands free."""
-    surface = fit_surface(sleeve)
-    count = len(surface.radii)
-    levels = np.clip(sleeve.points[:, LEVEL].round(), 0, count - 1).astype(int)
-    scatter = surface.scatter[levels]
-    shell, air = 2 * scatter, np.maximum(3 * scatter, 0.04)
-    bark = np.abs(surface.offsets) <= shell
-    on = np.bincount(levels, bark, count)
-    clutter = np.bincount(levels, ((surface.offsets > shell) & (surface.offsets < shell + air)) * 2 * shell / air, count)
-    inside = np.bincount(levels, surface.offsets < -shell - np.maximum(scatter, 0.1 * surface.radii[levels]), count)
-    measured = (on >= _LEVEL_POINTS) & (on > 2 * clutter + 2) & (inside < 0.25 * on)
-    measured &= surface.radii_sd < 0.008 + 0.03 * surface.radii
-    if measured.sum() < _LEAST_LEVELS:
+    """None unless the points show a stem.
+
+    A plain fit is steady but too wide, for a beam that grazes a stem returns from beside it. So it is only the start
+    of a second fit, which takes errors along the beams and leaves the grazing ones out.
+    """
+    plain = fit_surface(sleeve)
+    evidence = weigh(sleeve, plain)
+    if not is_stem(sleeve, plain, evidence):
         return None
-    bark &= measured[levels]
-    ranges = np.bincount(levels, bark * sleeve.points[:, RANGE], count)[measured] / on[measured]
-    ranges = np.interp(np.arange(count), np.flatnonzero(measured), ranges)
-    near = np.abs(sleeve.points[:, LEVEL] - BREAST_LEVEL) < 0.5
-    breast_slice = sleeve.points[near][:, [U, V]] - surface.centres[BREAST_LEVEL]
-    span = slice(measured.argmax(), count - measured[::-1].argmax())
-    debug = dict(
-        n=measured.sum(), fill=measured[span].mean(), clutter=clutter[span].sum() / on[span].sum(),
-        inside=inside[span].sum() / on[span].sum(), flat=np.hypot(*surface.normals[bark].mean(axis=0)),
-        low=span.start, on=on, sleeve=sleeve, surface=surface,
-    )
-    if ranges.any():
-        debug["beam"] = fit_surface(sleeve, surface)
+    if not sleeve.points[:, RANGE].any():
+        sleeve = _with_guessed_beams(sleeve, plain, evidence.bark)
+    surface = fit_surface(sleeve, plain)
+    evidence = weigh(sleeve, surface)
+    measured = evidence.measured
+    if measured.sum() < LEAST_LEVELS:
+        return None
+    breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
     return Stem(
         ground_z=sleeve.ground_z,
         heights=sleeve.heights,
@@ -76,21 +67,37 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         radii=surface.radii,
         radii_sd=surface.radii_sd,
         measured=measured,
-        ranges=ranges,
-        breast_slice=breast_slice[:: -(-len(breast_slice) // _SLICE_POINTS) or 1].astype(np.float32),
-        bark_points=int(bark.sum()),
+        breast_slice=breast_slice[:: len(breast_slice) // _SLICE_POINTS + 1].astype(np.float32),
+        bark_points=int(evidence.bark.sum()),
         scatter=float(np.median(surface.scatter[measured])),
         drift=surface.drift,
-        pass_difference=_pass_difference(surface, sleeve.points[:, WHEN], bark),
-        widening=None,
-        debug=debug,
+        pass_difference=_pass_difference(surface, sleeve.windows, evidence.bark),
+        widening=float(2 * (plain.radii - surface.radii)[measured].mean()),
+        debug=dict(
+            n=measured.sum(),
+            low=measured.argmax(),
+            flat=np.hypot(*surface.normals[evidence.bark].mean(axis=0)),
+            w=200 * (plain.radii - surface.radii)[2],
+            rng=np.median(sleeve.points[:, RANGE]),
+        ),
     )
 
 
-def _pass_difference(surface: Surface, times: Array, bark: Array) -> float | None:
-    """Gives the earlier and the later half of the points a centre and a radius of their own."""
-    later = times[bark] > np.median(times[bark])
-    if min(later.sum(), (~later).sum()) < 50:
+def _with_guessed_beams(sleeve: Sleeve, surface: Surface, bark: Array) -> Sleeve:
+    """A cloud does not tell its beams, but a window that shows one side of a stem was scanned from that side."""
+    counts = np.bincount(sleeve.windows, bark)
+    facing = np.stack([np.bincount(sleeve.windows, bark * along) for along in surface.normals.T], axis=1)
+    length = np.hypot(*facing.T)
+    known = (counts >= _VIEW_POINTS) & (length > _ONE_SIDED * counts)
+    points = sleeve.points.copy()
+    points[:, [BEAM_U, BEAM_V]] = (-facing * (known / (length + 1e-9))[:, None])[sleeve.windows]
+    return replace(sleeve, points=points)
+
+
+def _pass_difference(surface: Surface, windows: Array, bark: Array) -> float | None:
+    """Gives the earlier and the later windows a centre and a radius of their own."""
+    later = windows[bark] > windows.max() // 2
+    if min(later.sum(), (~later).sum()) < _PASS_POINTS:
         return None
     design, offsets = np.c_[surface.normals[bark], np.ones(len(later))], surface.offsets[bark]
     first, second = (np.linalg.lstsq(design[half], offsets[half])[0][2] for half in (~later, later))

@@ -13,12 +13,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 from processing.arrays import Array, kernel
 from processing.geometry.cylinder import MIN_RADIUS_M, MIN_SCATTER_M, RADIUS
-from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, WHEN, Sleeve, U, V
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, Sleeve, U, V
 
-_ROUNDS = 5
-_WINDOW_S = 2.0  # poses drift by millimetres in this time
-_WINDOW_POINTS = 30
-_MOST_WINDOWS = 16
+_ROUNDS = 4
 _DRIFT_M = 0.01  # expected between windows, until the stem's own points say otherwise
 _OVALITY = 0.02  # of the radius, for each of the two terms
 _BEND_M = 0.008  # of the axis from one level to the next, beyond the rough axis
@@ -43,7 +40,7 @@ class Surface:
 
 def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
     """Errors are taken across the bark, or along each beam when a fit is given to start that from."""
-    levels, windows = len(sleeve.axis), _windows(sleeve.points[:, WHEN])
+    levels, windows = len(sleeve.axis), sleeve.windows
     shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
     radii, several = slice(2, 3 * levels, 3), shifts.stop - shifts.start > 2
     if beam_start:
@@ -52,7 +49,7 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
         unknowns, scatter, drift = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter), _DRIFT_M
         unknowns[radii] = sleeve.axis[:, RADIUS]
     prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
-    counts = np.bincount(np.clip(sleeve.points[:, LEVEL].round(), 0, levels - 1).astype(int), minlength=levels)
+    counts = np.bincount(sleeve.levels, minlength=levels)
     bark, diagonal = 0.7 * counts, np.arange(shifts.start, shifts.stop)
     fitted = np.empty((len(windows), 3))
     for remaining in range(_ROUNDS - 1, -1, -1):
@@ -81,13 +78,6 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
         normals=fitted[:, :2],
         unknowns=unknowns,
     )
-
-
-def _windows(times: Array) -> Array:
-    """Numbers each point's window. A window is short unless it needs more time to gather enough points."""
-    _, spell, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
-    enough = max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
-    return np.unique((counts.cumsum() - counts / 2) // enough, return_inverse=True)[1][spell]
 
 
 def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
@@ -143,8 +133,8 @@ def _accumulate(
         radius += unknowns[oval] * (out_u**2 - out_v**2) + unknowns[oval + 1] * 2 * out_u * out_v
         off = distance - radius
         fitted[n, 0], fitted[n, 1], fitted[n, 2] = out_u, out_v, off
-        if along_beams:
-            beam_u, beam_v = points[n, BEAM_U], points[n, BEAM_V]
+        beam_u, beam_v = points[n, BEAM_U], points[n, BEAM_V]
+        if along_beams and (beam_u != 0 or beam_v != 0):
             aside = (v * beam_u - u * beam_v) / radius
             if abs(aside) > _GRAZING:
                 continue

@@ -6,6 +6,8 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, sort_into_voxels
+from processing.stems.evidence import LEAST_LEVELS
+from processing.stems.height import find_top, steepest_beam
 from processing.stems.seeds import find_seeds
 from processing.stems.sleeve import claim, cut_sleeve
 from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
@@ -19,9 +21,9 @@ _MARGIN_M = BLOCK_M  # read around a tile, for stems that lean out of it
 _SIDE_M = _TILE_M + 2 * _MARGIN_M
 _SEED_MARGIN_M = 1.5
 _SEAM_M = 0.3  # both tiles report a stem this near to their seam, since they may disagree on its side
+_REACH_M = 20.0  # from a drive's path. Further out, most stems are hidden and the rest are poorly measured
 _FEWEST_POINTS = 30
 _TALLEST_M = 100.0
-_LEAST_PIECES = 3
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,18 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
     del points
 
     corner = np.array(block) * BLOCK_M
+    seeds = find_seeds(voxels.points, ground, _MARGIN_M - _SEED_MARGIN_M, _SIDE_M - _MARGIN_M + _SEED_MARGIN_M)
+    if spool.viewpoints is not None:
+        seeds = seeds[spool.viewpoints.query(seeds[:, :2] + corner - _MARGIN_M)[0] < _REACH_M]
+    steepest = steepest_beam(voxels.points)
     stems = [
-        replace(stem, centres=stem.centres + corner - _MARGIN_M, ground_z=stem.ground_z + floor)
-        for stem in _find_stems(voxels, ground)
+        replace(
+            stem,
+            centres=stem.centres + corner - _MARGIN_M,
+            ground_z=stem.ground_z + floor,
+            top=find_top(voxels, stem, steepest),
+        )
+        for stem in _find_stems(voxels, ground, seeds)
         if np.abs(stem.position - _SIDE_M / 2).max() < _TILE_M / 2 + _SEAM_M
     ]
     core = (slice(round(_MARGIN_M / CELL_M), -round(_MARGIN_M / CELL_M)),) * 2
@@ -63,11 +74,11 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
     return Tile(corner, Ground(ground.heights[core] + floor, ground.returns[core].copy(), lowest), stems)
 
 
-def _find_stems(voxels: Voxels, ground: Ground) -> list[Stem]:
+def _find_stems(voxels: Voxels, ground: Ground, seeds: Array) -> list[Stem]:
     stems = []
-    for seed in find_seeds(voxels.points, ground, _MARGIN_M - _SEED_MARGIN_M, _SIDE_M - _MARGIN_M + _SEED_MARGIN_M):
+    for seed in seeds:
         track = track_stem(voxels, seed, ground.at(seed[0], seed[1]))
-        if track is None or len(track) < _LEAST_PIECES:
+        if track is None or len(track) < LEAST_LEVELS - 1:
             continue
         sleeve = cut_sleeve(voxels, track, ground)
         if stem := measure_stem(sleeve):

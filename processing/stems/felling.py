@@ -1,0 +1,121 @@
+"""What the beams say about a stem over time: it stood, it was felled, or it only passed by, like a felling head.
+
+A stem that is merely hidden stops no beam and lets none through, so only beams that reach its place count.
+"""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from processing.arrays import Array, kernel
+from processing.stems.spool import BEAM, BLOCK_M, COUNT, FIRST, TIME, Spool
+from processing.stems.stem import Stem
+from processing.stems.tracking import STEP_M
+
+_PROBED_LEVELS = 7
+_SPELL_S = 0.5
+_NEAR_M = 0.07  # a return this near to the bark shows that the stem stands, though the poses have drifted
+_CORE = 0.7  # of the radius: a beam within it cannot have grazed past
+_BEYOND_M = 0.5  # further than a mixed return trails behind an edge
+_BEAMS_PER_SPELL = 10  # more come from the same pose, and share its error
+_PROOF = 8.0  # beams through the wood, beyond what the returns from it outweigh
+_RETURN_WEIGHT = 3.0  # a return is harder to explain away than a beam that slips by
+_ROWS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Fate:
+    is_tree: bool = True
+    felled_at: float | None = None  # on the points' clock
+
+
+def find_fates(spool: Spool, stems: Sequence[Stem], pool: Executor) -> list[Fate]:
+    if not spool.has_beams or not stems:
+        return [Fate()] * len(stems)
+    probes = np.array([_probe(stem) for stem in stems])
+    places = cKDTree(probes[:, 0, :2])
+    groups = np.split(spool.pieces, np.flatnonzero(np.diff(spool.pieces[:, FIRST] // _ROWS_AT_ONCE)) + 1)
+    tallies = np.concatenate(list(pool.map(lambda pieces: _tally_group(spool, pieces, probes, places), groups)))
+    tallies = tallies[np.lexsort((tallies[:, 1], tallies[:, 0]))]
+    each = np.split(tallies[:, 1:], np.searchsorted(tallies[:, 0], np.arange(1, len(stems))))
+    return [_judge(spool.epoch + (rows[:, 0] + 0.5) * _SPELL_S, rows[:, 1], rows[:, 2]) for rows in each]
+
+
+def _judge(times: Array, returns: Array, passes: Array) -> Fate:
+    share = _BEAMS_PER_SPELL / np.maximum(returns + passes, _BEAMS_PER_SPELL)
+    returns, passes = returns * share, passes * share
+    absence = np.r_[0, np.cumsum(passes - _RETURN_WEIGHT * returns)]  # rises while the place is empty
+    came, went = int(absence[: absence.argmin() + 1].argmax()), int(absence.argmin())
+    if absence[came] > 2 * _PROOF or passes[:went].sum() >= returns[:went].sum():
+        return Fate(is_tree=False)
+    if absence[-1] - absence[went] < _PROOF:
+        return Fate()
+    return Fate(felled_at=float(times[went - 1] + times[went]) / 2)
+
+
+def _probe(stem: Stem) -> Array:
+    """Rows of x, y, z and radius for the lowest seen part of a stem, clear of the stump. No radius above its top."""
+    levels = max(int(stem.measured.argmax()) - 1, 1) + np.arange(_PROBED_LEVELS)
+    known = np.minimum(levels, len(stem.radii) - 1)
+    return np.c_[stem.centres[known], stem.ground_z + stem.heights[known], stem.radii[known] * (levels == known)]
+
+
+def _tally_group(spool: Spool, pieces: Array, probes: Array, places: cKDTree) -> Array:
+    """Rows of stem, spell, returns and passes, for pieces that follow one another in the file."""
+    [rows] = spool.read(np.array([[0, 0, pieces[0, FIRST], pieces[:, COUNT].sum()]]))
+    corners = pieces[:, :FIRST] * BLOCK_M
+    middle = corners.mean(axis=0)
+    longest = float(np.abs(rows[:, BEAM : BEAM + 2]).max()) * np.sqrt(2)
+    near = np.sort(places.query_ball_point(middle, np.hypot(*(corners - middle).T).max() + 2 * BLOCK_M + longest))
+    near = near.astype(int)
+    events = np.empty((len(rows), 3), np.int32)
+    events = events[: _trace(rows, corners, pieces[:, COUNT].copy(), probes[near], events)]
+    keys, first, key_of = np.unique(events[:, 1].astype(int) * len(near) + events[:, 0], True, True)
+    passes = np.bincount(key_of, events[:, 2], len(keys))
+    return np.c_[near[events[first, 0]], events[first, 1], np.bincount(key_of) - passes, passes].astype(np.int32)
+
+
+@kernel
+def _trace(rows: Array, corners: Array, counts: Array, probes: Array, events: Array) -> int:
+    """Notes the probe, the spell and 0 or 1 for each beam that ended on a probe or went through it."""
+    found, end = 0, 0
+    for piece in range(len(counts)):
+        start, end = end, end + counts[piece]
+        # The piece's beams lie in a corridor from the sensor's mean place to the block's centre.
+        from_x, from_y, width = 0.0, 0.0, BLOCK_M * 0.71
+        for n in range(start, end):
+            from_x += (rows[n, 0] - rows[n, BEAM]) / counts[piece]
+            from_y += (rows[n, 1] - rows[n, BEAM + 1]) / counts[piece]
+        for n in range(start, end):
+            east, north = rows[n, 0] - rows[n, BEAM] - from_x, rows[n, 1] - rows[n, BEAM + 1] - from_y
+            width = max(width, np.sqrt(east * east + north * north))
+        way_x, way_y = BLOCK_M / 2 - from_x, BLOCK_M / 2 - from_y
+        for number in range(len(probes)):
+            probe = probes[number]
+            x, y = probe[0, 0] - corners[piece, 0], probe[0, 1] - corners[piece, 1]
+            reach = probe[0, 3] + _NEAR_M + abs(probe[-1, 0] - probe[0, 0]) + abs(probe[-1, 1] - probe[0, 1])
+            along = min(max(((x - from_x) * way_x + (y - from_y) * way_y) / (way_x**2 + way_y**2 + 1e-9), 0.0), 1.0)
+            if (from_x + along * way_x - x) ** 2 + (from_y + along * way_y - y) ** 2 > (width + reach) ** 2:
+                continue
+            for n in range(start, end):
+                beam_x, beam_y = rows[n, BEAM], rows[n, BEAM + 1]
+                east, north, length2 = rows[n, 0] - x, rows[n, 1] - y, beam_x * beam_x + beam_y * beam_y
+                if (east * beam_y - north * beam_x) ** 2 >= reach * reach * length2:
+                    continue
+                back = (east * beam_x + north * beam_y) / length2  # the share of the beam that lies past the stem
+                level = (rows[n, 2] - back * rows[n, BEAM + 2] - probe[0, 2]) / STEP_M + 0.5
+                if not (back < 1 and 0 <= level < len(probe)) or found == len(events):
+                    continue
+                east, north = east + probe[0, 0] - probe[int(level), 0], north + probe[0, 1] - probe[int(level), 1]
+                radius, length = probe[int(level), 3], np.sqrt(length2)
+                passed = back * length > radius + _BEYOND_M and abs(east * beam_y - north * beam_x) < (
+                    _CORE * radius * length
+                )
+                if passed or (radius > 0 and east * east + north * north < (radius + _NEAR_M) ** 2):
+                    events[found, 0], events[found, 1] = number, int(np.floor(rows[n, TIME] / _SPELL_S))
+                    events[found, 2] = passed
+                    found += 1
+    return found
