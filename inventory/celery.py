@@ -2,7 +2,7 @@
 
 import logging
 
-from celery import Celery, Task
+from celery import Celery, Signature, Task
 from django.conf import settings
 from kombu.exceptions import OperationalError
 
@@ -28,7 +28,7 @@ app.conf.update(
 app.autodiscover_tasks()
 
 
-def send(task: Task, *arguments: object) -> bool:
+def send(task: Task | Signature, *arguments: object) -> bool:
     """False if Redis does not answer. That fails no request whose work is already safe in the database."""
     try:
         task.delay(*arguments)
@@ -36,3 +36,9 @@ def send(task: Task, *arguments: object) -> bool:
         logger.warning("Redis does not answer", extra={"task": task.name})
         return False
     return True
+
+
+def queue_length(queue: str) -> int:
+    with app.connection_for_read() as broker:
+        broker.ensure_connection(max_retries=0)
+        return broker.default_channel.client.llen(queue)

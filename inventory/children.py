@@ -1,9 +1,11 @@
 """Child processes that do not outlive their parent."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -31,18 +33,20 @@ def spawn(command: Sequence[str | Path], orphaned: int = signal.SIGKILL, **optio
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=follow_parent, **options)
 
 
-def stop(child: subprocess.Popen, politely: int = signal.SIGTERM, patience_s: float = 10) -> None:
-    child.send_signal(politely)
-    try:
-        child.wait(patience_s)
-    except subprocess.TimeoutExpired:
+def stop(children: Sequence[subprocess.Popen], politely: int = signal.SIGTERM, patience_s: float = 7) -> None:
+    for child in children:
+        child.send_signal(politely)
+    deadline = time.monotonic() + patience_s
+    for child in children:
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(max(deadline - time.monotonic(), 0))
         kill(child)
 
 
 def kill(child: subprocess.Popen) -> None:
-    for process in family(child):
-        with suppress(psutil.Error):
-            process.kill()
+    """Kills the child's own children too."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(child.pid, signal.SIGKILL)
     child.wait()
 
 

@@ -1,4 +1,4 @@
-"""Periodic work hangs on these. Every chores worker sends them, so a receiver must be safe to run twice at once."""
+"""Periodic work hangs on these. Every worker sends them, so a receiver must be safe to run twice at once."""
 
 from django.dispatch import Signal
 

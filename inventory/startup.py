@@ -1,7 +1,9 @@
 """Brings Django up for a command."""
 
 import argparse
+import logging
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +11,13 @@ from pathlib import Path
 import django
 from django.core.management import call_command
 from django.db import OperationalError, connection, connections
+from django.db.migrations.executor import MigrationExecutor
 
 from inventory.embedded.services import Services, services
 from inventory.environment import data_folder
 from processing.errors import StemmapError
+
+logger = logging.getLogger(__name__)
 
 MIGRATION_LOCK = 0x5354454D  # any number that no other user of the database locks
 
@@ -27,10 +32,16 @@ def add_data_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_runs_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--runs", type=int, choices=range(1, 65), default=1, metavar="N", help="how many drives to process at once"
+    )
+
+
 @contextmanager
-def platform(data: Path, *, join: bool = True) -> Iterator[Services]:
+def platform(data: Path, *, start: bool = True, join: bool = True) -> Iterator[Services]:
     """Within the block Django is set up, and child processes inherit its settings."""
-    with services(data, join=join) as provided:
+    with services(data, start=start, join=join) as provided:
         os.environ.update(provided.environment, DJANGO_SETTINGS_MODULE="inventory.settings")
         django.setup()
         try:
@@ -41,11 +52,25 @@ def platform(data: Path, *, join: bool = True) -> Iterator[Services]:
             connections.close_all()
 
 
+def is_migrated() -> bool:
+    executor = MigrationExecutor(connection)
+    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+
+
 def migrate() -> None:
     """Servers that start together take turns."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_advisory_lock(%s)", [MIGRATION_LOCK])
     try:
-        call_command("migrate", verbosity=0, skip_checks=True)
+        if not is_migrated():
+            call_command("migrate", verbosity=0, skip_checks=True)
     finally:
         connection.close()  # which lets go of the lock
+
+
+def wait_for_schema() -> None:
+    """A worker may start before the web server, whose job the migrations are."""
+    while not is_migrated():
+        logger.info("Waiting for `stemmap serve` to bring the database up to date")
+        time.sleep(3)
+    connection.close()

@@ -130,7 +130,9 @@ class MemberSerializer(AccessSerializer):
 
     @extend_schema_field(serializers.ListField(child=serializers.IntegerField()))
     def get_stands(self, member: Membership) -> list[int]:
-        return [stand.pk for stand in member.user.granted_stands.all() if stand.organisation_id == member.organisation_id]
+        return [
+            stand.pk for stand in member.user.granted_stands.all() if stand.organisation_id == member.organisation_id
+        ]
 
 
 class MemberChangeSerializer(AccessSerializer):
@@ -176,7 +178,9 @@ class NewTokenSerializer(TokenSerializer):
 
 class ShareLinkSerializer(serializers.ModelSerializer):
     stand = ScopedRelatedField(queryset=STANDS)
-    expires_at = serializers.DateTimeField(required=False, validators=[in_the_future], help_text="In 30 days if unsaid.")
+    expires_at = serializers.DateTimeField(
+        required=False, validators=[in_the_future], help_text="In 30 days if unsaid."
+    )
 
     class Meta:
         model = ShareLink

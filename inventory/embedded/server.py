@@ -61,7 +61,7 @@ class Server(ABC):
 
     def stop(self) -> None:
         if self.process:
-            stop(self.process, self.stop_signal, patience_s=30)
+            stop([self.process], self.stop_signal, patience_s=30)
             self._record.unlink(missing_ok=True)
 
     def failure(self) -> StemmapError:

@@ -14,7 +14,7 @@ from typing import IO
 from inventory.embedded.postgres import Postgres
 from inventory.embedded.redis import Redis
 from inventory.embedded.server import Server
-from inventory.environment import text
+from inventory.environment import SettingError, text
 from processing.errors import StemmapError
 
 SERVERS: dict[str, type[Postgres | Redis]] = {"DATABASE_URL": Postgres, "REDIS_URL": Redis}
@@ -28,8 +28,8 @@ class Services:
 
 
 @contextmanager
-def services(data: Path, *, join: bool = True) -> Iterator[Services]:
-    """Starts the private servers for the time of the block, or with `join` uses those that already run there."""
+def services(data: Path, *, start: bool = True, join: bool = True) -> Iterator[Services]:
+    """May `join` the private servers that run in the folder, or `start` them for the time of the block."""
     missing = [name for name in SERVERS if not text(name, "")]
     try:
         data.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -47,6 +47,8 @@ def services(data: Path, *, join: bool = True) -> Iterator[Services]:
             yield Services(environment)
         elif running := _own_or_join(lock, addresses, join):
             yield Services(environment | {name: running[name] for name in missing if name in running})
+        elif not start:
+            raise SettingError(f"{missing[0]} is not set, and no `stemmap serve` is running in {data}.")
         else:
             addresses.unlink(missing_ok=True)
             servers = {name: SERVERS[name](data, _secret(data / "services-password")) for name in missing}

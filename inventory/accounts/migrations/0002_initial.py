@@ -6,55 +6,70 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     initial = True
 
     dependencies = [
-        ('accounts', '0001_initial'),
-        ('stands', '0001_initial'),
+        ("accounts", "0001_initial"),
+        ("stands", "0001_initial"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='invitation',
-            name='stands',
-            field=models.ManyToManyField(blank=True, related_name='+', to='stands.stand'),
+            model_name="invitation",
+            name="stands",
+            field=models.ManyToManyField(blank=True, related_name="+", to="stands.stand"),
         ),
         migrations.AddField(
-            model_name='membership',
-            name='user',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='memberships', to=settings.AUTH_USER_MODEL),
+            model_name="membership",
+            name="user",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="memberships", to=settings.AUTH_USER_MODEL
+            ),
         ),
         migrations.AddField(
-            model_name='membership',
-            name='organisation',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='%(class)ss', to='accounts.organisation'),
+            model_name="membership",
+            name="organisation",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="%(class)ss", to="accounts.organisation"
+            ),
         ),
         migrations.AddField(
-            model_name='invitation',
-            name='organisation',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='%(class)ss', to='accounts.organisation'),
+            model_name="invitation",
+            name="organisation",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="%(class)ss", to="accounts.organisation"
+            ),
         ),
         migrations.AddField(
-            model_name='sharelink',
-            name='stand',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='share_links', to='stands.stand'),
+            model_name="sharelink",
+            name="stand",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="share_links", to="stands.stand"
+            ),
         ),
         migrations.AddField(
-            model_name='token',
-            name='membership',
-            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='tokens', to='accounts.membership'),
+            model_name="token",
+            name="membership",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="tokens", to="accounts.membership"
+            ),
         ),
         migrations.AddConstraint(
-            model_name='membership',
-            constraint=models.CheckConstraint(condition=models.Q(('all_stands', True), ('role', 'viewer'), _connector='OR'), name='membership_chosen_stands_for_viewers'),
+            model_name="membership",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("all_stands", True), ("role", "viewer"), _connector="OR"),
+                name="membership_chosen_stands_for_viewers",
+            ),
         ),
         migrations.AddConstraint(
-            model_name='membership',
-            constraint=models.UniqueConstraint(fields=('organisation', 'user'), name='one_membership'),
+            model_name="membership",
+            constraint=models.UniqueConstraint(fields=("organisation", "user"), name="one_membership"),
         ),
         migrations.AddConstraint(
-            model_name='invitation',
-            constraint=models.CheckConstraint(condition=models.Q(('all_stands', True), ('role', 'viewer'), _connector='OR'), name='invitation_chosen_stands_for_viewers'),
+            model_name="invitation",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("all_stands", True), ("role", "viewer"), _connector="OR"),
+                name="invitation_chosen_stands_for_viewers",
+            ),
         ),
     ]

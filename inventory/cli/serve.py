@@ -1,0 +1,79 @@
+import argparse
+import os
+import socket
+import threading
+import time
+
+import httpx
+
+from inventory.environment import number
+from inventory.startup import add_data_argument, add_runs_argument, migrate, platform
+from inventory.supervisor import Program, supervise, until_stopped, worker_programs
+from processing.errors import StemmapError
+
+THREADS = 8  # for each web process; an upload holds one for as long as its request lasts
+MAX_WEB_PROCESSES = 4  # each thread has a database connection, of which PostgreSQL allows 100 by default
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_argument(parser)
+    parser.add_argument("--port", type=int, default=8000, metavar="N", help="default: %(default)s")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    parser.add_argument("--demo", action="store_true", help="make a login and upload a simulated drive, the first time")
+    parser.add_argument("--no-worker", action="store_true", help="leave the runs to `stemmap worker`")
+    add_runs_argument(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with (
+        until_stopped(),
+        _bind(arguments.host, arguments.port) as listener,
+        platform(arguments.data, join=False) as own,
+    ):
+        migrate()
+        programs = [_web_server(listener), *([] if arguments.no_worker else worker_programs(arguments.runs))]
+        host, port = listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "[::1]", "::1": "[::1]"}.get(host, host)
+        threading.Thread(target=_greet, args=(f"http://{host}:{port}", arguments.demo), daemon=True).start()
+        supervise(programs, own.servers)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Bound here, so that a port in use is told at once and the port outlives a restart of the web server."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except (OSError, OverflowError) as error:
+        listener.close()
+        cause = getattr(error, "strerror", error)
+        raise StemmapError(f"Cannot listen on {host}:{port} ({cause}). Choose another --port.") from None
+    return listener
+
+
+def _web_server(listener: socket.socket) -> Program:
+    processes = int(number("STEMMAP_WEB_PROCESSES", min(os.cpu_count() or 1, MAX_WEB_PROCESSES)))
+    options = [f"--bind=fd://{listener.fileno()}", f"--workers={max(processes, 1)}", f"--threads={THREADS}"]
+    options += ["--preload", "--graceful-timeout=3", "--timeout=120", "--log-level=warning", "--no-control-socket"]
+    options += ["--limit-request-line=8190"]  # a drawn polygon travels in the address
+    return Program("web server", ["gunicorn", *options, "inventory.wsgi"], [listener.fileno()])
+
+
+def _greet(address: str, with_demo: bool) -> None:
+    from django.conf import settings
+
+    from inventory import demo
+
+    while not _answers(f"{address}/api/v1/session/"):
+        time.sleep(0.2)
+    print(f"Stemmap is at {settings.PUBLIC_URL or address} and stops with Ctrl-C.", flush=True)
+    if with_demo:
+        demo.show(address)
+
+
+def _answers(url: str) -> bool:
+    try:
+        httpx.get(url, trust_env=False, verify=False)  # plain HTTP to ourselves: no certificates need loading
+    except httpx.TransportError:
+        return False
+    return True

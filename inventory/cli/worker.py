@@ -1,0 +1,21 @@
+import argparse
+
+from inventory.startup import add_data_argument, add_runs_argument, platform, wait_for_schema
+from inventory.supervisor import supervise, until_stopped, worker_programs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_argument(parser)
+    add_runs_argument(parser)
+    parser.add_argument("--queue", choices=["runs", "chores"], help="take only this kind of work (default: both)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with until_stopped(), platform(arguments.data, start=False):
+        if not arguments.queue:
+            supervise(worker_programs(arguments.runs))
+        from inventory.worker import work
+
+        wait_for_schema()
+        return work(arguments.queue, arguments.runs)
+    return 0

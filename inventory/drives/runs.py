@@ -1,0 +1,104 @@
+"""The life of a run's row: queued, claimed, and then ended or put back."""
+
+import logging
+import uuid
+from datetime import timedelta
+from functools import partial
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Count, F, Max, Min, Q, QuerySet
+from django.db.models.functions import Now
+from django.utils import timezone
+
+from inventory.celery import RUNS, app, send
+from inventory.drives.models import Drive, Run
+from inventory.drives.signals import run_ended
+from processing import __version__
+
+logger = logging.getLogger(__name__)
+
+MAX_ATTEMPTS = 3
+WORK_TASK = "inventory.drives.tasks.work_off_queue"
+TURNS_REMEMBERED = timedelta(days=1)
+
+
+def start(drive: Drive) -> Run:
+    run = Run.objects.create(drive=drive)
+    transaction.on_commit(nudge)
+    return run
+
+
+def nudge() -> None:
+    """Tells some worker to look at the queue. The sweep makes up for a nudge that is lost."""
+    send(app.signature(WORK_TASK, queue=RUNS))
+
+
+@transaction.atomic
+def claim_next() -> Run | None:
+    """Organisations take turns: first the one with the fewest runs going, then the one served longest ago."""
+    queued = Run.objects.filter(state=Run.State.QUEUED)
+    recent = Q(state__in=Run.ACTIVE) | Q(started_at__gt=timezone.now() - TURNS_REMEMBERED)
+    turns = (
+        Run.objects.filter(recent, drive__organisation__in=queued.values("drive__organisation"))
+        .values("drive__organisation")
+        .annotate(going=Count("pk", filter=Q(state=Run.State.RUNNING)), served=Max("started_at"), first=Min("pk"))
+        .order_by("going", F("served").asc(nulls_first=True), "first")
+    )
+    for turn in turns:
+        waiting = queued.filter(drive__organisation=turn["drive__organisation"]).order_by("pk")
+        if run := waiting.select_for_update(skip_locked=True, of=["self"]).first():
+            run.state, run.claim, run.attempts = Run.State.RUNNING, uuid.uuid4(), run.attempts + 1
+            run.stage, run.progress, run.version = "fetching", 0, __version__
+            run.settings = _settings(run.drive)
+            run.started_at = run.heartbeat_at = Now()  # the database's clock is the one that all machines share
+            run.save()
+            logger.info("Run started", extra={"run": run.pk, "drive": str(run.drive_id), "attempt": run.attempts})
+            return run
+    return None
+
+
+def held(run: Run) -> QuerySet:
+    """The run's row, for as long as this attempt still has the right to it."""
+    return Run.objects.filter(pk=run.pk, state=Run.State.RUNNING, claim=run.claim)
+
+
+def end(run: Run, state: str, error: str = "") -> None:
+    """The caller holds the row's lock."""
+    run.state, run.error, run.stage, run.claim, run.ended_at = state, error, "", None, timezone.now()
+    if state == Run.State.DONE:
+        run.progress = 1
+    run.save()
+    transaction.on_commit(partial(_announce, run))
+
+
+def put_back(run: Run, cause: str, *, counts: bool = True) -> None:
+    """For a failure that another attempt may not meet. The caller holds the row's lock."""
+    run.log += f"{cause}\n"
+    if counts and run.attempts >= MAX_ATTEMPTS:
+        end(run, Run.State.FAILED, f"{cause} Stemmap gave up after {MAX_ATTEMPTS} attempts.")
+        return
+    run.state, run.stage, run.progress, run.claim = Run.State.QUEUED, "", 0, None
+    run.attempts -= not counts
+    run.save()
+    logger.info("Run put back", extra={"run": run.pk, "cause": cause})
+    transaction.on_commit(nudge)
+
+
+@transaction.atomic
+def put_back_silent() -> None:
+    """A run whose results are being written is locked, and so passed over however long that takes."""
+    silent = Q(state=Run.State.RUNNING, heartbeat_at__lt=Now() - timedelta(seconds=settings.RUN_SILENCE_S))
+    for run in Run.objects.select_for_update(skip_locked=True).filter(silent):
+        put_back(run, "The worker stopped without a word, perhaps because its machine ran out of memory.")
+
+
+def _settings(drive: Drive) -> dict[str, dict]:
+    stand = {name: value for name in ("species", "region") if (value := getattr(drive.stand, name))}
+    tables = {"rig": drive.rig.profile if drive.rig else {}, "stand": stand}
+    return {name: table for name, table in tables.items() if table}
+
+
+def _announce(run: Run) -> None:
+    logger.info("Run ended", extra={"run": run.pk, "drive": str(run.drive_id), "state": str(run.state)})
+    run_ended.send_robust(Run, run=run)
