@@ -1,0 +1,1 @@
+"""Point cloud files, and the registered cloud that they make up."""

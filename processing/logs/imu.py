@@ -1,0 +1,64 @@
+"""Makes an IMU's samples fit to use, whatever its driver did to them."""
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.logs.records import ImuSample
+from processing.logs.rig import ACCELERATIONS, TURN_RATES
+from processing.logs.source import Reading
+
+GRAVITY = ACCELERATIONS["g"]
+GRAVITY_TOLERANCE = 0.15  # share by which the typical force may differ from gravity
+FASTEST_TURN = 6.0  # rad/s; an IMU that reads more for a twentieth of the time counts in degrees
+MAX_TURN_RATE, MAX_FORCE = 70.0, 400.0  # rad/s and m/s²: beyond any IMU's range
+STUCK_SAMPLES = 20  # a working IMU's noise never repeats in all six values so many times
+
+
+class Imu:
+    def __init__(self, name: str, survey: Array | None, rig_from_imu: Array | None, reading: Reading) -> None:
+        """`survey` has rows of turn rate and force from all over the log. Without it, samples are in SI units."""
+        self._name, self._turn, self._reading = name, rig_from_imu, reading
+        self._last: tuple[float, ...] = ()
+        self._repeats = 0
+        self.usable = True
+        self._scales = np.ones(6)
+        self._has_gravity = True
+        if survey is not None:
+            self._judge(survey[(np.abs(survey) < 1e6).all(axis=1)])
+
+    def sample(self, time: float, values: tuple[float, ...]) -> ImuSample | None:
+        """From three turn rates and three forces. None for a sample that is stuck or impossible."""
+        self._repeats = self._repeats + 1 if values == self._last else 0
+        self._last = values
+        if self._repeats >= STUCK_SAMPLES:
+            self._reading.tally(f"Samples left out while the IMU {self._name} was stuck")
+            return None
+        rate, force = self._scales[0], self._scales[3]
+        if not (sum(map(abs, values[:3])) < MAX_TURN_RATE / rate and sum(map(abs, values[3:])) < MAX_FORCE / force):
+            self._reading.tally(f"Impossible samples of the IMU {self._name} left out")
+            return None
+        pair = (self._scales * values).reshape(2, 3)
+        if self._turn is not None:
+            pair = pair @ self._turn.T
+        return ImuSample(time, pair[0], pair[1] if self._has_gravity else None)
+
+    def _judge(self, survey: Array) -> None:
+        rig, warn = self._reading.rig, self._reading.warn
+        rates, forces = survey[:, :3], survey[:, 3:]
+        if not len(survey) or (len(survey) > STUCK_SAMPLES and not np.ptp(rates, axis=0).any()):
+            warn(f"The IMU {self._name} is stuck: its turn rates never change, so it is not used.")
+            self.usable = False
+            return
+        in_degrees = np.quantile(np.linalg.norm(rates, axis=1), 0.95) > FASTEST_TURN
+        if in_degrees and not rig.turn_rate_unit:
+            warn(f"The IMU {self._name} gives its turn rates in degrees, which were converted.")
+        self._scales[:3] = TURN_RATES[rig.turn_rate_unit or ("deg/s" if in_degrees else "rad/s")]
+        # Shaking alone can be as strong as 1 m/s², but only gravity keeps to one direction.
+        size, steady = np.median(np.linalg.norm(forces, axis=1)), np.linalg.norm(np.median(forces, axis=0))
+        units = [ACCELERATIONS[rig.acceleration_unit]] if rig.acceleration_unit else [1.0, GRAVITY, GRAVITY / 1000]
+        unit = next((unit for unit in units if abs(size * unit / GRAVITY - 1) < GRAVITY_TOLERANCE), None)
+        if unit is None or steady < size / 2:
+            warn(f"The IMU {self._name} has had gravity removed, so only its turn rates are used.")
+            self._has_gravity = False
+        else:
+            self._scales[3:] = unit

@@ -1,0 +1,1 @@
+"""Lidar packets, and the network captures that hold them."""

@@ -1,0 +1,1 @@
+"""ROS bags of every generation, read with no ROS installed."""

@@ -1,0 +1,79 @@
+"""What all readers have in common."""
+
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from processing.arrays import Array
+from processing.errors import InputError
+from processing.logs.records import Record
+from processing.logs.rig import RigProfile
+from processing.progress import Advance
+
+Fix = tuple[float, float, float, float]  # time, longitude, latitude, height; NaN where unknown
+
+MIN_RANGE_M = 0.1  # nearer returns come from the sensor's own window
+MAX_RANGE_M = 1000.0  # no lidar on a vehicle sees this far
+
+
+class Unmeasurable(InputError):
+    """Input that was read well, but has no stems to measure. `stemmap inspect` still describes it."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Returns as a sensor gave them: in its own frame and on its own clock."""
+
+    stamp: float  # of the earliest point
+    received: float  # when the recorder had them all
+    points: Array  # (n, 3) float32, m
+    delays: Array  # (n,) float32, s after `stamp`
+    beam_step: float | None = None
+
+    @property
+    def end(self) -> float:
+        return self.stamp + float(self.delays.max(initial=0))
+
+
+@dataclass
+class Reading:
+    """What the readers of one log share: the rig profile, and what they find besides records."""
+
+    rig: RigProfile = field(default_factory=RigProfile)
+    tracks: dict[str, list[Fix]] = field(default_factory=lambda: defaultdict(list))  # by file or topic
+    spans: list[tuple[float, float]] = field(default_factory=list)  # the times of the files beside the log
+    notes: list[str] = field(default_factory=list)
+    tallies: Counter[str] = field(default_factory=Counter)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def tally(self, what: str, count: int = 1) -> None:
+        """Counts a fault that may come thousands of times, to be told once."""
+        if count:
+            self.tallies[what] += int(count)
+
+    def warn_cut_off(self, path: Path, whole_bytes: int) -> None:
+        share = whole_bytes / max(path.stat().st_size, 1)
+        self.warn(f"{path.name} is cut off or damaged: its first {whole_bytes:,} bytes ({share:.1%}) were whole.")
+
+
+class Source(ABC):
+    """The lidar's part of a log, in one format. Making one reads little; `records` reads it all."""
+
+    kind = "sweeps"
+    sensor = "unknown"
+    crs: str | None = None
+
+    @abstractmethod
+    def records(self, advance: Advance) -> Iterator[Record]:
+        """From the start, and in time order to within a second."""
+
+
+def names(paths: Sequence[Path]) -> str:
+    """A few files by name, for a message."""
+    listed = ", ".join(path.name or str(path) for path in paths[:3])
+    return listed if len(paths) <= 3 else f"{listed} and {len(paths) - 3:,} more"
