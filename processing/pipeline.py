@@ -14,6 +14,8 @@ from processing.mensuration import complete_trees
 from processing.progress import Progress, stage, unreported
 from processing.settings import Settings
 from processing.slam import correct_drift, map_stem_frames
+from processing.slam.level import is_level, map_level_scans
+from processing.slam.level.odometry import follow_level_scans
 from processing.slam.odometry import track
 from processing.slam.odometry.spool import Spool
 from processing.stems import measure_forest
@@ -40,9 +42,13 @@ def process(inputs: Sequence[Path], settings: Settings | None = None, progress: 
 
 
 def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
+    level, records = is_level(log.records(stage(progress, "tracking", 0.01, 0.55)), log.name)
+    if level:
+        return with_coverage(map_level_scans(follow_level_scans(records), stage(progress, "mapping", 0.55, 0.93)))
+
     # First pass: follow the rig, and keep its points on disk.
     spool = Spool(scratch / "sweeps")
-    odometry = track(log.records(stage(progress, "tracking", 0.01, 0.55)), log.name, spool)
+    odometry = track(records, log.name, spool)
 
     # Close loops and take out drift in the landmark graph.
     path, map_quality = correct_drift(odometry.frames, odometry.path, stage(progress, "mapping", 0.55, 0.6))

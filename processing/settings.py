@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from processing.errors import InputError
+from processing.georeference.grids import metric_crs
 from processing.logs.rig import RigProfile
+from processing.mensuration import REGIONS, species_named
 
 TEXT_SETTINGS = {"stand": ("species", "region"), "georeference": ("crs", "elevation_model")}
 
@@ -20,6 +22,17 @@ class Settings:
     region: str | None = None  # whose models those are
     crs: str | None = None  # of the result
     elevation_model: Path | None = None  # a GeoTIFF to lay the heights on
+
+    def __post_init__(self) -> None:
+        """A mistake is named now, and not after an hour of processing."""
+        if self.species and species_named(self.species) is None:
+            raise InputError(f"The species '{self.species}' is not known: give its scientific name, or leave it out.")
+        if self.region and self.region not in REGIONS:
+            raise InputError(f"The region '{self.region}' is not one of {', '.join(REGIONS)}.")
+        if self.crs:
+            metric_crs(self.crs)
+        if self.elevation_model and not self.elevation_model.is_file():
+            raise InputError(f"The elevation model {self.elevation_model} does not exist.")
 
     @classmethod
     def read(cls, file: Path) -> "Settings":

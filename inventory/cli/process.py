@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from inventory.cli.progress import add_progress_option, shown_progress
-from processing.errors import InputError, StemmapError
+from processing.errors import InputError
 from processing.pipeline import process
 from processing.settings import Settings
 from processing.survey import write_survey
@@ -31,14 +31,11 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{arguments.out} cannot be made a folder: {error.strerror}.") from error
-    try:
-        with shown_progress(arguments.progress) as progress:
-            survey = process(arguments.inputs, settings, progress)
-            progress("writing", 0.97)
-            write_survey(survey, arguments.out)
-            progress("writing", 1)
-    except OSError as error:
-        raise StemmapError(f"{error.filename or 'A file'} could not be used: {error.strerror or error}.") from error
+    with shown_progress(arguments.progress) as progress:
+        survey = process(arguments.inputs, settings, progress)
+        progress("writing", 0.97)
+        write_survey(survey, arguments.out)
+        progress("writing", 1)
     lines = [*_summary(survey), f"Written to {arguments.out} in {time.perf_counter() - began:.0f} s."]
     print(*lines, sep="\n", file=sys.stderr if arguments.progress == "json" else sys.stdout)
 

@@ -1,23 +1,23 @@
 """Lidar odometry for any rig: a path in continuous time, fitted to stems as cylinders and to the ground."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 from processing.background import ahead
 from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import Record, StemFrame
-from processing.slam.odometry.inertial import ImuTrial
+from processing.slam.odometry.inertial import IMU_REFUSED, ImuTrial
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.spool import Spool
 from processing.slam.odometry.start import OPENING_WINDOWS, start_tracker
 from processing.slam.odometry.stretches import Stretch, join_stretches
+from processing.slam.odometry.views import Views
 from processing.slam.odometry.windows import Window, bundle
 
-TRACKING_POINTS = 8000  # of a window
+TRACKING_POINTS = 5000  # of a window
 TRACKING_REACH_M = 60.0
 
 
@@ -39,24 +39,21 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> O
     windows = 0
     while opening := waiting + list(islice(source, max(OPENING_WINDOWS - len(waiting), 0))):
         tracker = start_tracker([sparse for _, sparse in opening], own_parts.in_new_map(), imu)
-        unread, waiting = iter(opening), []
+        unread, waiting, views = iter(opening), [], Views()
         for whole, sparse in chain(unread, source):
             if tracker.windows and not tracker.continues_with(sparse):
                 waiting = [(whole, sparse), *unread]
                 break
-            tracker.follow(sparse)
             windows += 1
-            if spool and tracker.has_new_view(whole):
+            if tracker.follow(sparse) and spool and views.is_new(whole, tracker.knots.newest):
                 spool.add(whole)
-        stretches.append(Stretch(*tracker.upright_path(), tracker.frames, tracker.trusted_windows))
+        stretches.append(Stretch(*tracker.upright_path(), tracker.mapper.frames, tracker.trusted_windows))
     if not stretches:
         raise InputError(f"{name} holds no lidar returns.")
 
     whole_way, warnings = join_stretches(stretches)
     if imu.failed:
-        warnings.append(
-            "The IMU's turns disagree with the lidar's, so it was not used. Give its transform in the rig profile."
-        )
+        warnings.append(IMU_REFUSED)
     quality = {
         "tracked_share": round(whole_way.windows / windows, 4),
         "up_from": whole_way.up_from,

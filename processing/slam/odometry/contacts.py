@@ -32,27 +32,28 @@ def normal_equations(
     A point lies between two knots and pulls on each by its nearness in time. Knots are as in `place`.
     """
     size = skip + 6 * len(positions)
-    matrix, vector, slope = np.zeros((size, size)), np.zeros(size), np.empty(12)
-    blocks = np.zeros((len(positions), 12, 12))
+    matrix, vector = np.zeros((size, size)), np.zeros(size)
+    sums = np.zeros((len(positions), 3, 6, 6))  # for a knot with itself, with the next, and the next with itself
     for row in range(len(contacts)):
         n = int(contacts[row, POINT])
         at = min(max((first + delays[n]) / step, 0.0), len(positions) - 1.000001)
         k = int(at)
-        share = at - k
-        for axis in range(3):
-            a, b = (axis + 1) % 3, (axis + 2) % 3
-            moment = (xyz[n, a] - positions[k, a]) * contacts[row, NORMAL + b]
-            moment -= (xyz[n, b] - positions[k, b]) * contacts[row, NORMAL + a]
-            normal = contacts[row, NORMAL + axis]
-            slope[axis], slope[3 + axis] = (1 - share) * moment, (1 - share) * normal
-            slope[6 + axis], slope[9 + axis] = share * moment, share * normal
-        for i in range(12):
-            weighted = slope[i] * contacts[row, WEIGHT]
-            vector[skip + 6 * k + i] -= weighted * contacts[row, DISTANCE]
-            for j in range(12):
-                blocks[k, i, j] += weighted * slope[j]
+        late, early = at - k, 1 - (at - k)
+        x, y, z = xyz[n, 0] - positions[k, 0], xyz[n, 1] - positions[k, 1], xyz[n, 2] - positions[k, 2]
+        nx, ny, nz = contacts[row, NORMAL], contacts[row, NORMAL + 1], contacts[row, NORMAL + 2]
+        slope = (y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz)
+        weight, distance = contacts[row, WEIGHT], contacts[row, DISTANCE]
+        for i in range(6):
+            vector[skip + 6 * k + i] -= early * weight * distance * slope[i]
+            vector[skip + 6 * k + 6 + i] -= late * weight * distance * slope[i]
+            for j in range(i + 1):
+                product = weight * slope[i] * slope[j]
+                sums[k, 0, i, j] += early * early * product
+                sums[k, 1, i, j] += early * late * product
+                sums[k, 2, i, j] += late * late * product
     for k in range(len(positions) - 1):
         for i in range(12):
             for j in range(12):
-                matrix[skip + 6 * k + i, skip + 6 * k + j] += blocks[k, i, j]
+                block, high, low = i // 6 + j // 6, max(i % 6, j % 6), min(i % 6, j % 6)
+                matrix[skip + 6 * k + i, skip + 6 * k + j] += sums[k, block, high, low]
     return matrix, vector

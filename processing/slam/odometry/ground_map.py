@@ -8,7 +8,7 @@ import numpy as np
 from processing.arrays import Array, kernel
 from processing.slam.odometry.contacts import put, trust
 
-SIDE = 128  # cells of 1 m; a power of two
+SIDE = 64  # cells of 1 m; a power of two
 REACH_M = 30.0  # farther beams graze the ground too flatly to tell its height
 LAYER_M = 0.3  # ground and the herbs on it lie within this of a patch
 STEEPEST = 0.6  # a patch that rises faster than this from a neighbour is a shrub or a branch
@@ -17,13 +17,13 @@ SLOPE_SD = 0.15
 HITS_WORTH = 2.0  # in one cell and window: the hits of one ring share their error
 SHARE = 0.1  # of its plain weight that a hit gets: what is seen of the herbs changes with the view
 
-# A cell: which place it holds and when that was last hit, its weighted moments around (0.5, 0.5, BASE), its plane.
-EAST, NORTH, SEEN, BASE, W, WX, WY, WZ, WXX, WXY, WYY, WXZ, WYZ, WZZ, HEIGHT, SLOPE_X, SLOPE_Y, VARIANCE = range(18)
+# A cell: which place it holds, its plane, when it was last hit, and its weighted moments around (0.5, 0.5, BASE).
+EAST, NORTH, HEIGHT, SLOPE_X, SLOPE_Y, VARIANCE, SEEN, BASE, W, WX, WY, WZ, WXX, WXY, WYY, WXZ, WYZ, WZZ = range(18)
 
 
 class GroundMap:
     def __init__(self) -> None:
-        self._cells = np.zeros((SIDE * SIDE, 18))
+        self._cells = np.zeros((SIDE * SIDE, 18), np.float32)
         self._cells[:, EAST] = np.inf
 
     def heights(self, xyz: Array) -> Array:

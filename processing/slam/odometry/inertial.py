@@ -7,9 +7,11 @@ import numpy as np
 from processing.arrays import Array, kernel
 
 LONGEST_GAP_S = 0.06  # between samples; past this the IMU says nothing of the time between
-CLEAR_TURN_RAD = 0.008  # in one window: well above what the lidar alone gets wrong
+CLEAR_TURN_RAD = 0.012  # in one window: well above what the lidar alone gets wrong
 TURNS_FOR_A_VERDICT = 25
-AGREEING_SHARE = 0.7  # of those turns, which the gyro must give to within half their size
+IMU_REFUSED = "The IMU's turns disagree with the lidar's, so it was not used. Give its transform in the rig profile."
+MOST_OVERRULED = 10
+AGREEING_SHARE = 0.6  # of those turns, which the gyro must give to within half their size
 
 
 @kernel
@@ -44,6 +46,7 @@ class ImuTrial:
 
     turns: int = 0
     agreeing: int = 0
+    overruled: float = 0  # windows of late that fitted clearly better without it
 
     @property
     def open(self) -> bool:
@@ -51,7 +54,11 @@ class ImuTrial:
 
     @property
     def failed(self) -> bool:
-        return not self.open and self.agreeing < AGREEING_SHARE * self.turns
+        return self.overruled > MOST_OVERRULED or (not self.open and self.agreeing < AGREEING_SHARE * self.turns)
+
+    def note(self, overruled: bool) -> None:
+        """An IMU that agreed in level turns may still disagree on a slope, or lose its clock later."""
+        self.overruled = 0.995 * self.overruled + overruled
 
     def compare(self, samples: Array, lidar_turn: Array, start: float, end: float) -> None:
         gyro_turn = np.array([mean_reading(samples, 1 + axis, start, end) for axis in range(3)]) * (end - start)

@@ -15,16 +15,16 @@ BLOCK_KNOTS = 80  # two seconds, over which the path's own acceleration is known
 FORCE_SD, BIAS_SD = 0.02, 0.1  # m/s²: of a block's mean, and of an accelerometer's bias
 
 
-def level(path: Trajectory, forces: Array | None, lean_times: Array, leans: Array) -> tuple[Trajectory, str]:
-    """The upright path, and where up came from. `forces` are the IMU's at each knot, `leans` the stems' in the map."""
+def level(path: Trajectory, forces: Array | None, leans: Array) -> tuple[Trajectory, str]:
+    """The upright path, and where up came from. `forces` are the IMU's at each knot; `leans` are rows of time, x and y."""
     blocks = np.arange(0, len(path), BLOCK_KNOTS)
     travel = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path.positions[blocks], axis=0), axis=1))]
     travel = np.interp(np.arange(len(path)), blocks, travel)
     if forces is not None and (felt := _gravity(path, forces, travel)) is not None:
         return _stand_up(path, felt), "imu"
     if len(leans):
-        at = np.interp(lean_times, path.times, travel)
-        return _stand_up(path, _smooth(np.c_[leans, np.ones(len(leans))], at, travel, STEMS_OVER_M)), "stems"
+        at = np.interp(leans[:, 0], path.times, travel)
+        return _stand_up(path, _smooth(np.c_[leans[:, 1:], np.ones(len(leans))], at, travel, STEMS_OVER_M)), "stems"
     return path, "ground"
 
 

@@ -16,9 +16,10 @@ from processing.survey.model import BREAST_HEIGHT_M
 MEMORY_M = 25.0  # of travel. What was last seen before that has drifted, and is left to loop closing
 STEM_REACH_M = 32.0
 ABOVE_HERBS_M = 0.45  # lower hits are herbs, or the swell of a stem's butt
-SEARCH_EVERY = 5  # windows
-SEARCH_POINTS = 12_000  # a sparse rig gathers more windows to have these
+SEARCH_EVERY = 4  # windows
+SEARCH_POINTS = 10_000  # a sparse rig gathers more windows to have these
 SEARCH_MOST_WINDOWS = 15
+FOUNDING_WINDOWS = 10  # while the map is young, every window is learnt and searched
 FRAME_SD_M = 0.04  # a stem seen more vaguely than this is left out of a stem frame
 FRAME_GROUND_POINTS = 120
 
@@ -30,7 +31,7 @@ class LocalMap:
         self.windows = 0
         self._loose: deque[tuple[Array, Array]] = deque(maxlen=SEARCH_MOST_WINDOWS)
 
-    def absorb(self, xyz: Array, origins: Array, travel: float) -> None:
+    def absorb(self, xyz: Array, origins: Array, centre: Array, travel: float) -> None:
         """Learns from a window's placed points."""
         raised = np.flatnonzero(self.raised(xyz))
         owners, gaps = self.stems.absorb(xyz.take(raised, 0), origins.take(raised, 0), travel)
@@ -45,8 +46,8 @@ class LocalMap:
         self.coarse_voxels.absorb(standing[::2].copy(), travel, travel - MEMORY_M)
         unowned = raised[(owners < 0) & loose[raised]]
         self._loose.append((xyz.take(unowned, 0), origins.take(unowned, 0)))
-        if self.windows % SEARCH_EVERY == 0 or self.windows < SEARCH_MOST_WINDOWS:
-            self._renew(origins[0], travel)
+        if self.windows % SEARCH_EVERY == 0 or self.windows < FOUNDING_WINDOWS:
+            self._renew(centre, travel)
         self.windows += 1
 
     def raised(self, xyz: Array) -> Array:

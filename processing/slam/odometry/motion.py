@@ -4,8 +4,7 @@ The filter's state is the gyro's bias, gravity in the map, and the newest knots.
 shift, both in the map's axes. The newest few stay open, so the next window still improves them.
 """
 
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +26,7 @@ EXTRAS_SD = (0.01,) * 3 + (0.5,) * 3  # rad/s and m/s², at the start
 EXTRAS_DRIFT = (1e-5,) * 3 + (2e-3,) * 3  # the same, a knot
 
 
-@dataclass
+@dataclass(frozen=True)
 class Motion:
     """The open knots. `first` is the number of the oldest, counted from the one at Unix time `epoch`."""
 
@@ -55,26 +54,36 @@ class Motion:
     def end(self) -> float:
         return self.start + (len(self.positions) - 1) * KNOT_S
 
+    @property
+    def position_sd(self) -> float:
+        """Of the newest knot, along its worst axis."""
+        return float(np.sqrt(self.covariance.diagonal()[-3:].max()))
+
+    def pinned(self, time: float) -> "Motion":
+        """With the knot nearest to `time` known exactly."""
+        row = EXTRAS + 6 * round((time - self.start) / KNOT_S)
+        linked = self.covariance[:, row : row + 6]
+        known = linked @ np.linalg.solve(linked[row : row + 6] + 1e-10 * np.eye(6), linked.T)
+        return replace(self, covariance=self.covariance - known)
+
     def predicted(self, window: Window, use_imu: bool, agility: float = 1.0) -> "Motion":
         """With new knots up to the window's end. `agility` scales how abruptly the rig may move."""
         new = max(int(np.ceil((window.end - self.end) / KNOT_S - 1e-3)), 0)
         readings = readings_at_knots(window.imu if use_imu else window.imu[:0], self.end, KNOT_S, new)
-        later = copy(self)
-        later.rotations, later.positions, later.covariance = _predict(
+        rotations, positions, covariance = _predict(
             self.rotations, self.positions, self.extras, self.covariance, readings, agility
         )
-        return later
+        return Motion(self.epoch, self.first, rotations, positions, self.extras, covariance)
 
     def corrected(self, change: Array) -> "Motion":
-        better, knots = copy(self), change[EXTRAS:].reshape(-1, 6)
-        better.extras, better.positions = self.extras + change[:EXTRAS], self.positions + knots[:, 3:]
-        better.rotations = _turn_each(self.rotations, knots)
-        return better
+        knots = change[EXTRAS:].reshape(-1, 6)
+        rotations, positions = _turn_each(self.rotations, knots), self.positions + knots[:, 3:]
+        return Motion(self.epoch, self.first, rotations, positions, self.extras + change[:EXTRAS], self.covariance)
 
     def trimmed(self) -> "Motion":
         """Without the knots that no later window can change."""
         closed = max(len(self.positions) - OPEN_KNOTS, 0)
-        kept = np.r_[:EXTRAS, EXTRAS + 6 * closed : len(self.covariance)]
+        kept = np.concatenate([np.arange(EXTRAS), np.arange(EXTRAS + 6 * closed, len(self.covariance))])
         covariance = self.covariance.take(kept, 0).take(kept, 1)
         return Motion(
             self.epoch, self.first + closed, self.rotations[closed:], self.positions[closed:], self.extras,

@@ -15,8 +15,8 @@ from processing.slam.odometry.motion import KNOT_S, place_window
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.windows import NEAREST_M, Window
 
-REACH_M = 25.0  # no diameter is measured from farther
-UNIT_M = 0.001  # points are stored as 16-bit counts of this
+REACH_M = 35.0  # a stem that one strip road hides may still show from the next
+UNIT_M = 0.00125  # points are stored as 16-bit counts of this
 BATCH_POINTS = 300_000
 
 

@@ -1,6 +1,7 @@
 """Starts tracking from nothing: the sensor at any tilt, the machine perhaps moving already."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -33,12 +34,12 @@ def start_tracker(opening: Sequence[Window], own_parts: OwnParts, imu: ImuTrial)
         rehearsal = Tracker(
             Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD),
             OwnParts(),
-            ImuTrial(imu.turns, imu.agreeing),
+            copy(imu),
         )
         for window in opening[:5]:
             if rehearsal.continues_with(window):
                 rehearsal.follow(window)
-        span = rehearsal.path().at(np.array([time, time + VELOCITY_OVER_S]))
+        span = rehearsal.knots.until(rehearsal.knots.motion.end)[0].at(np.array([time, time + VELOCITY_OVER_S]))
         turn = (span.rotations[1] * span.rotations[0].inv()).as_rotvec()
         velocity = np.r_[turn, span.positions[1] - span.positions[0]] / VELOCITY_OVER_S
     return Tracker(Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD / 5), own_parts, imu)

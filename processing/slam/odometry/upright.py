@@ -11,6 +11,7 @@ PLANE_TRIALS = 400
 ON_PLANE_M = 0.25
 SENSOR_HEIGHTS_M = (0.2, 6.0)
 STEEPEST_RAD = np.radians(35)  # between the ground's normal and up
+COARSE_RAD = np.radians(2.5)
 IMU_AGREES_RAD = np.radians(15)
 Z_AXIS = np.array([0.0, 0.0, 1.0])
 
@@ -23,13 +24,7 @@ def find_up(points: Array, force: Array | None) -> Array:
     if len(points) < 100:
         return felt
     normal, height = _ground_plane(points, felt)
-    up, standing = normal, points[points @ normal + height > 2 * ON_PLANE_M]
-    for cone, step in ((STEEPEST_RAD, np.radians(2.5)), (np.radians(2.5), np.radians(0.5))):
-        turns = levelling(up).inv() * _cone(cone, step)
-        stacking = _stacking(standing, turns.as_matrix())
-        if cone == STEEPEST_RAD and stacking.max() <= 1.15 * np.median(stacking):
-            break  # nothing stands out, as in an open field
-        up = turns[int(stacking.argmax())].apply(Z_AXIS)
+    up = _along_stems(points[points @ normal + height > 2 * ON_PLANE_M], normal)
     return felt if force is not None and felt @ up > np.cos(IMU_AGREES_RAD) else up
 
 
@@ -58,6 +53,19 @@ def _ground_plane(points: Array, expected: Array) -> tuple[Array, float]:
         return expected, SENSOR_HEIGHTS_M[1]
     best = possible[scores.argmax()]
     return normals[best], heights[best]
+
+
+def _along_stems(standing: Array, normal: Array) -> Array:
+    """The direction near the ground's `normal` in which points stack up best, if one stands out."""
+    up = normal
+    for cone, step in ((STEEPEST_RAD, COARSE_RAD), (COARSE_RAD, COARSE_RAD / 5)):
+        turns = levelling(up).inv() * _cone(cone, step)
+        directions, stacking = turns.apply(Z_AXIS), _stacking(standing, turns.as_matrix())
+        up = directions[stacking.argmax()]
+        # Along one wall points stack equally well in many directions, and in an open field in none.
+        if stacking[directions @ up < np.cos(5 * COARSE_RAD)].max(initial=0) >= 0.9 * stacking.max():
+            return normal
+    return up
 
 
 def _cone(angle: float, step: float) -> Rotation:

@@ -25,6 +25,7 @@ class Window:
     delays: Array  # (n,) float32, s after `start`
     sources: Array  # (n,) uint8: each point's row in `origins`
     origins: Array  # (k, 3) float64, m
+    has_spare: bool  # from a 3D lidar, whose next sweep will show much the same. A 2D scanner's lines all differ
     imu: Array  # (m, 7): Unix time, turn rate, specific force (NaN if unknown)
 
     def __len__(self) -> int:
@@ -70,6 +71,7 @@ def _merge(sweeps: list[Sweep], samples: deque[tuple[float, ...]]) -> Window:
         delays,
         np.repeat(np.arange(len(sweeps), dtype=np.uint8), [len(sweep.points) for sweep in sweeps]),
         np.array([sweep.origin for sweep in sweeps], float),
+        sweeps[0].beam_step is None,
         np.array([sample for sample in samples if sample[0] <= end + IMU_MARGIN_S], float).reshape(-1, 7),
     )
 
