@@ -11,10 +11,14 @@ from processing.errors import InputError, StemmapError
 COMMANDS = {
     "process": "turn a log or a cloud into measured trees",
     "inspect": "say what a log holds and what is wrong with it",
+    "extract": "reduce a log to stem frames, for a thin link",
     "serve": "run the web server, a worker, and a private PostGIS and Redis unless others are named",
     "worker": "process uploaded drives, and send mail and webhooks",
     "adduser": "add someone to an organisation, and print an API token",
     "upload": "send a log to a server, resuming after any break",
+    "doctor": "try everything that the server needs, and say what is wrong",
+    "backup": "copy the database and the uploads into a folder",
+    "restore": "fill a new installation from a backup",
     "simulate": "write a drive through a made-up forest, with its truth",
 }
 
@@ -37,5 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except StemmapError as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except OSError as error:  # a full disk, a folder that may not be written
+        print(f"{error.filename or 'Stopped'}: {error.strerror or error}.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
