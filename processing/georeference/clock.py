@@ -46,7 +46,7 @@ def _gains(path: Track, fixes: Track) -> tuple[Array, Array]:
     known_ours, known_theirs = np.isfinite(ours), np.isfinite(theirs)
     if not known_ours.any() or not known_theirs.any():
         return np.empty(0), np.empty(0)
-    ours, theirs = np.nan_to_num(ours), np.nan_to_num(theirs)
+    ours, theirs = np.where(known_ours, ours, 0), np.where(known_theirs, theirs, 0)
     fastest = 1.5 * np.abs(ours).max() + 0.5  # a jump of the fixes counts for no more than the rig can move
     theirs *= fastest / np.maximum(np.abs(theirs), fastest)
     size, lags = next_fast_len(len(ours) + len(theirs)), np.arange(1 - len(ours), len(theirs))

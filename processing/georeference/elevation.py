@@ -12,7 +12,7 @@ from scipy.ndimage import map_coordinates
 
 from processing.arrays import Array
 from processing.errors import InputError
-from processing.georeference.grids import Reprojection
+from processing.georeference.grids import reproject
 from processing.georeference.moving import ground_points, lift_survey, tree_positions
 from processing.georeference.warp import fit_field
 from processing.survey.model import Survey
@@ -44,7 +44,9 @@ def lay_on_model(survey: Survey, crs: str, model: Path) -> Survey:
     design = np.c_[np.ones(len(xy)), xy - middle]
     for _ in range(5):
         # The ridge holds the tilt of a plot that is too small to show one.
-        plane = np.linalg.solve((design.T * weights) @ design + np.diag([0, 1, 1]) * len(xy), (design.T * weights) @ gaps)
+        plane = np.linalg.solve(
+            (design.T * weights) @ design + np.diag([0, 1, 1]) * len(xy), (design.T * weights) @ gaps
+        )
         left = gaps - design @ plane
         spread = 1.48 * np.median(np.abs(left)) + 0.01
         weights = 1 / (1 + (left / (2.5 * spread)) ** 2)
@@ -71,7 +73,7 @@ def _sample(model: Path, crs: str, xy: Array) -> Array:
         ):
             if raster.crs is None:
                 raise InputError(f"The elevation model {model.name} does not say which coordinate system it is in.")
-            place = np.array(~raster.transform * tuple(Reprojection(crs, raster.crs.to_wkt())(xy).T))[::-1].T
+            place = np.array(~raster.transform * tuple(reproject(xy, crs, raster.crs.to_wkt()).T))[::-1].T
             inside = ((place >= 0) & (place <= raster.shape)).all(axis=1)
             if not inside.any():
                 return np.full(len(xy), np.nan)

@@ -1,15 +1,27 @@
 """Which coordinate system a survey is written in."""
 
+from functools import lru_cache
+
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import CRSError
 from shapely import Point, Polygon, box
 
 from processing.arrays import Array
 from processing.errors import InputError
 
+WGS84 = "EPSG:4326"
+
 # Outlines are good to some kilometres. A stand just across a border gets the neighbour's grid, which still holds there.
-_TORNE_VALLEY = [(20.55, 69.06), (21.6, 68.67), (23.3, 68.15), (23.55, 67.45), (23.95, 66.8), (23.65, 66.35), (24.15, 65.8)]
+_TORNE_VALLEY = [
+    (20.55, 69.06),
+    (21.6, 68.67),
+    (23.3, 68.15),
+    (23.55, 67.45),
+    (23.95, 66.8),
+    (23.65, 66.35),
+    (24.15, 65.8),
+]
 _GULF_OF_BOTHNIA = [(23.0, 64.6), (20.4, 63.3), (19.15, 60.3)]
 _FINNISH_SOUTH_EAST_NORTH = [
     (20.0, 59.5), (26.5, 59.9), (27.8, 60.5), (29.3, 61.3), (31.6, 62.9), (30.1, 63.75), (30.6, 64.2), (29.8, 65.1),
@@ -51,23 +63,31 @@ def metric_crs(text: str) -> str:
     return f"EPSG:{code}" if code else crs.to_wkt()
 
 
-def tangent_plane(lon: float, lat: float) -> str:
-    """A system whose lengths are those on the ground near one place, as the lengths of a SLAM map are."""
-    return f"+proj=aeqd +lon_0={lon:.7f} +lat_0={lat:.7f} +datum=WGS84 +units=m"
+class TangentPlane:
+    """East and north of one place, in metres on the ground, as the lengths of a SLAM map are."""
+
+    def __init__(self, lon: float, lat: float) -> None:
+        self._projection = Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="WGS84")
+
+    def from_lonlat(self, lonlat: Array) -> Array:
+        return np.column_stack(self._projection(*lonlat.T.tolist()))
+
+    def to_lonlat(self, xy: Array) -> Array:
+        return np.column_stack(self._projection(*xy.T.tolist(), inverse=True))
 
 
-class Reprojection:
+def reproject(xy: Array, source: str, target: str) -> Array:
     """Takes (n, 2) points, east first, from one coordinate system to another."""
+    return np.column_stack(_transformer(source, target).transform(*xy.T.tolist()))
 
-    def __init__(self, source: str, target: str) -> None:
-        self._transformer = Transformer.from_crs(source, target, always_xy=True)
 
-    def __call__(self, xy: Array) -> Array:
-        return np.column_stack(self._transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+@lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def require_true_lengths(crs: str, lon: float, lat: float) -> None:
     """Refuses a grid that is meant for another part of the world, or for web maps."""
-    origin, *ends = Reprojection(tangent_plane(lon, lat), crs)(np.array([(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)]))
+    origin, *ends = reproject(TangentPlane(lon, lat).to_lonlat(np.array([(0, 0), (1, 0), (0, 1)])), WGS84, crs)
     if not np.isfinite(origin).all() or np.abs(np.linalg.norm(ends - origin, axis=1) - 1).max() > LARGEST_STRETCH:
         raise InputError(f"{crs} does not keep lengths true at {lat:.2f}°, {lon:.2f}°; use {grid_for(lon, lat)} there.")

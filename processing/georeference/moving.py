@@ -34,7 +34,9 @@ def move_survey(survey: Survey, mapping: Mapping2D) -> Survey:
 def lift_survey(survey: Survey, lift: Lift) -> Survey:
     """The survey with all its heights raised."""
     lifts = lift(tree_positions(survey.trees))
-    trees = tuple(t if t.z is None else replace(t, z=t.z + float(up)) for t, up in zip(survey.trees, lifts, strict=True))
+    trees = tuple(
+        t if t.z is None else replace(t, z=t.z + float(up)) for t, up in zip(survey.trees, lifts, strict=True)
+    )
     path, ground = survey.trajectory, survey.ground
     if path:
         path = replace(path, positions=path.positions + np.outer(lift(path.positions[:, :2]), (0, 0, 1)))

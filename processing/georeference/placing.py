@@ -10,13 +10,12 @@ from pyproj import CRS
 from processing.arrays import Array
 from processing.geometry.planar import as_complex
 from processing.georeference.fitting import LEAST_FIXES, Unplaceable, fit_to_fixes
-from processing.georeference.grids import Reprojection, grid_for, metric_crs, require_true_lengths, tangent_plane
+from processing.georeference.grids import WGS84, TangentPlane, grid_for, metric_crs, reproject, require_true_lengths
 from processing.georeference.moving import ground_points, lift_survey, move_survey, tree_positions
 from processing.georeference.track import Track
 from processing.logs.records import Fixes
 from processing.survey.model import Survey
 
-WGS84 = "EPSG:4326"
 LONGEST_LOG_S = 3 * 86_400  # a fix dated further than this from the others has a wrong date
 NOTABLE_DELAY_S = 2.0
 
@@ -52,8 +51,8 @@ def _reprojected(survey: Survey, source: str, target: str) -> Survey:
         return survey
     places = ground_points(survey.ground)[:, :2] if survey.ground else tree_positions(survey.trees)
     if len(places):
-        require_true_lengths(target, *Reprojection(source, WGS84)(places[:1])[0])
-    return replace(move_survey(survey, Reprojection(source, target)), crs=target)
+        require_true_lengths(target, *reproject(places[:1], source, WGS84)[0])
+    return replace(move_survey(survey, lambda xy: reproject(xy, source, target)), crs=target)
 
 
 def _placed(survey: Survey, fixes: Fixes | None, crs: str | None, antenna_offset_m: Array) -> Survey:
@@ -67,23 +66,23 @@ def _placed(survey: Survey, fixes: Fixes | None, crs: str | None, antenna_offset
     if len(chosen) < LEAST_FIXES or len(path) < 2:
         raise Unplaceable(f"the log is too short: it takes a path and {LEAST_FIXES} GNSS fixes, a second or more apart")
     lon, lat = np.percentile(fixes.lonlat[chosen], 50, axis=0, method="nearest")
-    plane, crs = tangent_plane(lon, lat), crs or grid_for(lon, lat)
-    require_true_lengths(crs, lon, lat)
+    plane, grid = TangentPlane(lon, lat), crs or grid_for(lon, lat)
+    require_true_lengths(grid, lon, lat)
 
     antenna = path.positions + path.rotations.apply(antenna_offset_m)
     ours = Track(path.times, as_complex(antenna), antenna[:, 2])
-    places = as_complex(Reprojection(WGS84, plane)(fixes.lonlat[chosen]))
+    places = as_complex(plane.from_lonlat(fixes.lonlat[chosen]))
     theirs = Track(fixes.times[chosen] if timed else chosen.astype(float), places, fixes.heights[chosen])
     trees = as_complex(tree_positions(survey.trees)) if survey.trees else ours.places
     fit = fit_to_fixes(ours, theirs, timed, trees)
 
-    to_grid, quality, warnings = Reprojection(plane, crs), survey.quality | fit.quality, survey.warnings
-    survey = move_survey(survey, lambda xy: to_grid(fit.warp(xy)))
+    quality, warnings = survey.quality | fit.quality, survey.warnings
+    survey = move_survey(survey, lambda xy: reproject(plane.to_lonlat(fit.warp(xy)), WGS84, grid))
     if (lift_m := fit.lift_m) is not None:
         survey, quality["heights_from"] = lift_survey(survey, lambda xy: np.full(len(xy), lift_m)), "gnss"
     if abs(delay := fit.quality.get("gnss_delay_s", 0)) >= NOTABLE_DELAY_S:
         warnings += (f"The times of the GNSS fixes differ from the log's by {delay:+.1f} s, which was allowed for.",)
-    return replace(survey, crs=crs, quality=quality, warnings=warnings)
+    return replace(survey, crs=grid, quality=quality, warnings=warnings)
 
 
 def _one_a_second(times: Array) -> Array:
