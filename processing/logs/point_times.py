@@ -17,11 +17,11 @@ STEADY_TURN = 0.95  # share of the steps from point to point that must go one wa
 class PointTimes:
     """The convention of one sensor. The four units are a thousand times apart, so a sweep's length settles it."""
 
-    def __init__(self, name: str, period: float | None, reading: Reading) -> None:
-        """`period` is the time between sweeps, if the log tells it."""
+    def __init__(self, name: str, period: float | None, reading: Reading, unit: str | None = None) -> None:
+        """`period` is the time between sweeps, if the log tells it, and `unit` is given if the format fixes it."""
         self._name, self._period, self._reading = name, period, reading
         self._longest = LONGEST_SWEEP * max(period or USUAL_PERIOD_S, 0.02)
-        self._unit = SECONDS.get(reading.rig.point_time_unit or "")
+        self._given = SECONDS.get(unit or reading.rig.point_time_unit or "")
 
     def scan(self, xyz: Array, times: Array | None, stamp: float, received: float, rows: int = 1) -> Scan:
         """`xyz` is (n, 3) float32 and is used up. An organised cloud has several `rows`. `stamp` may be NaN."""
@@ -41,19 +41,17 @@ class PointTimes:
             low, span = float(since.min()), float(since.max() - since.min())
         if not 0 < span < math.inf:
             return None
-        self._unit = self._unit or next((unit for unit in SECONDS.values() if span * unit <= self._longest), None)
+        unit = self._given or next((unit for unit in SECONDS.values() if span * unit <= self._longest), 1.0)
         coarse = times.dtype.kind == "f" and np.spacing(abs(base)) > span / 8
-        if coarse and not self._reading.rig.point_time_unit:
-            self._unit = None
-        if coarse or self._unit is None or span * self._unit > max(self._longest, NEAR_STAMP_S):
+        if coarse or span * unit > max(self._longest, NEAR_STAMP_S):
             return None
-        first = (float(base) + low) * self._unit
+        first = (float(base) + low) * unit
         if abs(first) <= self._longest and not math.isnan(stamp):
             first += stamp
         elif abs(first - stamp) > NEAR_STAMP_S:
             first = stamp
         since -= np.float32(low)
-        since *= np.float32(self._unit)
+        since *= np.float32(unit)
         return first, since
 
     def _guessed(self, points: Array, kept: Array, count: int, rows: int) -> Array:

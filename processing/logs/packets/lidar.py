@@ -27,10 +27,7 @@ class PacketLidar(ABC):
 
     def add(self, packets: Array, received: Array) -> Iterator[Scan]:
         """The turns that these packets complete."""
-        good = self.usable(packets)
-        if not good.all():
-            self._reading.tally("Packets left out for being damaged or doubled", np.sum(~good))
-            packets, received = packets[good], received[good]
+        packets, received = self._screened(packets, received)
         packets, received = np.concatenate([self._packets, packets]), np.concatenate([self._received, received])
         cuts = [0, *(self._turn_starts(packets).tolist() if len(packets) else [])]
         self._packets, self._received = packets[cuts[-1] :], received[cuts[-1] :]
@@ -41,10 +38,20 @@ class PacketLidar(ABC):
         """The turn that was begun."""
         packets, received = self._packets, self._received
         self._packets, self._received = packets[:0], received[:0]
-        if len(packets):
-            yield from self._decoded(packets, received)
+        yield from self._decoded(packets, received)
+
+    def whole_turn(self, packets: Array, received: Array) -> Iterator[Scan]:
+        """For packets that a driver has already gathered."""
+        return self._decoded(*self._screened(packets, received))
+
+    def _screened(self, packets: Array, received: Array) -> tuple[Array, Array]:
+        good = self.usable(packets)
+        self._reading.tally("Packets left out for being damaged or doubled", np.sum(~good))
+        return (packets, received) if good.all() else (packets[good], received[good])
 
     def _decoded(self, packets: Array, received: Array) -> Iterator[Scan]:
+        if not len(packets):
+            return
         start, points, delays = self._decode(packets, float(received[0]))
         if len(points):
             earliest = delays.min()

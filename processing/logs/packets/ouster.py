@@ -114,13 +114,13 @@ class Ouster(PacketLidar):
         self._beams = (beams @ turn.T).astype(np.float32)
         self._origins = ((origins @ turn.T + shift) / 1000).astype(np.float32)
 
-    def imu_samples(self, payloads: Array) -> Iterator[tuple[float, Array, Array]]:
-        """The stamp, turn rate and force of each IMU packet, in SI units and the sensor's axes."""
+    def imu_samples(self, payloads: Array) -> Iterator[tuple[float, tuple[float, ...]]]:
+        """The stamp, turn rates and forces of each IMU packet, in SI units and the sensor's axes."""
         samples, turn = payloads.view(IMU_PACKET)[:, 0], self._metadata.sensor_from_imu[:3, :3]
         with np.errstate(invalid="ignore"):
             rates = samples["turn_rate"] @ turn.T * TURN_RATES["deg/s"]
             forces = samples["force"] @ turn.T * ACCELERATIONS["g"]
-        return zip((samples["times"][:, 2] / 1e9).tolist(), rates, forces, strict=True)
+        return zip((samples["times"][:, 2] / 1e9).tolist(), map(tuple, np.c_[rates, forces].tolist()), strict=True)
 
     def _turn_starts(self, packets: Array) -> Array:
         at = 10 if self._metadata.profile == "LEGACY" else 4 if self._metadata.profile.startswith("FUSA") else 2

@@ -63,9 +63,9 @@ class Captures(Source):
                 records += sweeps(sender, lidar.add(*self._packets(batch, sender, lidar.packet_size)))
             if isinstance(lidar := lidars[main], ouster.Ouster) and self._reading.rig.imu_topic != "none":
                 payloads, received = self._packets(batch, main, ouster.IMU_PACKET.itemsize, any_port=True)
-                for (stamp, rate, force), when in zip(lidar.imu_samples(payloads), received.tolist(), strict=True):
+                for (stamp, values), when in zip(lidar.imu_samples(payloads), received.tolist(), strict=True):
                     time = clocks.time("the Ouster's IMU", stamp, when)
-                    records += filter(None, [imu.sample(time, (*rate.tolist(), *force.tolist()))])
+                    records += filter(None, [imu.sample(time, values)])
             for sentence, _ in _sentences(batch, main):
                 track.add(sentence)
             yield from sorted(records, key=lambda record: record.time)
@@ -166,7 +166,13 @@ def _lidars(batch: Datagrams) -> dict[int, int]:
     for stream, count in zip(*np.unique(batch.senders << 16 | batch.sizes, return_counts=True), strict=True):
         sender, size = int(stream) >> 16 & (1 << 48) - 1, int(stream) & 0xFFFF
         chosen = (batch.senders == sender) & (batch.sizes == size)
-        if size == Velodyne.packet_size and is_velodyne(batch.payloads(chosen, size)).mean() > 0.5 or size in ouster.PACKET_SIZES and count > 1 and (size > 1500 or sender & 0xFFFF == 7502):
+        if (
+            size == Velodyne.packet_size
+            and is_velodyne(batch.payloads(chosen, size)).mean() > 0.5
+            or size in ouster.PACKET_SIZES
+            and count > 1
+            and (size > 1500 or sender & 0xFFFF == 7502)
+        ):
             found[sender] = size
     return found
 
