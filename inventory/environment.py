@@ -2,6 +2,7 @@
 
 import math
 import os
+from ipaddress import ip_network
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -41,6 +42,14 @@ def number(name: str, default: float) -> float:
     except ValueError:
         pass
     raise SettingError(f"{name} must be a number, zero or more, not {value!r}.")
+
+
+def networks(name: str) -> list[str]:
+    """Addresses or networks, with commas between."""
+    try:
+        return [str(ip_network(part.strip(), strict=False)) for part in text(name, "").split(",") if part.strip()]
+    except ValueError as error:
+        raise SettingError(f"{name} must list networks such as 10.1.0.0/16: {error}.") from None
 
 
 def flag(name: str, default: bool = False) -> bool:

@@ -6,7 +6,7 @@ from urllib.parse import unquote, urlsplit
 
 import dj_database_url
 
-from inventory.environment import data_folder, flag, number, text, url
+from inventory.environment import data_folder, flag, networks, number, text, url
 from processing import __version__
 
 PACKAGE_DIR = Path(__file__).parent
@@ -68,6 +68,7 @@ else:
 
 BASE_MAP_URL = url("STEMMAP_BASE_MAP_URL", ("https", "http"), "")
 BASE_MAP_ATTRIBUTION = text("STEMMAP_BASE_MAP_ATTRIBUTION", "")
+WEBHOOK_NETWORKS = networks("STEMMAP_WEBHOOK_NETWORKS")  # the private ones that webhooks may call
 METRICS_TOKEN = text("STEMMAP_METRICS_TOKEN", "")
 
 # Limits
@@ -98,6 +99,9 @@ if _https:
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"  # tile servers want to know the site
+# Debian 12's GDAL fetches whatever address a coordinate system names. Django is never given a user's: boundaries are
+# read by pyproj and shapely, and reach it as WKB in EPSG:4326.
+SILENCED_SYSTEM_CHECKS = ["gis.W001"]
 CSRF_FAILURE_VIEW = "inventory.errors.forbidden"
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
@@ -118,10 +122,14 @@ INSTALLED_APPS = [
     "rest_framework_gis",
     "django_filters",
     "drf_spectacular",
+    "drf_spectacular_sidecar",
     "inventory.accounts",
     "inventory.stands",
     "inventory.drives",
     "inventory.trees",
+    "inventory.maps",
+    "inventory.exchange",
+    "inventory.reports",
 ]
 MIDDLEWARE = [
     "inventory.middleware.log_request",

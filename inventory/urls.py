@@ -1,15 +1,21 @@
 from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularAPIView
 
-from inventory import health, pages
+from inventory import health, metrics, pages
 
 API_APPS = [
     "accounts",
+    "stands",
     "drives",
+    "trees",
+    "maps",
+    "exchange",
+    "reports",
 ]
 
 urlpatterns = [
     path("healthz", health.healthz),
+    path("metrics", metrics.metrics),
     path("api/v1/schema/", SpectacularAPIView.as_view(), name="schema"),
     *(path("api/v1/", include(f"inventory.{app}.urls")) for app in API_APPS),
     re_path(r"^(?!api/|static/)", pages.page, name="page"),

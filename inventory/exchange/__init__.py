@@ -1,0 +1,1 @@
+"""Trees out to other systems, and the harvester's own production file in."""

@@ -1,0 +1,1 @@
+"""A stand's files for other systems."""

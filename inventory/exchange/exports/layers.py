@@ -1,0 +1,99 @@
+"""A stand's map as layers of features."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from inventory.exchange import attributes
+from inventory.exchange.attributes import plain
+from inventory.exchange.exports.coordinates import Conversion, boundary_of
+from inventory.exchange.formats.layer import Batch, Field, Layer
+from inventory.trees.curves import stem_curves
+from inventory.trees.selectors import StandView
+from inventory.trees.statistics import statistics
+from processing.georeference.grids import WGS84
+
+BATCH_ROWS = 10_000  # a few megabytes
+BATCH_CURVES = 500  # of some fifty rows each
+
+TREE_FIELDS = (
+    Field("id", int),
+    *map(Field, ("x", "y", "z", "lon", "lat")),
+    *attributes.TREE_FIELDS,
+    Field("stand", str),
+    Field("covered", int),  # 1 inside the covered part of the stand, which is where its figures count trees
+    Field("crs", str),
+)
+PROFILE_FIELDS = (Field("tree_id", int), *map(Field, ("height_m", "diameter_cm", "x", "y")), Field("source", str))
+COVERAGE_FIELDS = (Field("stand_id", int), Field("area_ha"))
+
+Item = TypeVar("Item")
+
+
+def stands(view: StandView, conversion: Conversion) -> Layer:
+    row = attributes.stand_row(view.stand, statistics(view) if view.surveys else None)
+    return _small_layer("stands", "MultiPolygon", attributes.STAND_FIELDS, [(conversion.move(boundary_of(view)), row)])
+
+
+def paths(view: StandView, conversion: Conversion) -> Layer:
+    features = [(conversion.move(line), attributes.path_row(survey)) for survey, line in view.paths]
+    return _small_layer("paths", "LineString", attributes.PATH_FIELDS, features)
+
+
+def coverage(view: StandView, conversion: Conversion) -> Layer:
+    features = (
+        [(conversion.move(view.coverage), (view.stand.pk, plain(view.coverage.area / 1e4)))] if view.coverage else []
+    )
+    return _small_layer("coverage", "MultiPolygon", COVERAGE_FIELDS, features)
+
+
+def trees(view: StandView, conversion: Conversion, with_geometry: bool = True) -> Layer:
+    return Layer("trees", "Point", TREE_FIELDS, _tree_batches(view, conversion, with_geometry))
+
+
+def stem_profiles(view: StandView, conversion: Conversion) -> Layer:
+    return Layer("stem_profiles", "Point", PROFILE_FIELDS, _profile_batches(view, conversion))
+
+
+def _small_layer(name: str, geometry_type: str, fields: tuple[Field, ...], features: list[Any]) -> Layer:
+    batch = Batch(np.array([geometry for geometry, _ in features], object), [row for _, row in features])
+    return Layer(name, geometry_type, fields, [batch])
+
+
+def _tree_batches(view: StandView, conversion: Conversion, with_geometry: bool) -> Iterator[Batch]:
+    to_lonlat, name, crs = Conversion(conversion.source, CRS(WGS84)), view.stand.name, conversion.name
+    shapely.prepare(counted_area := view.counted_area)
+    rows = view.trees.values_list("tree_id", "x", "y", "z", *attributes.TREE_COLUMNS)
+    for batch in _batched(rows.iterator(BATCH_ROWS), BATCH_ROWS):
+        own = np.array([row[1:3] for row in batch])
+        xy, counted = conversion.move_points(own), shapely.contains_xy(counted_area, own)
+        lonlats = to_lonlat.move_points(own).tolist() if conversion.source else [(None, None)] * len(batch)
+        yield Batch(
+            shapely.points(xy) if with_geometry else np.full(len(batch), None),
+            [
+                (row[0], *place, plain(row[3]), *lonlat, *map(plain, row[4:]), name, int(inside), crs)
+                for row, place, lonlat, inside in zip(batch, xy.tolist(), lonlats, counted, strict=True)
+            ],
+        )
+
+
+def _profile_batches(view: StandView, conversion: Conversion) -> Iterator[Batch]:
+    for batch in _batched(stem_curves(view), BATCH_CURVES):
+        ids = np.repeat([tree.tree_id for tree, _ in batch], [len(curve.heights_m) for _, curve in batch])
+        heights, diameters, centres, measured = (
+            np.concatenate([getattr(curve, name) for _, curve in batch])
+            for name in ("heights_m", "diameters_cm", "centres", "measured")
+        )
+        xy = conversion.move_points(centres)
+        columns = (ids, heights.round(2), diameters.round(2), *xy.T, np.where(measured, "measured", "modelled"))
+        yield Batch(shapely.points(xy), list(zip(*(column.tolist() for column in columns), strict=True)))
+
+
+def _batched(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch

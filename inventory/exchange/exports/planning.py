@@ -1,0 +1,100 @@
+"""A stand as the two planning formats want it: the Finnish forest data standard, and FVS."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from inventory.errors import Refusal
+from inventory.exchange.exports.coordinates import Conversion, boundary_of, conversion_for
+from inventory.exchange.formats import finnish
+from inventory.exchange.formats.fvs import FvsStand
+from inventory.stands.models import Stand
+from inventory.trees.models import Status
+from inventory.trees.selectors import StandView
+from inventory.trees.statistics import statistics
+from processing.georeference.grids import WGS84
+from processing.mensuration import SPECIES
+
+SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "soil_type", "drainage_state")
+DEMANDED_SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "drainage_state")  # by Luke's metsi, for one
+STAND_NUMBERS = 100_000  # the standard allows five digits
+SMALLEST_DBH_CM = 1.0
+
+
+def finnish_outline(view: StandView) -> shapely.MultiPolygon:
+    """Refuses a stand that the standard cannot hold."""
+    outline = conversion_for(view, finnish.CRS).move(boundary_of(view) or view.coverage)
+    if not outline:
+        raise Refusal("The Finnish standard needs a boundary, and the stand has none.", "no_boundary")
+    for name in SITE_FIELDS:
+        if (code := getattr(view.stand, name)) is not None and code not in finnish.CODES[name]:
+            known = ", ".join(map(str, finnish.CODES[name]))
+            raise Refusal(f"The stand's {name} is {code}, but the Finnish standard has only {known}.", "unknown_code")
+    return shapely.MultiPolygon(shapely.get_parts(outline).tolist())
+
+
+def finnish_gaps(view: StandView) -> list[str]:
+    """The stand's settings without which the file is valid, but of little use to a planning program."""
+    gaps = [name for name in (*DEMANDED_SITE_FIELDS, "age_years") if getattr(view.stand, name) is None]
+    return gaps + (["species"] if view.trees.filter(status=Status.STANDING, species="").exists() else [])
+
+
+def finnish_stand(view: StandView) -> finnish.FinnishStand:
+    stand: Stand = view.stand
+    outline, figures = finnish_outline(view), statistics(view)
+    return finnish.FinnishStand(
+        id=stand.pk,
+        number=stand.pk % STAND_NUMBERS if stand.number is None else stand.number,
+        name=stand.name,
+        boundary=outline,
+        area_ha=outline.area / 1e4,
+        surveyed_on=(view.surveys[-1].surveyed_at if view.surveys else stand.changed_at).date(),
+        covered_share=figures["covered_share"],
+        age_years=stand.age_years,
+        standing=figures["standing"],
+        strata=_strata(figures["by_species"]),
+        **{name: getattr(stand, name) for name in SITE_FIELDS},
+    )
+
+
+def _strata(by_species: list[dict[str, Any]]) -> list[tuple[int, dict[str, Any]]] | None:
+    """The standard has no code for an unknown species, and strata of only some trees would pass for the whole."""
+    standing = [row for row in by_species if row["standing"]["trees"]]
+    if any(row["species"] not in SPECIES for row in standing):
+        return None
+    return [(SPECIES[row["species"]].finnish_code, row["standing"]) for row in standing]
+
+
+def check_diameters(view: StandView) -> dict[str, Any]:
+    """Returns the stand's statistics."""
+    figures = statistics(view)
+    if not figures["basal_area_m2_ha"]:
+        raise Refusal("FVS needs standing trees with diameters, and the stand has too few.", "no_diameters")
+    return figures
+
+
+def fvs_stand(view: StandView, variant: str) -> FvsStand:
+    figures = check_diameters(view)
+    rows = list(view.trees.filter(status=Status.STANDING).values_list("x", "y", "dbh_cm", "height_m", "species"))
+    numbers = np.array([row[:4] for row in rows], float)
+    counted = shapely.contains_xy(view.counted_area, numbers[:, :2])
+    dbh_cm, unmeasured = numbers[counted, 2], np.isnan(numbers[counted, 2])
+    if unmeasured.any():
+        # FVS takes no tree without a diameter. These get the one that the stand's basal area already credits them with.
+        credited = figures["basal_area_m2_ha"] * figures["covered_area_ha"] * 4e4 / np.pi - np.nansum(dbh_cm**2)
+        dbh_cm[unmeasured] = np.sqrt(max(credited / unmeasured.sum(), SMALLEST_DBH_CM**2))
+    centre = Conversion(CRS(view.crs), CRS(WGS84)).move(view.counted_area.centroid) if view.crs else None
+    return FvsStand(
+        id=view.stand.pk,
+        variant=variant,
+        year=view.surveys[-1].surveyed_at.year,
+        lonlat=centre and centre.coords[0],
+        age_years=view.stand.age_years,
+        area_ha=figures["area_ha"],
+        stems_per_ha=figures["stems_per_ha"],
+        species=np.array([row[4] for row in rows])[counted],
+        dbh_cm=dbh_cm,
+        height_m=numbers[counted, 3],
+    )

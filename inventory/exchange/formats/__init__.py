@@ -1,0 +1,1 @@
+"""Writers of the export formats. They take plain values and know nothing of the database."""

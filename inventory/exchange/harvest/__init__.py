@@ -1,0 +1,1 @@
+"""The stems of harvesters' production files."""

@@ -1,0 +1,1 @@
+"""OGC API - Features, Part 1, for QGIS and ArcGIS."""

@@ -1,0 +1,1 @@
+"""Signed calls to other systems when a run ends."""

@@ -1,0 +1,121 @@
+"""What is announced to a webhook, and when it is tried again."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from django.conf import settings
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from inventory.accounts.models import Organisation
+from inventory.drives.models import Run
+from inventory.errors import Refusal
+from inventory.exchange.models import Delivery, Webhook
+from inventory.exchange.webhooks import transport
+
+RETRY_AFTER_S = (10, 60, 300, 1800, 7200, 21_600, 57_600)  # a day in all, to outlast a receiver's bad night
+LEASE = timedelta(minutes=2)  # far longer than a call can take; after it, a dead worker's delivery is due again
+LOG_KEPT = timedelta(days=30)
+CATCH_UP = timedelta(days=7)  # less than LOG_KEPT, or a run would be announced again once its entry was cleared
+MOST_WEBHOOKS = 20  # each may hold a worker for the length of a call
+
+
+def check_url(url: str) -> None:
+    """Raises transport.Refused. A name that does not resolve yet is let through: every call checks again."""
+    host = transport.parse_target(url).host
+    with suppress(transport.UnknownName):
+        transport.permitted_addresses(host, settings.WEBHOOK_NETWORKS)
+
+
+def add_webhook(organisation: Organisation, **fields: Any) -> Webhook:
+    if organisation.webhooks.count() >= MOST_WEBHOOKS:
+        raise Refusal(f"An organisation can have {MOST_WEBHOOKS} webhooks. Delete one first.")
+    return Webhook.objects.create(organisation=organisation, **fields)
+
+
+def change_webhook(webhook: Webhook, url: str | None = None, active: bool | None = None) -> None:
+    if active and not webhook.active:
+        webhook.active_since = timezone.now()
+    webhook.url = url or webhook.url
+    webhook.active = webhook.active if active is None else active
+    webhook.save()
+    if active is False:
+        webhook.deliveries.filter(state=Delivery.State.PENDING).update(
+            state=Delivery.State.FAILED, next_attempt_at=None
+        )
+
+
+def ping(webhook: Webhook) -> Delivery:
+    payload = {"type": "ping", "timestamp": timezone.now().isoformat(), "data": {"webhook": webhook.pk}}
+    return webhook.deliveries.create(event="ping", payload=payload)
+
+
+def announce(run: Run) -> list[Delivery]:
+    """Makes the deliveries of an ended run that do not exist yet."""
+    drive, ended_at = run.drive, run.ended_at or timezone.now()
+    data = {
+        "run": run.pk,
+        "drive": str(drive.pk),
+        "stand": drive.stand_id,
+        "state": run.state,
+        "error": run.error,
+        "warnings": run.warnings,
+        "tree_count": run.tree_count,
+        "verdict": run.quality.get("verdict"),
+    }
+    fields = {"event": "run.ended", "payload": {"type": "run.ended", "timestamp": ended_at.isoformat(), "data": data}}
+    webhooks = Webhook.objects.filter(organisation=drive.organisation_id, active=True, active_since__lte=ended_at)
+    outcomes = [webhook.deliveries.get_or_create(run=run, defaults=fields) for webhook in webhooks]
+    return [delivery for delivery, new in outcomes if new]
+
+
+def unannounced_runs() -> Iterable[Run]:
+    """Those whose worker died between ending the run and announcing it."""
+    for webhook in Webhook.objects.filter(active=True):
+        since = max(webhook.active_since, timezone.now() - CATCH_UP)
+        ended = Run.objects.filter(drive__organisation=webhook.organisation_id, ended_at__gte=since)
+        yield from ended.exclude(state__in=Run.ACTIVE).exclude(deliveries__webhook=webhook)
+
+
+def due_deliveries() -> QuerySet:
+    return Delivery.objects.filter(state=Delivery.State.PENDING, next_attempt_at__lte=timezone.now())
+
+
+def attempt(delivery_id: UUID | str) -> None:
+    """Does nothing unless the delivery is due, so a nudge that comes twice is harmless."""
+    if not due_deliveries().filter(pk=delivery_id).update(next_attempt_at=timezone.now() + LEASE):
+        return
+    delivery = Delivery.objects.select_related("webhook").get(pk=delivery_id)
+    body = json.dumps(delivery.payload).encode()
+    headers = transport.signed_headers(delivery.webhook.secret, str(delivery.pk), body)
+    status, hopeless = None, len(delivery.attempts) >= len(RETRY_AFTER_S)
+    try:
+        status = transport.post(delivery.webhook.url, body, headers, settings.WEBHOOK_NETWORKS)
+        error = _objection(status)
+    except transport.Undeliverable as failure:
+        error, hopeless = str(failure), hopeless or isinstance(failure, transport.Refused)
+    now = timezone.now()
+    changes: dict[str, Any] = {
+        "attempts": [*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}]
+    }
+    if error and not hopeless:
+        changes["next_attempt_at"] = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
+    else:
+        changes |= {"state": Delivery.State.FAILED if error else Delivery.State.DELIVERED, "next_attempt_at": None}
+    Delivery.objects.filter(pk=delivery_id).update(**changes)
+
+
+def _objection(status: int) -> str:
+    if 200 <= status < 300:
+        return ""
+    if 300 <= status < 400:
+        return "The receiver answered with a redirect, which is never followed. Give the final address."
+    return f"The receiver answered with status {status}."
+
+
+def clear_old_deliveries() -> None:
+    Delivery.objects.filter(created_at__lt=timezone.now() - LOG_KEPT).exclude(state=Delivery.State.PENDING).delete()

@@ -1,0 +1,104 @@
+"""The plain statement of what was covered, measured, modelled and entered."""
+
+from collections import defaultdict
+from typing import Any
+
+from inventory.reports.document import Section
+from inventory.reports.facts import StandFacts
+from inventory.reports.wording import Wording
+from inventory.trees.models import Source, Survey
+
+
+def grade(survey: Survey) -> str | None:
+    return survey.quality.get("verdict", {}).get("grade")
+
+
+def basis_section(facts: StandFacts, words: Wording) -> Section | None:
+    if not facts.view.surveys:
+        return None
+    statements = {"covered": _covered(facts, words)}
+    if facts.statistics["before"]["trees"]:
+        statements |= {
+            "measured": _measured(facts, words),
+            "modelled": _modelled(facts, words),
+            "entered": _entered(facts, words),
+        }
+    statements["surveys"] = [_survey(survey, words) for survey in facts.view.surveys]
+    return Section(
+        words.say("basis.title"),
+        statements=[(words.say(f"basis.{name}"), paragraphs) for name, paragraphs in statements.items() if paragraphs],
+        long=len(facts.view.surveys) > 10,
+    )
+
+
+def _counts(words: Wording, key: str, **counts: int) -> str:
+    return words.say(f"basis.{key}", **{name: words.number(count) for name, count in counts.items()})
+
+
+def _covered(facts: StandFacts, words: Wording) -> list[str]:
+    figures = facts.statistics
+    extent = words.say(
+        "basis.share" if facts.map.boundary else "basis.covered_only",
+        covered=words.amount(figures["covered_area_ha"], "area"),
+        area=words.amount(figures["area_ha"], "area"),
+        share=words.percent(figures["covered_share"]),
+    )
+    counted = _counts(words, "counted", standing=figures["standing"]["trees"], felled=figures["felled"]["trees"])
+    return [f"{extent} {counted}"]
+
+
+def _measured(facts: StandFacts, words: Wording) -> list[str]:
+    diameters, heights = facts.sources["dbh_source"], facts.sources["height_source"]
+    sentences = [_counts(words, "diameters", count=diameters[Source.MEASURED], trees=diameters.total())]
+    if facts.level_diameters:
+        sentences.append(_counts(words, "level", count=facts.level_diameters))
+    sentences.append(_counts(words, "heights", count=heights[Source.MEASURED]))
+    if diameters[None] and facts.statistics["before"]["basal_area_m2_ha"]:
+        sentences.append(_counts(words, "no_diameter", count=diameters[None]))
+    return [" ".join(sentences)]
+
+
+def _modelled(facts: StandFacts, words: Wording) -> list[str]:
+    if not facts.statistics["before"]["volume_m3"]:
+        return []
+    heights = _counts(words, "modelled_heights", count=facts.sources["height_source"][Source.MODELLED])
+    models: dict[str, list[str]] = defaultdict(list)
+    for note in facts.statistics["models"]:
+        models[note["species"]].append(words.book["models"].get(note["code"], note["text"]))
+    by_species = [f"{words.species(species)}: {'; '.join(used)}." for species, used in models.items()]
+    return [f"{heights} {words.say('basis.modelled_volumes')}", *by_species]
+
+
+def _entered(facts: StandFacts, words: Wording) -> list[str]:
+    species = facts.sources["species_source"]
+    sentences = [
+        _counts(
+            words, "species", entered=species[Source.ENTERED], default=species[Source.DEFAULT], unknown=species[None]
+        )
+    ]
+    diameters, heights = (facts.sources[name][Source.ENTERED] for name in ("dbh_source", "height_source"))
+    if diameters or heights:
+        sentences.append(_counts(words, "entered_values", diameters=diameters, heights=heights))
+    return [" ".join(sentences)]
+
+
+def _survey(survey: Survey, words: Wording) -> str:
+    date = words.date(survey.surveyed_at)
+    if not grade(survey):
+        return f"{date}."
+    opening = words.say("basis.survey", date=date, grade=words.say(f"basis.{grade(survey)}"))
+    return " ".join([opening, *(_reason(reason, words) for reason in survey.quality["verdict"]["reasons"])])
+
+
+def _reason(reason: dict[str, Any], words: Wording) -> str:
+    """A reason that the phrase book lacks is given in the pipeline's English."""
+    if reason["code"] not in words.book["reasons"]:
+        return reason["text"]
+    value = reason["value"] or 0.0
+    return words.say(
+        f"reasons.{reason['code']}",
+        share=words.percent(value),
+        diameter=words.amount(value, "diameter"),
+        length=words.amount(value, "length"),
+        scatter=words.amount(100 * value, "diameter"),
+    )

@@ -1,0 +1,60 @@
+"""What a report is made of. The template lays these out and decides nothing."""
+
+from dataclasses import dataclass, field
+
+from django.utils.safestring import SafeString
+
+from inventory.reports.wording import Amount
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A drawing with its legend, whose entries are a swatch and its meaning."""
+
+    drawing: SafeString
+    legend: list[tuple[SafeString, str]]
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    cells: list[Amount | str]
+    unit: str = ""
+    total: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A unit stands once: under a column's title, beside a row's label, or else in each cell."""
+
+    corner: str
+    columns: list[tuple[str, str]]  # title and unit
+    rows: list[Row]
+    units_in_cells: bool = False
+    even: bool = False  # columns of one width, so that tables above one another line up
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    verdict: str = ""
+    tone: str = ""  # of the verdict: "good", "warning" or neither
+    intro: str = ""
+    figure: Figure | None = None
+    tables: list[Table] = field(default_factory=list)
+    statements: list[tuple[str, list[str]]] = field(default_factory=list)  # a heading and its paragraphs
+    note: str = ""
+    long: bool = False  # may run over pages
+
+
+@dataclass(frozen=True)
+class Document:
+    kind: str
+    title: str
+    organisation: str
+    particulars: list[tuple[str, str]]
+    lead: str
+    notices: list[str]
+    key_figures: list[tuple[str, Amount]]
+    map: Figure | None
+    sections: list[Section]

@@ -1,0 +1,87 @@
+"""A stand's report. Its first page tells how much wood there is, whether the thinning was right, and what to doubt."""
+
+from inventory.reports import basis, sections, thinning
+from inventory.reports.document import Document
+from inventory.reports.facts import StandFacts
+from inventory.reports.stand_map import draw_map
+from inventory.reports.wording import SPACE, Wording
+from inventory.stands.models import Stand
+
+WELL_COVERED = 0.8  # under this share, the reader is told before any figure
+
+
+def stand_report(facts: StandFacts, words: Wording) -> Document:
+    stand, figures = facts.view.stand, facts.statistics
+    parts = [
+        thinning.thinning_section(figures, words),
+        sections.diameters(figures, words),
+        sections.volumes(figures, words, sections.log_rules_note(stand, figures, words)),
+        sections.carbon(figures["standing"], figures["covered_area_ha"], words),
+        sections.harvest(facts.harvest, words),
+        basis.basis_section(facts, words),
+    ]
+    return Document(
+        kind=words.say("common.stand_report"),
+        title=stand.name,
+        organisation=stand.organisation.name,
+        particulars=_particulars(facts, words),
+        lead=_lead(facts, words),
+        notices=_notices(facts, words),
+        key_figures=sections.key_figures(figures["standing"], words),
+        map=draw_map(facts.map, words),
+        sections=[part for part in parts if part],
+    )
+
+
+def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
+    view, figures = facts.view, facts.statistics
+    values = {}
+    if view.stand.boundary_source == Stand.BoundarySource.ENTERED:
+        values["area"] = str(words.amount(view.stand.area_ha, "area"))
+    if view.surveys:
+        share = f" ({words.percent(figures['covered_share'])})" if facts.map.boundary else ""
+        values["covered"] = f"{words.amount(figures['covered_area_ha'], 'area')}{share}"
+        values["surveyed"] = words.date(view.surveys[-1].surveyed_at)
+    if facts.lonlat:
+        lon, lat = facts.lonlat
+        angles = ((lat, "NS"), (lon, "EW"))
+        values["location"] = "  ".join(f"{words.number(abs(at), 4)}°{SPACE}{sides[at < 0]}" for at, sides in angles)
+    elif view.surveys and not view.placed:
+        values["location"] = words.say("head.unplaced")
+    return [(words.say(f"head.{name}"), value) for name, value in values.items()]
+
+
+def _lead(facts: StandFacts, words: Wording) -> str:
+    figures, standing = facts.statistics, facts.statistics["standing"]
+    area = words.amount(figures["covered_area_ha"], "area")
+    sentences = []
+    if standing["volume_m3"]:
+        sentences.append(words.say("head.timber", area=area, volume=words.figure(standing, "volume_m3", "volume")))
+    elif standing["trees"]:
+        sentences.append(words.say("head.stems_only", area=area, stems=words.figure(standing, "stems_per_ha", "stems")))
+    return " ".join(sentences + thinning.outcome(figures, words))
+
+
+def _notices(facts: StandFacts, words: Wording) -> list[str]:
+    view, figures = facts.view, facts.statistics
+    if not view.surveys:
+        holding = {"no_survey": not facts.surveys_apart, "apart": facts.surveys_apart}
+    else:
+        covered, standing = figures["covered_area_ha"], figures["standing"]
+        holding = {
+            "no_cover": not covered and len(facts.map.xy),
+            "no_trees": not figures["before"]["trees"] and (covered or not len(facts.map.xy)),
+            "none_standing": figures["felled"]["trees"] and not standing["trees"],
+            "no_diameters": standing["trees"] and standing["basal_area_m2_ha"] is None,
+            "poor": figures["before"]["trees"] and any(basis.grade(survey) == "poor" for survey in view.surveys),
+            "little_covered": covered and figures["covered_share"] < WELL_COVERED,
+            "rough_heights": standing["volume_m3"] and has_rough_heights(figures),
+            "unplaced": not view.placed,
+            "apart": facts.surveys_apart,
+        }
+    values = {"share": words.percent(figures["covered_share"]), "count": facts.surveys_apart}
+    return [words.say(f"notices.{name}", **values) for name, holds in holding.items() if holds]
+
+
+def has_rough_heights(figures: dict) -> bool:
+    return any(note["code"] == "height_default" for note in figures["models"])

@@ -1,0 +1,89 @@
+"""The report's answer to whether the thinning was right, or is due."""
+
+from inventory.reports.charts import guide_chart
+from inventory.reports.document import Row, Section, Table
+from inventory.reports.sections import QUANTITY_OF, Figures, figure
+from inventory.reports.wording import SD_TO_95_PERCENT, Wording
+
+COMPARED = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "weighted_mean_dbh_cm")
+PHASES = {"before": "before", "removed": "felled", "after": "standing"}
+
+
+def outcome(statistics: Figures, words: Wording) -> list[str]:
+    """The sentences that also open the report."""
+    thinning, guide = statistics["thinning"], statistics["guide"]
+    sentences = []
+    if thinning and thinning["strength"] is not None and statistics["standing"]["trees"]:
+        sentences.append(words.say("head.removed", share=words.percent(thinning["strength"])))
+        if thinning["too_strong"]:
+            sentences.append(words.say("thinning.too_strong"))
+    if guide:
+        sentences.append(words.say(f"thinning.{'after' if thinning else 'now'}_{guide['verdict']}"))
+    return sentences
+
+
+def thinning_section(statistics: Figures, words: Wording) -> Section | None:
+    thinning, guide = statistics["thinning"], statistics["guide"]
+    if not thinning and not guide:
+        return None
+    doubtful = (thinning and thinning["too_strong"]) or (guide and guide["verdict"] != "within")
+    return Section(
+        words.say("thinning.title" if thinning else "thinning.title_unthinned"),
+        verdict=" ".join(outcome(statistics, words)),
+        tone="warning" if doubtful else "good" if guide else "",
+        intro=" ".join(_work(statistics, words) + _guidance(statistics, words)),
+        figure=guide_chart(statistics, words) if guide else None,
+        tables=[_before_and_after(statistics, words) if thinning else _against_guide(statistics, words)],
+        note=_guide_source(guide, words) if guide else "",
+    )
+
+
+def _work(statistics: Figures, words: Wording) -> list[str]:
+    thinning, roads = statistics["thinning"], statistics["strip_roads"]
+    sentences = []
+    if thinning and thinning["kind"]:
+        sentences.append(words.say(f"thinning.{thinning['kind']}", ratio=words.number(thinning["ratio"], 2)))
+    for name in ("width", "spacing"):
+        if roads and roads[f"{name}_m"] is not None:
+            sentences.append(words.say(f"thinning.road_{name}", **{name: words.figure(roads, f"{name}_m", "length")}))
+    return sentences
+
+
+def _guidance(statistics: Figures, words: Wording) -> list[str]:
+    guide, standing = statistics["guide"], statistics["standing"]
+    if not guide:
+        return [words.say("thinning.no_guide")]
+    limits = {name: guide[f"{name}_m2_ha"] for name in ("thin_at", "leave")}
+    amounts = {name: words.amount(limit, "basal_area") for name, limit in limits.items()}
+    sentences = [words.say("thinning.guide", height=words.amount(guide["dominant_height_m"], "length"), **amounts)]
+    margin = SD_TO_95_PERCENT * (standing["sd"]["basal_area_m2_ha"] or 0)
+    if any(abs(standing["basal_area_m2_ha"] - limit) < margin for limit in limits.values()):
+        sentences.append(words.say("thinning.close"))
+    return sentences + ([words.say("thinning.rough")] if guide["rough"] else [])
+
+
+def _guide_source(guide: Figures, words: Wording) -> str:
+    name = words.book["guides"].get(guide["name"], guide["name"])
+    site = guide["site"] if isinstance(guide["site"], str) else f"H100 = {words.amount(guide['site'], 'length')}"
+    return words.say("thinning.guide_source", name=name, species=words.species(guide["species"]), site=site)
+
+
+def _before_and_after(statistics: Figures, words: Wording) -> Table:
+    rows = [
+        Row(
+            words.say(f"figures.{key}"),
+            [figure(statistics[part], key, words) for part in PHASES.values()],
+            words.unit(QUANTITY_OF[key]),
+        )
+        for key in COMPARED
+    ]
+    return Table("", [(words.say(f"thinning.{phase}"), "") for phase in PHASES], rows)
+
+
+def _against_guide(statistics: Figures, words: Wording) -> Table:
+    rows = [Row(words.say("thinning.now"), [figure(statistics["standing"], "basal_area_m2_ha", words)])]
+    for name in ("thin_at", "leave"):
+        rows.append(
+            Row(words.say(f"thinning.{name}"), [words.amount(statistics["guide"][f"{name}_m2_ha"], "basal_area")])
+        )
+    return Table(words.say("figures.basal_area_m2_ha"), [("", "")], rows, units_in_cells=True)

@@ -1,0 +1,122 @@
+"""Sentences, numbers and units in the reader's language. The phrases are in phrases/, one file for each language."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from processing.mensuration import SPECIES
+
+LANGUAGES = {"en": "English", "fi": "Suomi", "sv": "Svenska"}
+UNIT_SYSTEMS = ("metric", "us")
+UNKNOWN = "\N{EN DASH}"
+SPACE = "\N{NO-BREAK SPACE}"
+SD_TO_95_PERCENT = 1.96
+
+FOOT_M, INCH_CM, ACRE_HA, SHORT_TON_T = 0.3048, 2.54, 0.40468564224, 0.90718474
+
+
+class Quantity(NamedTuple):
+    decimals: int
+    us_per_metric: float
+    us_decimals: int
+
+
+QUANTITIES = {
+    "diameter": Quantity(1, 1 / INCH_CM, 1),
+    "length": Quantity(1, 1 / FOOT_M, 0),
+    "area": Quantity(2, 1 / ACRE_HA, 2),
+    "stems": Quantity(0, ACRE_HA, 0),
+    "basal_area": Quantity(1, ACRE_HA / FOOT_M**2, 0),
+    "volume": Quantity(1, 1 / FOOT_M**3, 0),
+    "volume_density": Quantity(0, ACRE_HA / FOOT_M**3, 0),
+    "mass": Quantity(1, 1 / SHORT_TON_T, 1),
+    "mass_density": Quantity(1, ACRE_HA / SHORT_TON_T, 1),
+}
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A figure ready for a template. The margin is empty where it is not known."""
+
+    number: str
+    margin: str
+    unit: str
+
+    def __str__(self) -> str:
+        if self.number == UNKNOWN:
+            return UNKNOWN
+        return SPACE.join(part for part in (self.number, self.margin, self.unit) if part)
+
+
+@cache
+def phrase_book(language: str) -> dict[str, Any]:
+    return tomllib.loads((Path(__file__).parent / "phrases" / f"{language}.toml").read_text("utf-8"))
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Values come in metric, always."""
+
+    language: str = "en"
+    units: str = "metric"
+
+    @property
+    def book(self) -> dict[str, Any]:
+        return phrase_book(self.language)
+
+    def say(self, key: str, **values: object) -> str:
+        section, name = key.split(".")
+        return str(self.book[section][name].format(**values))
+
+    def number(self, value: float | None, decimals: int = 0) -> str:
+        if value is None or not math.isfinite(value):
+            return UNKNOWN
+        marks = {",": self.book["format"]["thousands"], ".": self.book["format"]["decimal"], "-": "\N{MINUS SIGN}"}
+        return f"{value:z,.{decimals}f}".translate(str.maketrans(marks))
+
+    def percent(self, share: float | None) -> str:
+        if share is None:
+            return UNKNOWN
+        whole = round(100 * share)
+        if 0 < share < 0.01:
+            return self.say("format.percent", number="<1")
+        return self.say("format.percent", number=self.number(whole))
+
+    def date(self, day: date) -> str:
+        month_name = self.book["format"]["months"][day.month - 1]
+        return self.say("format.date", day=day.day, month_name=month_name, year=day.year)
+
+    def factor(self, quantity: str) -> float:
+        return QUANTITIES[quantity].us_per_metric if self.units == "us" else 1.0
+
+    def unit(self, quantity: str) -> str:
+        return self.say(f"{self.units}.{quantity}")
+
+    def amount(self, value: float | None, quantity: str, sd: float | None = None) -> Amount:
+        decimals = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
+        if value is None:
+            return Amount(UNKNOWN, "", "")
+        shown, margin = value * self.factor(quantity), ""
+        half_width = (sd or 0) * SD_TO_95_PERCENT * self.factor(quantity)
+        if half_width >= 10 or abs(shown) >= 1000:
+            decimals = 0  # they would claim a precision that is not there
+        if half_width:
+            margin = f"±{SPACE}{self.number(max(half_width, 10**-decimals), decimals)}"  # never "± 0"
+        return Amount(self.number(shown, decimals), margin, self.unit(quantity))
+
+    def figure(self, figures: Mapping[str, Any], key: str, quantity: str, times: float = 1.0) -> Amount:
+        """One of processing.mensuration's stand figures, with its margin."""
+        value, sd = figures.get(key), figures.get("sd", {}).get(key)
+        return self.amount(None if value is None else value * times, quantity, sd and sd * times)
+
+    def species(self, name: str | None) -> str:
+        if not name:
+            return self.say("common.unknown_species")
+        known = SPECIES.get(name)
+        common = getattr(known, self.book["format"]["species_names"]) if known else name
+        return common[0].upper() + common[1:]
