@@ -160,4 +160,4 @@ def with_sd(figures: dict[str, Any]) -> Figures:
 
 
 def number(value: float) -> float | None:
-    return round(float(value), 4) if np.isfinite(value) else None
+    return round(float(value), 6) if np.isfinite(value) else None

@@ -29,7 +29,7 @@ def thinning_figures(standing: Figures, felled: Figures) -> Figures | None:
         ),
         "stems_share": number(felled["trees"] / (felled["trees"] + standing["trees"])),
         "kind": kind if np.isfinite(ratio) else None,
-        "too_strong": bool(strength > MOST_STRENGTH),
+        "too_strong": bool(strength > MOST_STRENGTH) if np.isfinite(strength) else None,
     }
 
 

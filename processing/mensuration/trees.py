@@ -18,7 +18,7 @@ from processing.survey.model import BREAST_HEIGHT_M, StemProfile, Survey
 SHORTEST_M = 2.0  # taper models divide by the stem's length above breast height
 STEEPEST_TAPER_CM_M = 4.0  # of a tree's top, so a measured diameter sets a least height
 TELLING_SHARE = 0.4  # of the height: a stem measured this far up shows by its taper where it ends
-TRIED_SDS = np.linspace(-3, 3, 9)  # the heights that are tried against such a stem, about the height curve
+SEARCH_STEPS_SD = (1.0, 0.3)  # between the heights that are tried against such a stem: coarsely, then finely
 ROW_LEVELS_M = np.r_[STUMP_M, 0.5, BREAST_HEIGHT_M, np.arange(2.0, TALLEST_M)]  # of a stem curve's modelled rows
 
 NOTES = {
@@ -140,10 +140,14 @@ def _heights_by_taper(
     if telling.any():
         rows = measured.where(telling[measured.tree] & (measured.height_m > TELLING_SHARE / 2 * height[measured.tree]))
         rows = replace(rows, tree=(np.cumsum(telling) - 1)[rows.tree])
-        tried = np.maximum(height * np.exp(sd * TRIED_SDS[:, None]), least)[:, telling]
-        misfits = [StemCurves.modelled(dbh[telling], tops, groups[telling], region).misfit(rows) for tops in tried]
-        costs = np.array(misfits) + TRIED_SDS[:, None] ** 2
-        height[telling] = np.average(tried, axis=0, weights=np.exp((costs.min(0) - costs) / 2))
+        best = np.zeros(telling.sum())
+        for step in SEARCH_STEPS_SD:
+            sds = best + step * np.arange(-3, 4)[:, None]
+            tried = np.maximum(height[telling] * np.exp(sd[telling] * sds), least[telling])
+            curves = (StemCurves.modelled(dbh[telling], tops, groups[telling], region) for tops in tried)
+            costs = np.array([curve.misfit(rows) for curve in curves]) + sds**2
+            best = np.average(sds, axis=0, weights=np.exp((costs.min(0) - costs) / 2))
+        height[telling] = np.maximum(height[telling] * np.exp(sd[telling] * best), least[telling])
     return height
 
 

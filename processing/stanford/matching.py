@@ -5,13 +5,13 @@ clearly beats all its rivals and the chance that the tree is not on the map, so 
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from pyproj import Proj
 from scipy.spatial import KDTree
 
 from processing.arrays import Array
-from processing.stanford.stems import HarvestedStem
 
 REACH_M = 15.0  # a crane's reach, and the error of a receiver under canopy
 CRANE_TIP_SD_M = (3.0, 2.5, 2.0, 1.5)  # narrowed as the shift between the receiver and the map is found
@@ -23,7 +23,20 @@ LEAST_CERTAINTY = 0.8
 LEAST_SUPPORT = 5  # stems, to tell a shift in place or between the clocks
 
 
-def match_stems(stems: Sequence[HarvestedStem], lonlat: Array, dbh_cm: Array, felled_at: Array) -> Array:
+class Stem(Protocol):
+    """What matching needs of a `HarvestedStem`."""
+
+    @property
+    def lonlat(self) -> tuple[float, float] | None: ...
+    @property
+    def position_kind(self) -> str | None: ...
+    @property
+    def dbh_cm(self) -> float | None: ...
+    @property
+    def felled_at(self) -> float | None: ...
+
+
+def match_stems(stems: Sequence[Stem], lonlat: Array, dbh_cm: Array, felled_at: Array) -> Array:
     """For each stem, the index of its tree, or -1. The trees' DBH and Unix time of felling may be NaN."""
     matches, lonlat = np.full(len(stems), -1), np.asarray(lonlat, float).reshape(-1, 2)
     placed = np.flatnonzero([stem.lonlat is not None for stem in stems])

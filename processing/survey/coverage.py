@@ -1,7 +1,7 @@
 """Where a drive saw the trees reliably: a corridor along its path, as wide as the trees themselves show.
 
 A forest is on average equally dense at any distance from the path, so a fall in the density of mapped trees is a
-fall in detection. As in distance sampling, a hazard-rate curve is fitted to that fall. The corridor ends where the
+fall in detection. As in distance sampling, a detection curve is fitted to that fall. The corridor ends where the
 curve leaves its shoulder. The strip road lies inside it, since it is part of the stand.
 """
 
@@ -17,7 +17,7 @@ from processing.survey.model import Survey
 BAND_EDGES_M = np.arange(3.0, 41.0)
 # Any rig sees this far. Past the longest reach, diameters rest on a few beams even where stems are still found.
 LEAST_REACH_M, MOST_REACH_M = 5.0, 15.0
-RELIABLE_DETECTION = 0.97  # at the corridor's edge; the corridor as a whole misses far less
+RELIABLE_DETECTION = 0.95  # at the corridor's edge; the corridor as a whole misses far less
 FEWEST_TREES = 15  # to fit a curve at all
 STEERING_M = 1.5  # the path is straightened by this much, to drop a cabin's swings and short reversals
 GAP_M = 5.0  # a longer step between two poses is a gap in the log, along which nothing was seen
@@ -28,10 +28,11 @@ def with_coverage(survey: Survey) -> Survey:
     if survey.trajectory is None or not len(survey.trajectory):
         return survey
     lines = _driven_lines(survey.trajectory.positions[:, :2])
-    # Figures need diameters, so detection means measurement wherever the rig measures at all.
-    measured = [tree for tree in survey.trees if tree.dbh_cm is not None]
-    trees = measured if 2 * len(measured) > len(survey.trees) else survey.trees
-    reach = _reach(lines, np.array([(tree.x, tree.y) for tree in trees]).reshape(-1, 2))
+    trees = np.array([(tree.x, tree.y) for tree in survey.trees]).reshape(-1, 2)
+    # Figures need diameters, so detection means measurement where the rig measures most of the trees beside it.
+    measured = np.array([tree.dbh_cm is not None for tree in survey.trees], bool)
+    beside = shapely.contains_xy(_corridor(lines, LEAST_REACH_M), trees)
+    reach = _reach(lines, trees[measured] if 2 * measured[beside].sum() > beside.sum() else trees)
     coverage = shapely.MultiPolygon(list(shapely.get_parts(_corridor(lines, reach))))
     return replace(survey, coverage=coverage, quality={**survey.quality, "coverage_reach_m": round(reach, 1)})
 
@@ -55,10 +56,17 @@ def _reach(lines: Array, trees: Array) -> float:
     counts = np.maximum(np.diff([shapely.contains_xy(corridor, trees).sum() for corridor in corridors]), 0)
     if counts.sum() < FEWEST_TREES:
         return LEAST_REACH_M
-    scale, steepness = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(4, 60, 60), np.geomspace(3, 16, 10)))
-    expected = areas * -np.expm1(-((scale / (BAND_EDGES_M[:-1] + 0.5)) ** steepness))
+    detection = _detection_curves(BAND_EDGES_M[:-1] + 0.5)
+    expected = areas * (detection + 1e-3)  # the odd tree is seen through a gap at any distance
     likelihood = np.log(expected / expected.sum(1, keepdims=True)) @ counts
-    # The mean over all the curves that fit is steadier than the best one, where trees are few.
-    weights = np.exp(likelihood - likelihood.max())
-    shoulders = scale * (-np.log(1 - RELIABLE_DETECTION)) ** (-1 / steepness)
-    return float(np.clip(np.average(shoulders[:, 0], weights=weights), LEAST_REACH_M, MOST_REACH_M))
+    # The mean of all the curves that fit is steadier than the best one, where trees are few.
+    distances = np.arange(LEAST_REACH_M, MOST_REACH_M + 0.1, 0.5)
+    fitted = np.average(_detection_curves(distances), axis=0, weights=np.exp(likelihood - likelihood.max()))
+    return float(distances[fitted >= RELIABLE_DETECTION].max(initial=LEAST_REACH_M))
+
+
+def _detection_curves(distances: Array) -> Array:
+    """The chance of seeing a tree, a row for each curve: hazard-rate ones with long tails, then ones with short tails."""
+    scale, steepness = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(4, 60, 60), np.geomspace(2.5, 12, 12)))
+    far = (distances / scale) ** steepness
+    return np.r_[-np.expm1(-1 / far), np.exp(-far)]
