@@ -56,12 +56,13 @@ class Survey(OfStand):
     dated_by_hand = models.BooleanField(default=False)
     quality = models.JSONField(default=dict)
     tree_count = models.PositiveIntegerField()
+    felled_count = models.PositiveIntegerField()  # a survey that saw no tree fall was not driven on strip roads
 
     # In the survey's own frame
     own_crs = models.TextField(blank=True)
     own_path = ShapeField(null=True)
     own_coverage = ShapeField()
-    placement = models.JSONField(null=True)  # by hand: {"crs", "grid_from_own": 2 x 3}
+    placement = models.JSONField(null=True)  # by hand: lon, lat and rotation_deg as given, crs, and a Warp into it
 
     # On the map. These are set when the stand's surveys are joined.
     apart = models.BooleanField(default=False, help_text="It could not be joined, and is in no figure of the stand.")
@@ -74,7 +75,7 @@ class Survey(OfStand):
     residual_m = models.FloatField(null=True, help_text="Root mean square distance between matched trees.")
     crs = models.TextField(blank=True)
     origin = ArrayField(models.FloatField(), default=list)  # the point that an unplaced map is drawn around
-    map_from_own = models.JSONField(null=True)  # 2 x 3: the nearest affine map to how its trees were moved
+    map_from_own = models.JSONField(null=True)  # a Warp: the rigid part of how its trees were moved
     raised_m = models.FloatField(default=0)  # to bring its heights to those of the map
     bounds = ArrayField(models.FloatField(), default=list)
     map_path = ShapeField(null=True)
@@ -198,6 +199,7 @@ class Fact(OfStand):
 
     tree = models.ForeignKey(Tree, models.CASCADE, related_name="facts")
     source = models.CharField(max_length=50)
+    valid_at = models.DateTimeField()
     species = models.CharField(max_length=100, blank=True)
     height_m = models.FloatField(null=True)
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from django.db import connection, models
 from django.db.models import Aggregate
+from django.db.models.functions import Cast
 
 from processing.arrays import Array
 
@@ -24,16 +25,20 @@ class ShapeField(models.BinaryField):
 class _Packed(Aggregate):
     template = "string_agg(float8send(coalesce((%(expressions)s)::float8, 'NaN')), ''::bytea)"
     output_field = models.BinaryField()
+    empty_result_set_value = None
 
 
 class _Lines(Aggregate):
     template = "string_agg(%(expressions)s, chr(10))"
     output_field = models.TextField()
+    empty_result_set_value = None
 
 
 def columns(rows: models.QuerySet, numbers: Sequence[str], words: Sequence[str] = ()) -> dict[str, Array]:
     """Fields as arrays, in one common order. NULL is NaN. Words are never NULL and hold no line break."""
-    wanted = {f"{name}_all": _Packed(name) for name in numbers} | {f"{name}_all": _Lines(name) for name in words}
+    flags = {field.name for field in rows.model._meta.fields if isinstance(field, models.BooleanField)}
+    wanted = {f"{name}_all": _Packed(Cast(name, models.IntegerField()) if name in flags else name) for name in numbers}
+    wanted |= {f"{name}_all": _Lines(name) for name in words}
     found = rows.aggregate(**wanted)
     arrays = {name: np.frombuffer(found[f"{name}_all"] or b"", ">f8").astype(float) for name in numbers}
     for name in words:
@@ -71,3 +76,8 @@ def update(model: type[models.Model], ids: Sequence[int], values: Mapping[str, S
 def known(value: float | None, digits: int) -> float | None:
     """Rounded for storing, and None where it is not a number."""
     return round(float(value), digits) if value is not None and np.isfinite(value) else None
+
+
+def known_all(values: Array, digits: int) -> list[Any]:
+    rounded = values.astype(float).round(digits)
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()

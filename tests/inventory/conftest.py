@@ -28,6 +28,7 @@ from inventory.drives.models import Drive, Run  # noqa: E402
 from inventory.embedded.postgres import Postgres  # noqa: E402
 from inventory.embedded.redis import Redis  # noqa: E402
 from inventory.stands.models import Stand  # noqa: E402
+from tests.inventory.forests import Surveyed  # noqa: E402
 
 PASSWORD = "correct horse battery"
 
@@ -150,3 +151,8 @@ def make_run(organisation):
         return Run.objects.create(drive=drive, **{"state": Run.State.DONE} | fields)
 
     return make
+
+
+@pytest.fixture
+def surveyed(stand, api, make_run):
+    return Surveyed(stand, api, make_run)

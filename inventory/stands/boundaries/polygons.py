@@ -74,7 +74,7 @@ def as_boundary(polygons: Sequence[Polygon], system: CRS, what: str) -> tuple[Mu
     west, south, east, north = boundary.bounds
     if east - west > 180 or ELLIPSOID.inv(west, south, east, north)[2] > MAX_EXTENT_M:
         raise InputError(f"{what} is more than {MAX_EXTENT_M // 1000} km across.")
-    if _tangled(boundary):
+    if tangled(boundary):
         raise InputError(f"{what} crosses itself too often to be repaired.")
     repaired = not boundary.is_valid
     if repaired:
@@ -98,7 +98,7 @@ def _plausible(lonlat: np.ndarray, system: CRS) -> bool:
     return bool(((lonlat >= low) & (lonlat <= high)).all())
 
 
-def _tangled(boundary: MultiPolygon) -> bool:
+def tangled(boundary: MultiPolygon) -> bool:
     points, ring = shapely.get_coordinates(shapely.get_rings(boundary.geoms), return_index=True)
     edges = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
     index, neighbours, crossings = shapely.STRtree(edges), 0, 0

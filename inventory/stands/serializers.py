@@ -1,0 +1,155 @@
+import math
+from dataclasses import asdict
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+from shapely import MultiPolygon
+
+from inventory.stands import services
+from inventory.stands.boundaries.geojson import geojson_layer
+from inventory.stands.boundaries.polygons import as_boundary, coordinate_system
+from inventory.stands.geometry import DEGREE_DIGITS, as_geojson, parse_bbox
+from inventory.stands.models import Stand
+from processing.errors import InputError
+from processing.mensuration import REGIONS, log_rules, species_named
+
+
+class FiniteField(serializers.FloatField):
+    def to_internal_value(self, data: Any) -> float:
+        if not math.isfinite(value := super().to_internal_value(data)):
+            self.fail("invalid")
+        return value
+
+
+class NumbersField(serializers.ListField):
+    child = FiniteField()
+
+
+@extend_schema_field({"type": "object", "description": "A GeoJSON geometry.", "additionalProperties": {}})
+class GeometryField(serializers.Field):
+    def to_representation(self, value: Any) -> dict[str, Any] | None:
+        return as_geojson(value)
+
+
+class BoundaryField(GeometryField):
+    """Takes a polygon or a multipolygon, bare or in features, in the coordinate system that it names."""
+
+    def to_internal_value(self, data: Any) -> MultiPolygon:
+        try:
+            layer = geojson_layer(data)
+            if not (polygons := [polygon for outline in layer.outlines for polygon in outline.polygons]):
+                raise InputError("give a GeoJSON Polygon or MultiPolygon.")
+            return as_boundary(polygons, coordinate_system(layer.crs or ""), "the boundary")[0]
+        except InputError as error:
+            raise serializers.ValidationError(str(error)[0].upper() + str(error)[1:]) from None
+
+
+class SpeciesField(serializers.CharField):
+    """Takes a common name too, and keeps the scientific one."""
+
+    def to_internal_value(self, data: Any) -> str:
+        if name := species_named(text := super().to_internal_value(data)):
+            return name
+        raise serializers.ValidationError(f"The species “{text[:60]}” is not known. /api/v1/species/ lists them.")
+
+
+class StandSerializer(serializers.ModelSerializer):
+    boundary = BoundaryField(required=False, allow_null=True, help_text="With none, it follows the surveys.")
+    species = SpeciesField(required=False, allow_blank=True, help_text="Of the trees that have none of their own.")
+    region = serializers.ChoiceField(REGIONS, required=False, allow_blank=True)
+    log_dimensions = serializers.DictField(required=False, help_text='Such as {"pine": {"sawlog_top_cm": 16}}.')
+    summary = serializers.DictField(read_only=True, allow_null=True, help_text="Figures of the standing trees.")
+    log_rules = serializers.SerializerMethodField()
+    crs = serializers.SerializerMethodField()
+    placed = serializers.SerializerMethodField()
+    bbox = serializers.SerializerMethodField()
+    centroid = serializers.SerializerMethodField()
+    can_edit = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Stand
+        exclude = ["owners", "map_bbox"]
+        read_only_fields = ["organisation", "boundary_source", "area_ha", "surveyed_at", "revision", "changed_at"]
+
+    def validate_log_dimensions(self, dimensions: dict[str, Any]) -> dict[str, Any]:
+        try:
+            log_rules(None, dimensions)
+        except InputError as error:
+            raise serializers.ValidationError(str(error)) from None
+        return dimensions
+
+    def create(self, validated_data: dict[str, Any]) -> Stand:
+        return services.create_stand(self.context["request"].user.organisation, **validated_data)
+
+    def update(self, instance: Stand, validated_data: dict[str, Any]) -> Stand:
+        return services.update_stand(instance, **validated_data)
+
+    def get_log_rules(self, stand: Stand) -> dict[str, Any]:
+        """The log dimensions in force."""
+        return {group: asdict(rules) for group, rules in log_rules(stand.region or None, stand.log_dimensions).items()}
+
+    def get_crs(self, stand: Stand) -> str | None:
+        """The grid of the stand's map."""
+        return stand.crs or None
+
+    def get_placed(self, stand: Stand) -> bool:
+        return bool(stand.crs)
+
+    def get_bbox(self, stand: Stand) -> list[float] | None:
+        """Where to draw the stand. A map that is not placed is drawn around 0°, 0°."""
+        if stand.boundary_source != Stand.BoundarySource.ENTERED or (stand.map_bbox and not stand.crs):
+            return stand.map_bbox
+        return [round(edge, DEGREE_DIGITS) for edge in stand.boundary.extent]
+
+    def get_centroid(self, stand: Stand) -> list[float] | None:
+        return stand.boundary and [round(degrees, DEGREE_DIGITS) for degrees in stand.boundary.centroid.coords]
+
+    def get_can_edit(self, stand: Stand) -> bool:
+        return self.context["request"].user.can_edit
+
+
+class StandFilters(serializers.Serializer):
+    ORDERS = [sign + name for name in ("id", "name", "surveyed_at", "area_ha", "created_at") for sign in ("", "-")]
+
+    search = serializers.CharField(required=False, allow_blank=True, help_text="Words in the name, or the number.")
+    bbox = serializers.CharField(required=False, help_text="west,south,east,north")
+    ordering = serializers.ChoiceField(ORDERS, default="name")
+
+    def validate_bbox(self, text: str) -> Any:
+        return parse_bbox(text)
+
+
+class BoundaryUploadSerializer(serializers.Serializer):
+    file = serializers.FileField(help_text="GeoJSON, a zipped Shapefile, a GeoPackage, KML or Finnish stand XML.")
+    crs = serializers.CharField(required=False, allow_blank=True, help_text="If the file names none, or a wrong one.")
+    name_field = serializers.CharField(required=False, allow_blank=True)
+    layer = serializers.CharField(required=False, allow_blank=True)
+    preview = serializers.BooleanField(default=False, help_text="Show what would be made, and make nothing.")
+
+
+class ImportedStandSerializer(serializers.Serializer):
+    id = serializers.IntegerField(allow_null=True)
+    name = serializers.CharField()
+    area_ha = serializers.FloatField()
+    boundary = GeometryField()
+    existing = serializers.BooleanField(help_text="A stand of this name and boundary was there already.")
+
+
+class BoundaryImportSerializer(serializers.Serializer):
+    crs = serializers.CharField()
+    name_field = serializers.CharField(allow_null=True)
+    warnings = serializers.ListField(child=serializers.CharField())
+    stands = ImportedStandSerializer(many=True)
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        # A serializer has an attribute of this name, so the field cannot be declared with the others.
+        return super().get_fields() | {"fields": serializers.ListField(child=serializers.CharField())}
+
+
+class SpeciesSerializer(serializers.Serializer):
+    name = serializers.CharField()
+    english = serializers.CharField()
+    finnish = serializers.CharField()
+    swedish = serializers.CharField()
+    group = serializers.CharField(allow_null=True, help_text="Whose tree models it takes; null for the generic ones.")
