@@ -38,7 +38,7 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> O
     waiting: list[tuple[Window, Window]] = []
     windows = 0
     while opening := waiting + list(islice(source, max(OPENING_WINDOWS - len(waiting), 0))):
-        tracker = start_tracker([sparse for _, sparse in opening], own_parts.in_new_map(), imu)
+        tracker = start_tracker([sparse for _, sparse in opening], own_parts, imu)
         unread, waiting, views = iter(opening), [], Views()
         for whole, sparse in chain(unread, source):
             if tracker.windows and not tracker.continues_with(sparse):

@@ -16,7 +16,7 @@ FORCE_SD, BIAS_SD = 0.02, 0.1  # m/s²: of a block's mean, and of an acceleromet
 
 
 def level(path: Trajectory, forces: Array | None, leans: Array) -> tuple[Trajectory, str]:
-    """The upright path, and where up came from. `forces` are the IMU's at each knot; `leans` are rows of time, x and y."""
+    """The upright path, and where up came from. `forces` are the IMU's at each knot, `leans` rows of time, x, y."""
     blocks = np.arange(0, len(path), BLOCK_KNOTS)
     travel = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path.positions[blocks], axis=0), axis=1))]
     travel = np.interp(np.arange(len(path)), blocks, travel)

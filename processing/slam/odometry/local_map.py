@@ -20,6 +20,7 @@ SEARCH_EVERY = 4  # windows
 SEARCH_POINTS = 10_000  # a sparse rig gathers more windows to have these
 SEARCH_MOST_WINDOWS = 15
 FOUNDING_WINDOWS = 10  # while the map is young, every window is learnt and searched
+FOUNDING_KEPT = 0.3  # and is mostly forgotten again, since the motion that placed it was partly a guess
 FRAME_SD_M = 0.04  # a stem seen more vaguely than this is left out of a stem frame
 FRAME_GROUND_POINTS = 120
 
@@ -48,6 +49,8 @@ class LocalMap:
         self._loose.append((xyz.take(unowned, 0), origins.take(unowned, 0)))
         if self.windows % SEARCH_EVERY == 0 or self.windows < FOUNDING_WINDOWS:
             self._renew(centre, travel)
+        if self.windows < FOUNDING_WINDOWS:
+            self.stems.fade(FOUNDING_KEPT)
         self.windows += 1
 
     def raised(self, xyz: Array) -> Array:

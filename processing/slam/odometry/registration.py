@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrs
 
 from processing.arrays import Array
+from processing.geometry.turns import turned
 from processing.slam.odometry.contacts import POINT, WEIGHT, normal_equations
 from processing.slam.odometry.local_map import LocalMap
 from processing.slam.odometry.motion import EXTRAS, KNOT_S, Motion
@@ -18,6 +19,7 @@ USUAL = (0.008, 0.003, 0.001)
 WITH_IMU = (0.003, 0.001)
 SEARCHING = (0.05, 0.05, 0.04, 0.03, 0.03, 0.02, 0.02, 0.012, 0.008, 0.005, 0.003, 0.001)
 COARSE_FROM = 0.04  # the doubt from which the coarse voxels lead
+HEADINGS = np.radians(np.linspace(-30, 30, 31))  # tried first in a search
 ENOUGH_STEMS = 12  # with fewer in view, other surfaces help
 GROUND_POINTS = 700
 SETTLED = np.array([0.0015] * 3 + [0.015] * 3)  # rad and m: a larger last step earns another
@@ -32,7 +34,11 @@ class Fit:
 
 
 def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule: tuple[float, ...]) -> Fit:
-    xyz, _ = predicted.place(window)
+    change = np.zeros(len(predicted.covariance))
+    if schedule is SEARCHING:
+        change = _best_heading(window, predicted, surroundings)
+    motion = predicted.corrected(change)
+    xyz, _ = motion.place(window)
     raised, owners = surroundings.raised(xyz), surroundings.stems.owners(xyz)
     near_stems = raised & (owners >= 0)
     few_stems = np.count_nonzero(np.bincount(owners[near_stems]) >= 4) < ENOUGH_STEMS
@@ -42,7 +48,6 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
     ground = window.take(low[:: len(low) // GROUND_POINTS + 1])
 
     covariance = predicted.covariance
-    motion, change = predicted, np.zeros(len(covariance))
     for number, slack in enumerate(schedule + schedule[-1:] * MOST_EXTRA_STEPS, 1):
         xyz, origins = motion.place(standing)
         contacts, near, on = _standing_contacts(surroundings, xyz, origins, slack, few_stems)
@@ -59,6 +64,21 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
         if number >= len(schedule) and (np.abs(change - before)[EXTRAS:].reshape(-1, 6) < SETTLED).all():
             break
     return Fit(replace(motion, covariance=dgetrs(factors, pivots, covariance)[0]), on / max(near, 1), on)
+
+
+def _best_heading(window: Window, predicted: Motion, surroundings: LocalMap) -> Array:
+    """A change that turns the window about the vertical, if that clearly puts points near more stems."""
+    xyz, _ = predicted.place(window)
+    xyz, centre = xyz.compress(surroundings.raised(xyz), 0)[::2], predicted.positions[-1]
+    tried = (
+        surroundings.stems.owners((xyz - centre) @ turned(np.eye(3), 0.0, 0.0, -turn) + centre) for turn in HEADINGS
+    )
+    near = [np.bincount(owners[owners >= 0]).clip(max=4).sum() / 4 for owners in tried]  # in stems
+    change = np.zeros(len(predicted.covariance))
+    if max(near) > max(1.3 * near[len(near) // 2], 1.5 * np.median(near), ENOUGH_STEMS):
+        first = max(round((window.start - predicted.start) / KNOT_S), 0)
+        change[EXTRAS + 6 * first + 2 :: 6] = HEADINGS[np.argmax(near)]
+    return change
 
 
 def _standing_contacts(

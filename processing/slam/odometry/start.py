@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
+from numpy.polynomial import polynomial
 
+from processing.arrays import Array
 from processing.slam.odometry.inertial import ImuTrial
 from processing.slam.odometry.motion import Motion
 from processing.slam.odometry.own_parts import OwnParts
@@ -14,9 +16,8 @@ from processing.slam.odometry.windows import Window
 
 OPENING_WINDOWS = 10  # enough for a turntable of 2D scanners to have looked all around
 POINTS_FOR_UP = 15_000
-REHEARSALS = 2
+REHEARSALS, REHEARSED_WINDOWS = 3, 5
 UNKNOWN_VELOCITY_SD = np.array([1.0] * 3 + [5.0] * 3)  # rad/s and m/s
-VELOCITY_OVER_S = 0.3
 
 
 def start_tracker(opening: Sequence[Window], own_parts: OwnParts, imu: ImuTrial) -> Tracker:
@@ -31,15 +32,25 @@ def start_tracker(opening: Sequence[Window], own_parts: OwnParts, imu: ImuTrial)
     up = find_up(np.concatenate([window.points for window in opening[:enough]]), force)
     map_from_rig, time, velocity = levelling(up).as_matrix(), opening[0].start, np.zeros(6)
     for _ in range(REHEARSALS):
-        rehearsal = Tracker(
-            Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD),
-            OwnParts(),
-            copy(imu),
-        )
-        for window in opening[:5]:
-            if rehearsal.continues_with(window):
-                rehearsal.follow(window)
-        span = rehearsal.knots.until(rehearsal.knots.motion.end)[0].at(np.array([time, time + VELOCITY_OVER_S]))
-        turn = (span.rotations[1] * span.rotations[0].inv()).as_rotvec()
-        velocity = np.r_[turn, span.positions[1] - span.positions[0]] / VELOCITY_OVER_S
-    return Tracker(Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD / 5), own_parts, imu)
+        motion = Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD)
+        velocity = _rehearse(Tracker(motion, own_parts.in_new_map(), copy(imu)), opening[:REHEARSED_WINDOWS])
+    return Tracker(Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD / 5), own_parts.in_new_map(), imu)
+
+
+def _rehearse(tracker: Tracker, windows: Sequence[Window]) -> Array:
+    """The velocity during the first window.
+
+    A skewed map bends the path in the same way within every window, so only the windows' mean poses are used.
+    """
+    spans = []
+    for window in windows:
+        if not (tracker.continues_with(window) and tracker.follow(window)):
+            break
+        spans.append(np.linspace(window.start, window.end, 9))
+    if len(spans) < 3:
+        return np.zeros(6)
+    times = np.array(spans)
+    poses = tracker.knots.until(tracker.knots.motion.end)[0].at(times.ravel())
+    turns = (poses.rotations * poses.rotations[0].inv()).as_rotvec()
+    means = np.c_[turns, poses.positions].reshape(*times.shape, 6).mean(axis=1)
+    return polynomial.polyfit(times[:, 4] - times[0, 4], means, len(spans) - 2)[1]

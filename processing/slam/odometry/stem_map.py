@@ -9,6 +9,7 @@ from processing.detection.cylinders import (
     HALF_LENGTH_M,
     LEAN_X,
     LEAN_Y,
+    PRIOR_SD,
     RADIUS,
     UNKNOWNS,
     X,
@@ -25,7 +26,7 @@ SIDE = 288  # cells: the index reaches 36 m from its centre
 NEAR_M = 0.35  # a hit this close to the bark belongs to the stem, to its branches, or to a wrong pose
 ON_BARK_M = 0.07
 HITS_WORTH = 25.0  # more hits on one stem share its errors, and add little
-LEAN_SD = 0.003
+LEAN_SD, LEAST_FOR_LEAN = 0.003, 8  # so many stems, their leans known so well, say more about up than the ground does
 LEAST_ON_BARK = 0.4  # running share of a stem's near hits; under it, it is foliage or it has moved
 
 # A stem's record: running counts of hits near it and on it, and the rig's travel when it was last hit.
@@ -60,10 +61,15 @@ class StemMap:
     def shared_lean(self) -> Array | None:
         """The lean in x and y of the stems that have been seen well, a few odd ones aside."""
         known = self.sound & (self.information[:, LEAN_X, LEAN_X] + self.information[:, LEAN_Y, LEAN_Y] > LEAN_SD**-2)
-        if known.sum() < 3:
+        if known.sum() < LEAST_FOR_LEAN:
             return None
         leans = np.sort(self.cylinders[known][:, [LEAN_X, LEAN_Y]], axis=0)
         return leans[len(leans) // 10 : len(leans) - len(leans) // 10].mean(axis=0)
+
+    def fade(self, kept: float) -> None:
+        """Believes only this share of what the hits so far have said."""
+        prior = np.diag(np.array(PRIOR_SD) ** -2)
+        self.information = prior + kept * (self.information - prior)
 
     def keep(self, kept: Array) -> None:
         self.cylinders, self.information, self.records = (

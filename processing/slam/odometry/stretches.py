@@ -1,6 +1,7 @@
 """Joins the stretches between which tracking broke off, by the pattern of their stems."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,7 +16,8 @@ from processing.slam.odometry.motion import KNOT_S
 SAME_STEM_M = 0.3
 IN_VIEW_M = 25.0  # stems this near to a place on the path make its pattern
 TOP_SPEED = 3.0  # m/s while the log is silent; bounds where the other stretch is searched
-PLACES_TRIED = 6  # along a stretch, its two ends first
+PLACES_TRIED = 6  # along a stretch, the nearest in time first
+PLACE_SD_M, HEIGHT_SD_M = 0.02, 0.08
 LEAST_PAIRS = 8  # to fix a tilt as well as a turn
 
 
@@ -26,28 +28,38 @@ class Stretch:
     frames: list[StemFrame]
     windows: int  # that fitted
 
-    def stems(self) -> tuple[Array, Array]:
-        """Each stem once, where it was seen best: its centre in the stretch's frame, and its diameter in cm."""
-        if not self.frames:
-            return np.empty((0, 3)), np.empty(0)
-        times = np.repeat([frame.time for frame in self.frames], [len(frame.centres) for frame in self.frames])
-        centres = np.concatenate([frame.centres for frame in self.frames])
-        order = np.argsort(np.linalg.norm(centres, axis=1), kind="stable")
-        poses = self.path.at(times[order])
-        xyz = poses.rotations.apply(centres[order]) + poses.positions
-        first = np.delete(
-            np.arange(len(xyz)), cKDTree(xyz[:, :2]).query_pairs(SAME_STEM_M, output_type="ndarray")[:, 1]
-        )
-        return xyz[first], 100 * np.concatenate([frame.diameters for frame in self.frames])[order][first]
+    def landmarks(self) -> "_Landmarks":
+        def placed(views: list[Array]) -> tuple[Array, Array]:
+            """Points seen in the frames, each place once, from where it was nearest; and which of the points those are."""
+            poses = self.path.at(np.repeat([frame.time for frame in self.frames], [len(view) for view in views]))
+            seen = np.concatenate(views)
+            order = np.argsort(np.linalg.norm(seen, axis=1), kind="stable")
+            xyz = (poses.rotations.apply(seen) + poses.positions)[order]
+            first = np.delete(
+                np.arange(len(xyz)), cKDTree(xyz[:, :2]).query_pairs(SAME_STEM_M, output_type="ndarray")[:, 1]
+            )
+            return xyz[first], order[first]
+
+        if not any(len(frame.centres) for frame in self.frames):
+            return _Landmarks(np.empty((0, 3)), np.empty(0), np.empty((0, 3)))
+        stems, chosen = placed([frame.centres for frame in self.frames])
+        ground, _ = placed([np.empty((0, 3)) if frame.ground is None else frame.ground for frame in self.frames])
+        return _Landmarks(stems, 100 * np.concatenate([frame.diameters for frame in self.frames])[chosen], ground)
+
+
+class _Landmarks(NamedTuple):
+    stems: Array  # (n, 3) in the stretch's frame
+    diameters_cm: Array
+    ground: Array  # (m, 3)
 
 
 def join_stretches(stretches: list[Stretch]) -> tuple[Stretch, list[str]]:
     """The longest stretch with all that could be joined to it, and a warning of what could not."""
     whole, *rest = sorted(stretches, key=lambda stretch: -stretch.windows)
     while rest:
-        left, stems = [], whole.stems()
+        left, landmarks = [], whole.landmarks()
         for stretch in rest:
-            if (laid := _lay_on(stretch, whole.path, *stems)) is None:
+            if (laid := _lay_on(stretch, whole.path, landmarks)) is None:
                 left.append(stretch)
             else:
                 whole = _merged(whole, laid)
@@ -62,33 +74,42 @@ def join_stretches(stretches: list[Stretch]) -> tuple[Stretch, list[str]]:
     return whole, [lost] if seconds >= 1 else []
 
 
-def _lay_on(stretch: Stretch, path: Trajectory, fixed: Array, fixed_cm: Array) -> Stretch | None:
-    moving, moving_cm = stretch.stems()
-    last = len(stretch.path) - 1
-    knots = np.array([0, last, *np.linspace(0, last, PLACES_TRIED)[1:-1]], int)
-    silences = np.array([np.abs(path.times - time).min() for time in stretch.path.times[knots]])
-    for knot, silence in sorted(zip(knots, silences, strict=True), key=lambda pair: pair[1]):
-        neighbour = path.positions[np.abs(path.times - stretch.path.times[knot]).argmin()]
-        here = np.linalg.norm(moving - stretch.path.positions[knot], axis=1) < IN_VIEW_M
-        there = np.linalg.norm(fixed - neighbour, axis=1) < IN_VIEW_M + TOP_SPEED * silence
-        sizes = moving_cm[here], fixed_cm[there]
-        match = match_patterns(moving[here, :2], fixed[there, :2], SAME_STEM_M, sizes_cm=sizes).trusted
+def _lay_on(stretch: Stretch, path: Trajectory, fixed: _Landmarks) -> Stretch | None:
+    moving, last = stretch.landmarks(), len(stretch.path) - 1
+    knots = np.linspace(0, last, PLACES_TRIED).astype(int)
+    neighbours = np.array([np.abs(path.times - time).argmin() for time in stretch.path.times[knots]])
+    silences = np.abs(path.times[neighbours] - stretch.path.times[knots])
+    for n in np.argsort(silences, kind="stable"):
+        here = np.flatnonzero(np.linalg.norm(moving.stems - stretch.path.positions[knots[n]], axis=1) < IN_VIEW_M)
+        reach = IN_VIEW_M + TOP_SPEED * silences[n]
+        there = np.flatnonzero(np.linalg.norm(fixed.stems - path.positions[neighbours[n]], axis=1) < reach)
+        sizes = moving.diameters_cm[here], fixed.diameters_cm[there]
+        match = match_patterns(moving.stems[here, :2], fixed.stems[there, :2], SAME_STEM_M, sizes_cm=sizes).trusted
         if match and len(match.pairs) >= LEAST_PAIRS:
-            return replace(
-                stretch,
-                path=stretch.path.moved(*_fit(moving[here][match.pairs[:, 0]], fixed[there][match.pairs[:, 1]])),
-            )
+            pairs = here[match.pairs[:, 0]], there[match.pairs[:, 1]]
+            return replace(stretch, path=stretch.path.moved(*_fit(moving, fixed, *pairs)))
     return None
 
 
-def _fit(moving: Array, fixed: Array) -> tuple[Rotation, Array]:
-    """The rigid motion between paired stems. A few will have had a shrub for their ground, and count for little."""
-    weights = np.ones(len(moving))
+def _fit(moving: _Landmarks, fixed: _Landmarks, mine: Array, theirs: Array) -> tuple[Rotation, Array]:
+    """The rigid motion that lays paired stems on each other, and ground on ground."""
+    a, b = moving.stems[mine], fixed.stems[theirs]
+    turn = Rotation.align_vectors(b - b.mean(0), a - a.mean(0))[0]
+    shift, index = b.mean(0) - turn.apply(a.mean(0)), cKDTree(fixed.ground[:, :2])
     for _ in range(5):
-        a, b = np.average(moving, 0, weights), np.average(fixed, 0, weights)
-        turn = Rotation.align_vectors(fixed - b, moving - a, weights)[0]
-        weights = 1 / (1 + ((turn.apply(moving - a) + b - fixed) ** 2).sum(axis=1) / 0.05**2)
-    return turn, b - turn.apply(a)
+        stems, ground = turn.apply(a) + shift, turn.apply(moving.ground) + shift
+        apart, nearest = index.query(ground[:, :2], distance_upper_bound=0.7)
+        ground, under = ground[np.isfinite(apart)], fixed.ground[nearest[np.isfinite(apart)]]
+        # Each stem says something along all three axes, each patch of ground along z alone.
+        axes = np.r_[np.tile(np.eye(3), (len(a), 1)), np.tile((0, 0, 1), (len(ground), 1))]
+        points = np.r_[np.repeat(stems, 3, axis=0), ground] - b.mean(0)
+        sds = np.where(axes[:, 2], HEIGHT_SD_M, PLACE_SD_M)
+        errors = np.r_[(b - stems).ravel(), (under - ground)[:, 2]] / sds
+        weights = 1 / np.hypot(1, errors / 2)
+        step = np.linalg.lstsq(np.c_[np.cross(points, axes), axes] * (weights / sds)[:, None], errors * weights)[0]
+        nudge = Rotation.from_rotvec(step[:3])
+        turn, shift = nudge * turn, nudge.apply(shift - b.mean(0)) + b.mean(0) + step[3:]
+    return turn, shift
 
 
 def _merged(whole: Stretch, part: Stretch) -> Stretch:

@@ -13,6 +13,7 @@ from processing.slam.odometry.registration import SEARCHING, USUAL, WITH_IMU, Fi
 from processing.slam.odometry.windows import Window
 
 LONGEST_GAP_S = 0.7  # no guess carries across a longer one
+DROPOUT_S = 0.15  # after a longer silence the guess is poor
 LOST_AFTER = 10  # windows in a row that fit badly
 LOST_BEYOND_M = 0.5  # standard deviation of the position, where there is nothing to register to
 DOUBTFUL, BAD = 0.8, 0.55  # of the usual agreement: search wider under the first, disbelieve under the second
@@ -80,8 +81,8 @@ class Tracker:
         return alone if better else fit
 
     def _fit(self, window: Window, use_imu: bool, search: bool = False) -> Fit:
-        # With no times within a sweep, nothing says that sweeps came evenly either.
-        search = search or window.end == window.start
+        # Where points have no times, nothing says that the sweeps came evenly either.
+        search = search or window.end == window.start or window.start > self.knots.motion.end + DROPOUT_S
         predicted = self.knots.motion.predicted(window, use_imu, JOLT if search else 1.0)
         schedule = SEARCHING if search or self.windows < YOUNG_WINDOWS else WITH_IMU if use_imu else USUAL
         return register(window, predicted, self.mapper.surroundings, schedule)
