@@ -9,7 +9,7 @@ from processing.arrays import Array
 from processing.logs.source import Reading
 
 YEAR_2001 = 978_307_200.0  # an earlier time is counted from boot, or by a computer that had not been set
-LONGEST_DELAY_S = 2.0  # a message is recorded within this of its stamp, unless the clocks differ
+LONGEST_DELAY_S = 1.0  # a message is recorded within this of its stamp, unless the clocks differ
 JUMP_S = 0.5  # a smaller step back is only a message out of turn
 SAME_JUMP_S = 0.25  # sensors that jump by this nearly the same amount share a clock
 AHEAD_OF_UTC_S = (37.0, 18.0)  # TAI and GPS time
@@ -38,13 +38,13 @@ class Clocks:
             name for name, (stamps, _) in samples.items() if np.ptp(stamps) == 0 and (len(stamps) > 2 or not stamps[0])
         }
         self._offsets = [0.0, *(-ahead for ahead in AHEAD_OF_UTC_S)]
-        self._clocks = {}
+        self._clocks: dict[str, _Clock] = {}
         # The sensor with the least delay tells a shared clock's offset best, so it comes first.
         for name in sorted(lags, key=lags.__getitem__):
-            offset = self._known(lags[name] - self._recorder_error, LONGEST_DELAY_S)
-            self._clocks[name] = _Clock(offset, lags[name] - offset)
             if name in self._stampless:
                 reading.warn(f"{name} does not stamp its messages, so the times of their recording are used.")
+            elif (offset := self._meet(name, lags[name]).offset) > YEAR_2001:
+                reading.warn(f"{name} counts time from its own start, so its date is taken from the recorder.")
             elif offset:
                 way = "behind" if offset > 0 else "ahead of"
                 reading.warn(f"The clock of {name} is {abs(offset):,.0f} s {way} the recorder's, and was set right.")
@@ -65,7 +65,11 @@ class Clocks:
         return stamp + clock.offset
 
     def _meet(self, name: str, lag: float) -> _Clock:
-        offset = self._known(lag - self._recorder_error, LONGEST_DELAY_S)
+        """Sensors whose messages lag alike are on one clock."""
+        alike = (c.offset for c in self._clocks.values() if abs(c.offset + c.delay - lag) < LONGEST_DELAY_S)
+        offset = next(alike, None)
+        if offset is None:
+            offset = self._known(lag - self._recorder_error, LONGEST_DELAY_S)
         return self._clocks.setdefault(name, _Clock(offset, lag - offset))
 
     def _known(self, offset: float, tolerance: float) -> float:

@@ -84,7 +84,9 @@ class Census:
 
     def conclude(self) -> None:
         if self.points < MIN_POINTS:
-            raise Unmeasurable(f"{self._name} holds {f'only {self.points}' if self.points else 'no'} points.")
+            raise Unmeasurable(
+                f"{self._name} holds {f'too few points: {self.points}' if self.points else 'no points'}."
+            )
         size = self._high - self._low
         if not self._dense and (size[:2].max() > PLOT_M or size[2] > STAND_HEIGHT_M):
             raise Unmeasurable(

@@ -49,13 +49,12 @@ def frame_of(file: CloudFile, sample: Array, reading: Reading, grid: str | None 
             reading.warn(f"{name} is in degrees, and was projected to {grid}.")
             return CloudFrame(grid, (1.0, 1.0, height_unit or 1.0), Transformer.from_crs(crs, grid, always_xy=True))
     elif crs:
-        stated, metric = unit or file.unit_m or crs.axis_info[0].unit_conversion_factor, _in_metres(crs)
-        # Files are met whose code is of one unit and whose unit key of another, and either can be the true one.
-        for factor in [stated] if unit else [stated, crs.axis_info[0].unit_conversion_factor]:
-            if middle is None or _can_hold(metric, middle[:2] * factor):
-                text = f"EPSG:{code}" if (code := metric.to_epsg()) else metric.to_wkt()
-                moved = Transformer.from_crs(metric, grid, always_xy=True) if grid and grid != text else None
-                return CloudFrame(grid or text, _scale(name, factor, height_unit, reading), moved)
+        metric = _in_metres(crs)
+        units = [unit] if unit else _possible_units(crs, file.unit_m)
+        if factor := units[0] if middle is None else _fitting_unit(metric, middle[:2], units):
+            text = f"EPSG:{code}" if (code := metric.to_epsg()) else metric.to_wkt()
+            moved = Transformer.from_crs(metric, grid, always_xy=True) if grid and grid != text else None
+            return CloudFrame(grid or text, _scale(name, factor, height_unit, reading), moved)
     if crs and middle is not None:
         if rig.cloud_crs:
             raise InputError(f"The coordinates of {name} cannot be in {rig.cloud_crs}, as cloud_crs says they are.")
@@ -86,7 +85,8 @@ def _stated_crs(file: CloudFile, reading: Reading) -> tuple[CRS | None, float | 
     if not (crs.is_projected or crs.is_geographic):
         file.unit_m = file.unit_m or (crs.axis_info[0].unit_conversion_factor if crs.axis_info else None)
         return None, height_unit
-    return crs, height_unit
+    # Only the registry knows where a grid may be used.
+    return CRS.from_epsg(code) if (code := crs.to_epsg()) else crs, height_unit
 
 
 def _scale(name: str, unit: float, height_unit: float | None, reading: Reading) -> tuple[float, float, float]:
@@ -112,20 +112,31 @@ def _in_metres(crs: CRS) -> CRS:
     return CRS.from_json_dict(description)
 
 
-def _can_hold(crs: CRS, xy: Array) -> bool:
+def _possible_units(crs: CRS, stated: float | None) -> list[float]:
+    """The likeliest first. American grids exist in metres and in feet, and files mix up their codes."""
+    units = [stated, crs.axis_info[0].unit_conversion_factor]
+    if crs.area_of_use and crs.area_of_use.east < -50 and crs.area_of_use.south > 15:
+        units += [METRES["us-ft"], 1.0]
+    return [unit for unit in units if unit]
+
+
+def _fitting_unit(crs: CRS, xy: Array, units: list[float]) -> float | None:
+    """The first unit that puts the place inside the grid's area. Failing that, the stated one if it comes near."""
     operation = crs.coordinate_operation
     false_origin = max((abs(p.value) for p in operation.params if "ing" in p.name), default=0) if operation else 0
     if np.abs(xy).max() < LOCAL_M < false_origin / 10:
-        return False
+        return None
     try:
-        lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(*xy)
+        to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
     except ProjError:
-        return False
+        return None
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
-    width = (east - west) % 360 or 360
-    return (lon - west + AREA_MARGIN[0]) % 360 <= width + 2 * AREA_MARGIN[0] and (
-        south - AREA_MARGIN[1] <= lat <= north + AREA_MARGIN[1]
-    )
+    for unit, margin in [*((unit, (0.3, 0.3)) for unit in units), (units[0], AREA_MARGIN)]:
+        lon, lat = to_degrees.transform(*(xy * unit))
+        across = (lon - west + margin[0]) % 360 <= ((east - west) % 360 or 360) + 2 * margin[0]
+        if across and south - margin[1] <= lat <= north + margin[1]:
+            return unit
+    return None
 
 
 def _looks_like_degrees(sample: Array) -> bool:

@@ -19,6 +19,7 @@ from processing.logs.rig import METRES
 from processing.logs.source import Reading
 
 WKT, GEO_KEYS, LASZIP = (b"LASF_Projection", 2112), (b"LASF_Projection", 34735), (b"laszip encoded", 22204)
+LIBLAS_WKT = (b"liblas", 2112)
 TIME_AT = {1: 20, 3: 20, 4: 20, 5: 20, 6: 22, 7: 22, 8: 22, 9: 22, 10: 22}  # by point format
 GEO_UNITS = {9001: 1.0, 9002: METRES["ft"], 9003: METRES["us-ft"]}
 USER_DEFINED = 32767  # a GeoTIFF code that names nothing
@@ -120,15 +121,16 @@ class Las(CloudFile):
         return out.view(self._row)
 
     def _read_crs(self, found: dict[tuple[bytes, int], bytes], prefer_wkt: bool) -> None:
-        wkt = found.get(WKT, b"").partition(b"\0")[0].decode(errors="replace").strip("'\" \r\n")
+        stated = found.get(WKT) or found.get(LIBLAS_WKT, b"")
+        wkt = stated.partition(b"\0")[0].decode(errors="replace").strip("'\" \r\n")
         entries = found.get(GEO_KEYS, b"")
         rows = np.frombuffer(entries, "<u2", len(entries) // 8 * 4).reshape(-1, 4)[1:].tolist()
         keys = {key: value for key, elsewhere, _, value in rows if not elsewhere and value not in (0, USER_DEFINED)}
         code = keys.get(3072) or (keys.get(2048) if keys.get(1024) == 2 else None)
-        if wkt and (prefer_wkt or not code or wkt.count("[") == wkt.count("]") > 0):
-            self.crs = wkt
-        elif code:
-            self.crs = f"EPSG:{code}"
+        whole = wkt.count("[") == wkt.count("]") > 0
+        self.crs = wkt if wkt and (not code or (whole and WKT in found)) else f"EPSG:{code}" if code else None
+        if not self.crs and (stated or 1024 in keys) and not self._reading.rig.cloud_crs:
+            self._reading.warn(f"The CRS of {self.path.name} is empty, so it is left unplaced; cloud_crs can give one.")
         if not (wkt and prefer_wkt):
             self.unit_m, self.height_unit_m = GEO_UNITS.get(keys.get(3076, 0)), GEO_UNITS.get(keys.get(4099, 0))
             self.height_unit_m = self.height_unit_m or _height_unit(keys.get(4096))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import reduce
 from operator import xor
@@ -30,6 +30,7 @@ class _Epoch:
     midnight: float = math.nan
     lonlat: tuple[float, float] | None = None
     height: float = math.nan
+    bare_lonlat: tuple[float, float] | None = None  # from GLL, which counts only in a log that has nothing better
 
 
 class NmeaTrack:
@@ -55,6 +56,7 @@ class NmeaTrack:
     def fixes(self) -> list[Fix]:
         """With no date in any sentence, the times count from the midnight before the first fix."""
         epochs = [epoch for epoch in self._epochs if epoch.lonlat]
+        epochs = epochs or [replace(epoch, lonlat=epoch.bare_lonlat) for epoch in self._epochs if epoch.bare_lonlat]
         dated = next((epoch for epoch in epochs if not math.isnan(epoch.midnight)), None)
         times: list[float] = []
         for epoch in epochs:
@@ -87,7 +89,7 @@ class NmeaTrack:
                 )
         elif kind == "GLL":
             if fields[5] == "A" and fields[6] not in ("N", "E"):
-                epoch.lonlat = epoch.lonlat or _lonlat(fields[1:5])
+                epoch.bare_lonlat = _lonlat(fields[1:5])
         # Dead reckoning (6, E) and a position typed in by hand (7, M) are no fixes.
         elif fields[5] not in ("", "0", "6", "7") if kind == "GGA" else fields[5].strip("NEM"):
             epoch.lonlat = _lonlat(fields[1:5])

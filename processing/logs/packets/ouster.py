@@ -13,7 +13,7 @@ from processing.errors import InputError
 from processing.logs.guard import DAMAGE
 from processing.logs.packets.lidar import PacketLidar, with_length_limit
 from processing.logs.rig import ACCELERATIONS, TURN_RATES
-from processing.logs.source import MAX_RANGE_M, MIN_RANGE_M, Reading
+from processing.logs.source import MAX_RANGE_M, Reading
 
 IMU_PACKET = np.dtype([("times", "<u8", 3), ("force", "<f4", 3), ("turn_rate", "<f4", 3)])
 # Bytes to a pixel, the bits of its first word that hold the first return's range, and mm to a step of it.
@@ -136,7 +136,7 @@ class Ouster(PacketLidar):
         delays = ((columns["time"] - middle).view(np.int64) / 1e9).astype(np.float32)
         _, bits, step_mm = PROFILES[self._metadata.profile]
         ranges = (columns["pixels"][:, :, 0] & (1 << bits) - 1).astype(np.float32) * np.float32(step_mm / 1000)
-        real = (ranges >= MIN_RANGE_M) & (ranges < MAX_RANGE_M) & (np.abs(delays) < LONGEST_TURN_S)[:, None]
+        real = (ranges > 0) & (ranges < MAX_RANGE_M) & (np.abs(delays) < LONGEST_TURN_S)[:, None]
         points = self._beams[columns["number"]] * ranges[:, :, None] + self._origins[columns["number"]]
         return middle / 1e9, points.reshape(-1, 3).compress(real.ravel(), axis=0), np.repeat(delays, real.sum(axis=1))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.errors import InputError
-from processing.logs.clock import LONGEST_DELAY_S, YEAR_2001, Clocks
+from processing.logs.clock import YEAR_2001, Clocks
 from processing.logs.frames import Frames, Link
 from processing.logs.gnss.nmea import NmeaTrack, unrolled
 from processing.logs.imu import Imu
@@ -27,6 +27,7 @@ from processing.progress import Advance
 
 SURVEY_BATCHES = 3  # with lidar packets; an HDL-64E needs that many to spell out its calibration
 POSITION_PACKET_SIZE, SENTENCE_AT = 512, 206
+SENTENCE_AGE_S = 2.5  # a position packet repeats the last sentence until the next has come
 
 
 class Captures(Source):
@@ -142,7 +143,7 @@ class Captures(Source):
             track.add(sentence)
             if fixes := [fix for fix in track.fixes() if fix[0] > YEAR_2001]:
                 error = unrolled(fixes[0][0], received) - received
-                if abs(error) < LONGEST_DELAY_S:
+                if abs(error) < SENTENCE_AGE_S:
                     break
                 self._reading.warn(
                     f"The recorder's clock is {abs(error):,.0f} s off the GNSS receiver's, which is used."

@@ -45,7 +45,7 @@ MODELS = {
 def is_velodyne(payloads: Array) -> Array:
     """For each row of 1206 bytes, whether it is a Velodyne's data packet."""
     blocks = payloads.view(PACKET)[:, 0]["blocks"]
-    return np.isin(blocks["bank"], (FIRST_BANK, 0xDDFF, 0xCCFF, 0xBBFF)).all(1) & (blocks["azimuth"] < 36000).all(1)
+    return np.isin(blocks["bank"], (FIRST_BANK, 0xDDFF, 0xCCFF, 0xBBFF)).all(1) & (blocks["azimuth"] <= 36000).all(1)
 
 
 def identify(payloads: Array, name: str, reading: Reading) -> tuple[str, Any]:

@@ -3,12 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import Array, kernel
 from processing.errors import InputError
 from processing.logs.packets.lidar import PacketLidar
 from processing.logs.packets.ouster import Metadata, Ouster, find_metadata
@@ -108,23 +107,28 @@ class ScanLines(Lidar):
             raise ValueError("a scan with impossible angles")
         if not 0 < abs(beam_s) * len(ranges) < max(1.5 * self._period, 0.03):
             beam_s = self._period * abs(step) / math.tau  # the mirror turns once for each line
-        # A beam that found nothing is given as the greatest range, or as more.
-        hits = ((ranges >= max(nearest, MIN_RANGE_M)) & (ranges < min(farthest or MAX_RANGE_M, MAX_RANGE_M))).nonzero()[
-            0
-        ]
-        if not len(hits):
-            return ()
-        points = _beams(first, step, len(ranges)).take(hits, axis=0)
-        points *= ranges.take(hits)[:, None]
-        earliest = int(hits[0 if beam_s >= 0 else -1])
-        delays = ((hits - earliest) * beam_s).astype(np.float32)
-        return [Scan(stamp + earliest * beam_s, received, points, delays, abs(step))]
+        reach = max(nearest, MIN_RANGE_M), min(farthest or MAX_RANGE_M, MAX_RANGE_M)
+        points, delays, earliest = _line(ranges.copy(), first, step, beam_s, *reach)
+        return [Scan(stamp + earliest, received, points, delays, abs(step))] if len(points) else ()
 
 
-@lru_cache(maxsize=32)
-def _beams(first: float, step: float, count: int) -> Array:
-    angles = first + step * np.arange(count)
-    return np.c_[np.cos(angles), np.sin(angles), np.zeros(count)].astype(np.float32)
+@kernel
+def _line(
+    ranges: Array, first: float, step: float, beam_s: float, nearest: float, farthest: float
+) -> tuple[Array, Array, float]:
+    """The returns of one line, their delays after the earliest, and its own. No return is given as `farthest`."""
+    points, delays = np.zeros((len(ranges), 3), np.float32), np.empty(len(ranges), np.float32)
+    count, earliest = 0, math.inf
+    for beam in range(len(ranges)):
+        if nearest <= ranges[beam] < farthest:
+            points[count, 0] = ranges[beam] * math.cos(first + step * beam)
+            points[count, 1] = ranges[beam] * math.sin(first + step * beam)
+            delays[count] = beam * beam_s
+            earliest = min(earliest, delays[count])
+            count += 1
+    for n in range(count):
+        delays[n] -= earliest
+    return points[:count], delays[:count], earliest
 
 
 def _ouster_packet(wire: Wire) -> tuple[str, Array]:
