@@ -30,7 +30,9 @@ class Client:
         self, files: Mapping[str, Path], fields: dict[str, Any], sent: Callable[[int], None] = unreported
     ) -> Any:
         """`files` go by their names, and `sent` hears how many bytes the server has of them all."""
-        self.call("GET", f"stands/{fields['stand']}/")  # a wrong stand or token is told before the hours of sending
+        for kind in ("stand", "rig"):  # a wrong one, or a wrong token, is told before the hours of sending
+            if fields.get(kind) is not None and not self.call("GET", f"{kind}s/{fields[kind]}/", (404,)).is_success:
+                raise StemmapError(f"{self._http.base_url} has no {kind} {fields[kind]} for this token.")
         ids, before = [], 0
         for name, path in files.items():
             url, offset = self._resume(name, path)

@@ -63,7 +63,8 @@ def _upload(address: str, member: Membership, uploaded: Path) -> None:
                 raise StemmapError("`stemmap simulate demo` failed.")
             client = Client(http, folder / "uploads", patience_s=60)
             stands = client.call("GET", "stands/", params={"search": STAND}).json()["results"]
-            fields = {"name": STAND, "boundary": json.loads((folder / "boundary.geojson").read_text())}
+            boundary = json.loads((folder / "boundary.geojson").read_text())
+            fields = {"name": STAND, "boundary": boundary, "species": "Pinus sylvestris", "fertility_class": 4}
             stand = stands[0] if stands else client.call("POST", "stands/", json=fields).json()
             drive = client.send_drive(files_in([folder / "log"]), {"stand": stand["id"], "name": "First thinning"})
             uploaded.touch()

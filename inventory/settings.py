@@ -183,7 +183,9 @@ SPECTACULAR_SETTINGS = {
     "SERVE_AUTHENTICATION": [],
     "COMPONENT_SPLIT_REQUEST": True,
     "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.errors.document_errors"],
-    "ENUM_NAME_OVERRIDES": {},
+    "ENUM_NAME_OVERRIDES": {
+        "SourceEnum": "inventory.trees.models.Source",
+    },
 }
 
 JSON_LOGS = flag("STEMMAP_JSON_LOGS", bool(PUBLIC_URL))

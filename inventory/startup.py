@@ -12,6 +12,7 @@ import django
 from django.core.management import call_command
 from django.db import OperationalError, connection, connections
 from django.db.migrations.executor import MigrationExecutor
+from kombu.exceptions import OperationalError as BrokerError
 
 from inventory.embedded.services import Services, services
 from inventory.environment import data_folder
@@ -48,6 +49,10 @@ def platform(data: Path, *, start: bool = True, join: bool = True) -> Iterator[S
             yield provided
         except OperationalError as error:
             raise StemmapError(f"The database of DATABASE_URL does not answer: {str(error).splitlines()[0]}") from None
+        except BrokerError as error:
+            raise StemmapError(f"The Redis of REDIS_URL does not answer: {error}") from None
+        except OSError as error:
+            raise StemmapError(f"{error.filename or 'A file'} could not be used: {error.strerror or error}.") from None
         finally:
             connections.close_all()
 

@@ -52,12 +52,12 @@ def clean_environment(**settings):
     return {name: value for name, value in os.environ.items() if not name.startswith(ours)} | settings
 
 
-def eventually(condition, patience_s=PATIENCE_S):
+def eventually(condition, every_s=0.25):
     """The first true value of the condition."""
-    deadline = time.monotonic() + patience_s
+    deadline = time.monotonic() + PATIENCE_S
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.25)
+        time.sleep(every_s)
     return value
 
 
@@ -71,7 +71,9 @@ class Account:
 
 
 class Stack:
-    def __init__(self, folder: Path, *options, **settings):
+    def __init__(self, folder: Path, *options, command=(*STEMMAP, "serve"), **settings):
+        folder.mkdir(exist_ok=True)
+        self.command = command
         self.data, self.options, self.port = folder / "data", options, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
@@ -93,9 +95,9 @@ class Stack:
 
     def start(self):
         with self._log.open("a") as log:
-            command = [*STEMMAP, "serve", "--data", self.data, "--port", str(self.port), *self.options]
+            command = [*self.command, "--data", self.data, "--port", str(self.port), *self.options]
             self.process = children.spawn(command, env=clean_environment(**self.settings), stdout=log, stderr=log)
-        self.wait_until_up("/api/v1/session/" if "--no-worker" in self.options else "/healthz")
+        self.wait_until_up("/api/v1/session/" if "--no-worker" in command else "/healthz")
 
     def wait_until_up(self, path="/healthz"):
         def answers():
@@ -123,9 +125,9 @@ class Stack:
 
     def environment(self):
         """All that another process needs to be part of this stack."""
-        services = json.loads((self.data / "services.json").read_text())
-        key = (self.data / "secret-key").read_text()
-        return clean_environment(**self.settings, **services, STEMMAP_DATA=str(self.data), STEMMAP_SECRET_KEY=key)
+        own = json.loads((self.data / "services.json").read_text())
+        own |= {"STEMMAP_DATA": str(self.data), "STEMMAP_SECRET_KEY": (self.data / "secret-key").read_text()}
+        return clean_environment(**self.settings | own)
 
     def python(self, code):
         """Runs code with Django set up on the stack's database, and gives what it printed."""

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
         with httpx.Client(base_url=arguments.server, headers=headers, timeout=TIMEOUT) as http:
             client = Client(http, memory, arguments.patience, lambda line: tqdm.write(line, sys.stderr))
             total = sum(path.stat().st_size for path in files.values())
-            with tqdm(desc="Uploading", total=total, unit="B", unit_scale=True, mininterval=_pace()) as bar:
+            with tqdm(desc="Uploading", total=total, unit="B", unit_scale=True, **_pace()) as bar:
                 fields = {"stand": arguments.stand, "name": arguments.name, "rig": arguments.rig}
                 drive = client.send_drive(files, fields, lambda sent: bar.update(sent - bar.n))
             print(f"The drive is at {arguments.server.rstrip('/')}/drives/{drive['id']}", flush=True)
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _wait(client: Client, drive_id: str) -> None:
-    with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}", mininterval=_pace()) as bar:
+    with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}", **_pace()) as bar:
         for drive in client.follow(drive_id):
             bar.set_description((drive["stage"] or drive["state"]).capitalize(), refresh=False)
             bar.update(round(100 * drive["progress"]) - bar.n)
@@ -64,6 +64,6 @@ def _wait(client: Client, drive_id: str) -> None:
     print("Done." if drive["tree_count"] is None else f"Done: {drive['tree_count']} trees.")
 
 
-def _pace() -> float:
-    """Seconds between redraws, which a log file keeps every one of."""
-    return 0.2 if sys.stderr.isatty() else 30
+def _pace() -> dict[str, float]:
+    """A bar waits before it is first drawn, and is seldom redrawn in a log file, which keeps every one."""
+    return dict.fromkeys(("delay", "mininterval"), 0.2 if sys.stderr.isatty() else 30)

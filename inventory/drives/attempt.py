@@ -20,9 +20,11 @@ from inventory.drives.child import Interrupted, run_pipeline
 from inventory.drives.heartbeat import Heartbeat
 from inventory.drives.models import Run
 from inventory.errors import DISK_FULL, is_disk_full
+from inventory.exchange.harvest.services import store_harvest
 from inventory.trees.services import store_survey
 from processing.errors import StemmapError
 from processing.progress import stage
+from processing.stanford import is_stanford
 from processing.survey import read_survey
 from processing.survey.model import Survey
 
@@ -49,9 +51,7 @@ def attempt(run: Run) -> None:
             survey, harvest = _process(run, folder, heartbeat)
             _settle(run, heartbeat, partial(_store, survey=survey, harvest=harvest, folder=folder))
         except Exception as error:
-            shutil.rmtree(
-                folder, ignore_errors=True
-            )  # on a full disk, the database needs this room to note the failure
+            shutil.rmtree(folder, ignore_errors=True)  # on a full disk, noting the failure needs this room
             _settle(run, heartbeat, _outcome(error, folder, heartbeat))
         finally:
             shutil.rmtree(folder, ignore_errors=True)
@@ -64,7 +64,7 @@ def _process(run: Run, folder: Path, heartbeat: Heartbeat) -> tuple[Survey | Non
 
     heartbeat.note(f"Attempt {run.attempts} with Stemmap {run.version}")
     paths = _fetch(run, folder / "upload", stage(heartbeat.progress, "fetching", 0, FETCHED), check)
-    harvest = [_move(path, folder / "upload", folder / "harvest") for path in paths if path.suffix == ".hpr"]
+    harvest = [_move(path, folder / "upload", folder / "harvest") for path in paths if is_stanford(path)]
     logs = [path for path in paths if path.exists()]
     survey = None
     if logs:
@@ -112,6 +112,8 @@ def _store(run: Run, survey: Survey | None, harvest: list[Path], folder: Path) -
         run.placed, run.tree_count = survey.crs is not None, len(survey.trees)
         run.save()
         run.warnings += store_survey(run, survey)
+    if harvest:
+        run.warnings += [_without_paths(warning, folder) for warning in store_harvest(run, harvest)]
     if twin := run.drive.duplicate_of:
         run.warnings.append(f"The same log was uploaded before, to the stand {twin.stand.name}.")
     runs.end(run, Run.State.DONE)
