@@ -58,7 +58,7 @@ def _judge(times: Array, returns: Array, passes: Array) -> Fate:
 
 def _probe(stem: Stem) -> Array:
     """Rows of x, y, z and radius for the lowest seen part of a stem, clear of the stump. No radius above its top."""
-    levels = max(int(stem.measured.argmax()) - 1, 1) + np.arange(_PROBED_LEVELS)
+    levels = max(int(stem.seen.argmax()) - 1, 1) + np.arange(_PROBED_LEVELS)
     known = np.minimum(levels, len(stem.radii) - 1)
     return np.c_[stem.centres[known], stem.ground_z + stem.heights[known], stem.radii[known] * (levels == known)]
 

@@ -13,10 +13,10 @@ from processing.progress import Advance, unreported
 from processing.stems.coverage import cloud_coverage
 from processing.stems.felling import find_fates
 from processing.stems.findings import list_warnings, quality_figures
+from processing.stems.neighbours import without_faint, without_twins
 from processing.stems.spool import write_spool
 from processing.stems.tile import list_tiles, measure_tile
 from processing.stems.trees import as_tree, is_tree
-from processing.stems.twins import without_twins
 from processing.survey.model import Survey
 from processing.terrain.grid import join_ground
 
@@ -36,7 +36,7 @@ def measure_forest(points: Iterable[MapPoints], scratch: Path, advance: Advance 
         for tile in pool.map(partial(measure_tile, spool), blocks):
             tiles.append(tile)
             advance(len(tiles) / (len(blocks) + 1))
-        stems = without_twins([stem for tile in tiles for stem in tile.stems])
+        stems = without_twins(without_faint([stem for tile in tiles for stem in tile.stems]))
         stems = sorted(filter(is_tree, stems), key=lambda stem: tuple(stem.position))
 
         # Go over the beams again, to see which stems were felled and which were never trees.

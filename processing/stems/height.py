@@ -27,7 +27,7 @@ def steepest_beam(points: Array) -> float | None:
 
 def find_top(voxels: Voxels, stem: Stem, steepest: float | None) -> float | None:
     """Follows the stem's line to where the points end, if they end there in a free apex that suits the taper."""
-    levels = np.flatnonzero(stem.measured)
+    levels = np.flatnonzero(stem.seen)
     if len(levels) < _LEAST_LEVELS:
         return None
     last, middle = levels[-1], levels[len(levels) // 3]

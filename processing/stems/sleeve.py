@@ -15,12 +15,13 @@ LOWEST_LEVEL_M = 0.3
 BREAST_LEVEL = 2  # 1.3 m
 U, V, LEVEL, WHEN, BEAM_U, BEAM_V, RANGE = range(7)
 
-_POINTS_PER_LEVEL = 400
+_POINTS_PER_LEVEL = 300
 _STIFFNESS = 4.0  # of the rough axis, against one piece of the track
 _AIR_M = 0.07
 _WINDOW_S = 2.0  # poses drift by millimetres in this time
 _WINDOW_POINTS = 30
-_MOST_WINDOWS = 16
+_MOST_WINDOWS = 12
+_PAUSE_S = 20.0  # out of sight for this long, a stem is seen on another pass
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,14 @@ def _rough_axis(track: Array, places: Array, slope: Array) -> Array:
 
 
 def _windows(times: Array) -> Array:
-    """Numbers each point's window. A window is short unless it needs more time to gather enough points."""
-    _, spell, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
-    enough = max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
-    return np.unique((counts.cumsum() - counts / 2) // enough, return_inverse=True)[1][spell]
+    """Numbers each point's window. One is short unless it needs longer for enough points, and ends with its pass."""
+    spells, spell_of, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
+    shares = (counts.cumsum() - counts / 2) // max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
+    pauses = np.diff(spells) * _WINDOW_S
+    ends = np.diff(shares) > 0
+    longest = np.argsort(-pauses, kind="stable")[: _MOST_WINDOWS // 2]
+    ends[longest] |= pauses[longest] > _PAUSE_S
+    return np.r_[0, ends.cumsum()][spell_of]
 
 
 @kernel

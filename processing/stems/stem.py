@@ -5,27 +5,31 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.evidence import LEAST_LEVELS, is_stem, weigh
+from processing.stems.evidence import LEAST_LEVELS, LONG_LEVELS, Grade, grade_stem, weigh
 from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
 
 _SLICE_POINTS = 200
 _VIEW_POINTS = 15
 _ONE_SIDED = 0.62  # the mean normal's length. It is 0.79 from one viewpoint, and 0.64 for half a ring thinned evenly
+_UNKNOWN_BEAM_SD_M = 0.0011  # of the radius, where the beams had to be guessed
 _PASS_POINTS = 50
+_SIDES = 12
 
 
 @dataclass(frozen=True)
 class Stem:
-    """Lengths in metres. Every array but the slice has a row for each level, measured or not."""
+    """Lengths in metres. Every array but the slice has a row for each level, seen or not."""
 
     ground_z: float
     heights: Array  # above the ground
     centres: Array  # (k, 2)
     radii: Array
     radii_sd: Array
-    measured: Array  # bool
+    seen: Array  # bool: bark was clearly seen there
+    unevenness: float  # how far the bark at breast height departs from the fitted shape, noise aside
     breast_slice: Array  # (n, 2) from the centre
+    beyond_doubt: bool
     bark_points: int
     scatter: float
     drift: float | None  # between windows of time
@@ -50,14 +54,16 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
     """
     plain = fit_surface(sleeve)
     evidence = weigh(sleeve, plain)
-    if not is_stem(sleeve, plain, evidence):
+    grade = grade_stem(sleeve, plain, evidence)
+    if grade is Grade.NO_STEM:
         return None
-    if not sleeve.points[:, RANGE].any():
+    guessed = not sleeve.points[:, RANGE].any()
+    if guessed:
         sleeve = _with_guessed_beams(sleeve, plain, evidence.bark)
     surface = fit_surface(sleeve, plain)
     evidence = weigh(sleeve, surface)
-    measured = evidence.measured
-    if measured.sum() < LEAST_LEVELS:
+    seen = evidence.seen
+    if seen.sum() < LEAST_LEVELS:
         return None
     breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
     return Stem(
@@ -65,17 +71,19 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         heights=sleeve.heights,
         centres=sleeve.axis[:, :2] + surface.centres,
         radii=surface.radii,
-        radii_sd=surface.radii_sd,
-        measured=measured,
+        radii_sd=np.hypot(surface.radii_sd, _UNKNOWN_BEAM_SD_M * guessed),
+        seen=seen,
+        unevenness=_unevenness(sleeve, surface),
         breast_slice=breast_slice[:: len(breast_slice) // _SLICE_POINTS + 1].astype(np.float32),
+        beyond_doubt=grade is Grade.CERTAIN and seen.sum() >= LONG_LEVELS,
         bark_points=int(evidence.bark.sum()),
-        scatter=float(np.median(surface.scatter[measured])),
+        scatter=float(np.median(surface.scatter[seen])),
         drift=surface.drift,
         pass_difference=_pass_difference(surface, sleeve.windows, evidence.bark),
-        widening=float(2 * (plain.radii - surface.radii)[measured].mean()),
+        widening=float(2 * (plain.radii - surface.radii)[seen].mean()),
         debug=dict(
-            n=measured.sum(),
-            low=measured.argmax(),
+            n=seen.sum(),
+            low=seen.argmax(),
             flat=np.hypot(*surface.normals[evidence.bark].mean(axis=0)),
             w=200 * (plain.radii - surface.radii)[2],
             rng=np.median(sleeve.points[:, RANGE]),
@@ -94,11 +102,23 @@ def _with_guessed_beams(sleeve: Sleeve, surface: Surface, bark: Array) -> Sleeve
     return replace(sleeve, points=points)
 
 
+def _unevenness(sleeve: Sleeve, surface: Surface) -> float:
+    scatter = surface.scatter[BREAST_LEVEL]
+    near = (sleeve.levels == BREAST_LEVEL) & (np.abs(surface.offsets) < 3 * scatter)
+    side = (np.arctan2(*surface.normals[near].T) / (2 * np.pi) * _SIDES + _SIDES).astype(int) % _SIDES
+    counts, sums = np.bincount(side), np.bincount(side, surface.offsets[near])
+    between = (sums[counts > 0] ** 2 / counts[counts > 0] - scatter**2).sum()
+    return float(np.sqrt(max(between, 0) / max(near.sum(), 1)))
+
+
 def _pass_difference(surface: Surface, windows: Array, bark: Array) -> float | None:
     """Gives the earlier and the later windows a centre and a radius of their own."""
     later = windows[bark] > windows.max() // 2
     if min(later.sum(), (~later).sum()) < _PASS_POINTS:
         return None
     design, offsets = np.c_[surface.normals[bark], np.ones(len(later))], surface.offsets[bark]
-    first, second = (np.linalg.lstsq(design[half], offsets[half])[0][2] for half in (~later, later))
+    first, second = (
+        np.linalg.solve(design[half].T @ design[half] + 1e-6 * np.eye(3), offsets[half] @ design[half])[2]
+        for half in (~later, later)
+    )
     return float(2 * (second - first))

@@ -13,16 +13,18 @@ from scipy.linalg import cho_factor, cho_solve
 
 from processing.arrays import Array, kernel
 from processing.geometry.cylinder import MIN_RADIUS_M, MIN_SCATTER_M, RADIUS
-from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, Sleeve, U, V
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, WHEN, Sleeve, U, V
 
-_ROUNDS = 4
-_DRIFT_M = 0.01  # expected between windows, until the stem's own points say otherwise
-_OVALITY = 0.02  # of the radius, for each of the two terms
+_ROUNDS = 3
+_DRIFT_M = 0.01  # expected of the poses, unless the stem's own points show more
+_DRIFT_S = 200.0  # the time in which they drift that far
+_JITTER = 0.02  # the share of that variance which is new in every window
+_OVALITY = 0.015  # of the radius, for each of the two terms
 _BEND_M = 0.008  # of the axis from one level to the next, beyond the rough axis
 _TAPER, _TAPER_SD = 0.02, 0.04  # the radius's fall from level to level, as a share of the typical radius
 _KINK = 0.025  # the change in that fall
 _BUTT = 4.0  # times as much below breast height, where the stem swells
-_INDEPENDENT_POINTS = 100  # to a level. More share the bark's own unevenness
+_INDEPENDENT_POINTS = 150  # to a level. More share the bark's own unevenness
 _GRAZING = 0.9  # a beam that passes further than this share of the radius from the axis tells little of depth
 
 
@@ -44,16 +46,16 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
     shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
     radii, several = slice(2, 3 * levels, 3), shifts.stop - shifts.start > 2
     if beam_start:
-        unknowns, scatter, drift = beam_start.unknowns.copy(), beam_start.scatter, beam_start.drift or _DRIFT_M
+        unknowns, scatter = beam_start.unknowns.copy(), beam_start.scatter
     else:
-        unknowns, scatter, drift = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter), _DRIFT_M
+        unknowns, scatter = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter)
         unknowns[radii] = sleeve.axis[:, RADIUS]
     prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
     counts = np.bincount(sleeve.levels, minlength=levels)
-    bark, diagonal = 0.7 * counts, np.arange(shifts.start, shifts.stop)
+    bark, wander = 0.7 * counts, _wander(sleeve)
     fitted = np.empty((len(windows), 3))
-    for remaining in range(_ROUNDS - 1, -1, -1):
-        prior[diagonal, diagonal] = 1 / drift**2 if several else 1e10
+    for _ in range(_ROUNDS):
+        prior[shifts, shifts] = wander / max(_DRIFT_M**2, unknowns[shifts] @ wander @ unknowns[shifts] / len(wander))
         system, gradient, sums = prior.copy(), pull - prior @ unknowns, np.zeros((2, levels))
         clutter = np.maximum((counts - bark + 1) / (bark + 1) * scatter / 0.06, 0.02)
         trust = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
@@ -65,19 +67,27 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
         bark, squares = sums
         typical = 1.15 * (squares.sum() + sleeve.scatter**2) / (bark.sum() + 1)
         scatter = np.clip(np.sqrt((1.15 * squares + 20 * typical) / (bark + 20)), MIN_SCATTER_M, 1.5 * sleeve.scatter)
-        if several and remaining:
-            drift = float(np.sqrt((2 * (unknowns[shifts] ** 2).sum() + _DRIFT_M**2) / (len(diagonal) + 1)))
     variances = cho_solve(factor, np.eye(len(unknowns))[:, radii], check_finite=False)[radii].diagonal()
+    moves = unknowns[shifts].reshape(-1, 2)
     return Surface(
-        centres=unknowns[: 3 * levels].reshape(-1, 3)[:, :2],
+        centres=unknowns[: 3 * levels].reshape(-1, 3)[:, :2] + moves.mean(axis=0),
         radii=unknowns[radii],
         radii_sd=np.sqrt(variances),
         scatter=scatter,
-        drift=float(np.sqrt(2 * (unknowns[shifts] ** 2).mean())) if several else None,
+        drift=float(np.sqrt(moves.var(axis=0).sum())) if several else None,
         offsets=fitted[:, 2],
         normals=fitted[:, :2],
         unknowns=unknowns,
     )
+
+
+def _wander(sleeve: Sleeve) -> Array:
+    """The inverse correlation of the windows' shifts: those close in time have drifted alike."""
+    times = np.bincount(sleeve.windows, sleeve.points[:, WHEN]) / np.bincount(sleeve.windows)
+    inverse = np.linalg.inv(np.exp(-np.abs(times[:, None] - times) / _DRIFT_S) + _JITTER * np.eye(len(times)))
+    both = np.zeros((2 * len(times), 2 * len(times)))
+    both[::2, ::2] = both[1::2, 1::2] = inverse
+    return both
 
 
 def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, sort_into_voxels
-from processing.stems.evidence import LEAST_LEVELS
+from processing.stems.evidence import worth_fitting
 from processing.stems.height import find_top, steepest_beam
 from processing.stems.seeds import find_seeds
-from processing.stems.sleeve import claim, cut_sleeve
+from processing.stems.sleeve import BREAST_LEVEL, claim, cut_sleeve
 from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
 from processing.stems.stem import Stem, measure_stem
-from processing.stems.tracking import track_stem
+from processing.stems.tracking import Z, track_stem
 from processing.terrain.ground import CELL_M, Ground, find_ground
 
 _BLOCKS = 6
@@ -67,7 +67,6 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
             top=find_top(voxels, stem, steepest),
         )
         for stem in _find_stems(voxels, ground, seeds)
-        if np.abs(stem.position - _SIDE_M / 2).max() < _TILE_M / 2 + _SEAM_M
     ]
     core = (slice(round(_MARGIN_M / CELL_M), -round(_MARGIN_M / CELL_M)),) * 2
     lowest = ground.lowest[core] - (_MARGIN_M, _MARGIN_M, 0)
@@ -77,11 +76,14 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
 def _find_stems(voxels: Voxels, ground: Ground, seeds: Array) -> list[Stem]:
     stems = []
     for seed in seeds:
-        track = track_stem(voxels, seed, ground.at(seed[0], seed[1]))
-        if track is None or len(track) < LEAST_LEVELS - 1:
+        ground_z = ground.at(seed[0], seed[1])
+        track = track_stem(voxels, seed, ground_z)
+        if track is None or not worth_fitting(track[:, Z] - ground_z):
             continue
         sleeve = cut_sleeve(voxels, track, ground)
-        if stem := measure_stem(sleeve):
+        if np.abs(sleeve.axis[BREAST_LEVEL, :2] - _SIDE_M / 2).max() > _TILE_M / 2 + _SEAM_M:
+            claim(voxels, sleeve)  # the next tile measures it
+        elif stem := measure_stem(sleeve):
             claim(voxels, sleeve)
             stems.append(stem)
     return stems

@@ -1,5 +1,7 @@
 """From a measured stem to the survey's tree."""
 
+import math
+
 import numpy as np
 
 from processing.stems.sleeve import BREAST_LEVEL
@@ -7,8 +9,9 @@ from processing.stems.stem import Stem
 from processing.survey.model import StemProfile, Tree
 
 _THINNEST_CM = 4.5  # an inventory begins at 5 cm; this leaves room for the error
-_FLOOR_SD_CM = 0.3  # bark, and the height of the ground
-_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE = 2.0, 0.12  # a DBH is left empty if its standard deviation exceeds both
+_FLOOR_SD_CM = 0.15  # bark, and the height of the ground
+_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE = 2.0, 0.1  # a diameter is not given if its standard deviation exceeds both
+_UNSEEN_SHARE = 0.03  # of the DBH, if bark was clearly seen only one level away; more if further
 _SWEEP_LEVELS = 6  # fewer say nothing about bends
 
 
@@ -18,9 +21,11 @@ def is_tree(stem: Stem) -> bool:
 
 def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
     dbh = float(200 * stem.radii[BREAST_LEVEL])
-    sd = float(np.hypot(200 * stem.radii_sd[BREAST_LEVEL], _FLOOR_SD_CM))
+    unseen = _UNSEEN_SHARE * dbh * np.sqrt(np.abs(np.flatnonzero(stem.seen) - BREAST_LEVEL).min())
+    sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, _FLOOR_SD_CM)
+    given = stem.seen & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
     sure = sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
-    heights, centres = stem.heights[stem.measured], stem.centres[stem.measured]
+    heights, centres = stem.heights[stem.seen], stem.centres[stem.seen]
     up, across = heights - heights.mean(), centres - centres.mean(axis=0)
     slope = up @ across / (up @ up)
     sweep = float(100 * np.hypot(*(across - np.outer(up, slope)).T).max())
@@ -36,6 +41,6 @@ def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
         sweep_cm=sweep if len(heights) >= _SWEEP_LEVELS else None,
         status="standing" if felled_at is None else "felled",
         felled_at=felled_at,
-        profile=StemProfile(heights.round(2), 200 * stem.radii[stem.measured], centres, np.ones(len(heights), bool)),
+        profile=StemProfile(stem.heights[given].round(2), 200 * stem.radii[given], stem.centres[given], given[given]),
         breast_slice=stem.breast_slice,
     )

@@ -1,0 +1,53 @@
+"""Holding stems against their neighbours, across the seams of the tiles."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from processing.stems.sleeve import BREAST_LEVEL
+from processing.stems.stem import Stem
+
+_SEARCH_M = 2.5
+_GUESS_PER_M = 0.06  # how far an axis may be off for each metre that it was carried down unseen
+_WITNESSES = 5
+_FAINT = 0.25  # of the neighbours' points to a square metre of bark
+
+
+def without_faint(stems: list[Stem]) -> list[Stem]:
+    """Drops doubtful shapes that stop far fewer beams than the sure stems around them: twigs that happen to line up."""
+    sure = [stem for stem in stems if stem.beyond_doubt]
+    if not sure:
+        return stems
+    places, densities = cKDTree([stem.position for stem in sure]), np.array([_density(stem) for stem in sure])
+    count = min(_WITNESSES, len(sure))
+    return [
+        stem
+        for stem in stems
+        if stem.beyond_doubt or _density(stem) >= _FAINT * np.median(densities[places.query(stem.position, count)[1]])
+    ]
+
+
+def _density(stem: Stem) -> float:
+    return float(stem.bark_points / stem.radii[stem.seen].sum())
+
+
+def without_twins(stems: list[Stem]) -> list[Stem]:
+    """Of stems that share their wood at breast height or on their way down to it, the best measured one stays.
+
+    They are one stem found in two tiles or beyond a gap, or the limbs of a fork above breast height.
+    """
+    stems = sorted(stems, key=lambda stem: (-stem.seen[: 4 * BREAST_LEVEL].sum(), -stem.bark_points))
+    positions = np.reshape([stem.position for stem in stems], (-1, 2))
+    kept = np.zeros(len(stems), bool)
+    for n, near in enumerate(cKDTree(positions).query_ball_point(positions, _SEARCH_M)):
+        kept[n] = not any(_joins(stems[n], stems[other]) for other in near if kept[other])
+    return [stem for stem, keep in zip(stems, kept, strict=True) if keep]
+
+
+def _joins(stem: Stem, better: Stem) -> bool:
+    lowest = max(int(stem.seen.argmax()), BREAST_LEVEL)
+    levels = slice(BREAST_LEVEL, lowest + 1)
+    z = stem.ground_z + stem.heights[levels]
+    apart = np.hypot(*(stem.centres[levels] - better.centre_at(z)).T)
+    radius = np.interp(z - better.ground_z, better.heights, better.radii)
+    unseen = z[-1] - z
+    return bool((apart < 0.8 * (radius + stem.radii[levels]) + _GUESS_PER_M * unseen).any())
