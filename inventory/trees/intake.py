@@ -119,7 +119,7 @@ def _row(drive: Drive, tree: model.Tree, inherited: Array) -> dict[str, Any]:
 
 
 def _millimetres(metres: Array) -> str:
-    return _array(np.nan_to_num(metres * 1000).round().astype(int).ravel())
+    return _array(np.rint(np.where(np.isfinite(metres), metres * 1000, 0)).astype(int).ravel())
 
 
 def _array(values: Array) -> str:

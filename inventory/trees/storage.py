@@ -1,5 +1,6 @@
 """Moving shapes and tens of thousands of rows between NumPy and PostgreSQL, where the ORM's way is too slow."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -75,7 +76,7 @@ def update(model: type[models.Model], ids: Sequence[int], values: Mapping[str, S
 
 def known(value: float | None, digits: int) -> float | None:
     """Rounded for storing, and None where it is not a number."""
-    return round(float(value), digits) if value is not None and np.isfinite(value) else None
+    return round(float(value), digits) if value is not None and math.isfinite(value) else None
 
 
 def known_all(values: Array, digits: int) -> list[Any]:
