@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from processing.mensuration.figures import COUNT_BIAS, MISCOUNTED_SHARE, Figures, TreeColumns, number, stand_figures
-from processing.mensuration.heights import STAND_SD
+from processing.mensuration.heights import ROUGH_SD, TREE_SD
 from processing.mensuration.models import members, species_names
 from processing.mensuration.roads import strip_roads
 from processing.mensuration.thinning import against_guide, thinning_figures
@@ -43,7 +43,7 @@ def stand_statistics(
     by_species.sort(key=lambda row: (-(row["standing"]["basal_area_m2_ha"] or 0), -row["standing"]["trees"]))
     guide = against_guide(whole["standing"], by_species[0]["species"], region, site) if by_species else None
     if guide:
-        guide["rough"] = bool(np.nan_to_num(left.height_sd_m / left.height_m).mean() > STAND_SD)
+        guide["rough"] = bool(np.nan_to_num(left.height_sd_m / left.height_m).mean() > np.hypot(TREE_SD, ROUGH_SD))
     thinned = trees.felled.any()
     return {
         "area_ha": number(area_ha),

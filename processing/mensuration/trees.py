@@ -10,14 +10,15 @@ from processing.errors import InputError
 from processing.mensuration.biomass import CARBON_SHARE, STEM_PARTS, biomass_parts
 from processing.mensuration.bucking import LogRules, assortment_volumes, log_rules
 from processing.mensuration.curves import STUMP_M, TALLEST_M, Measurements, StemCurves, volumes_below
-from processing.mensuration.heights import TREE_SD, HeightCurve, height_curves
+from processing.mensuration.heights import ROUGH_SD, TREE_SD, curve_heights
 from processing.mensuration.models import OTHER, ModelNote, members, model_groups, region_models, species_names
 from processing.mensuration.species import species_named
 from processing.survey.model import BREAST_HEIGHT_M, StemProfile, Survey
 
 SHORTEST_M = 2.0  # taper models divide by the stem's length above breast height
-STEEPEST_TAPER_CM_M = 4.0  # of a tree's top, so a measured diameter sets a least height
+TOP_TAPER_CM_M, TOP_M = 4.0, 5.0  # a top tapers no faster over its last metres, so a diameter sets a least height
 TELLING_SHARE = 0.4  # of the height: a stem measured this far up shows by its taper where it ends
+TAPER_HEIGHT_SD = 0.12  # of a height told that way, as stands differ in form and diameters in a crown come out thick
 SEARCH_STEPS_SD = (1.0, 0.3)  # between the heights that are tried against such a stem: coarsely, then finely
 ROW_LEVELS_M = np.r_[STUMP_M, 0.5, BREAST_HEIGHT_M, np.arange(2.0, TALLEST_M)]  # of a stem curve's modelled rows
 
@@ -64,12 +65,11 @@ def whole_trees(
     groups = model_groups(names, region)
     measured = Measurements.of([] if profiles is None else [profiles[n] for n in np.flatnonzero(sized)])
 
-    curves = height_curves(dbh, given[sized], groups)
-    height, height_sd = np.maximum(given[sized], SHORTEST_M), np.zeros(len(dbh))
-    for group, own in members(groups):
-        own &= modelled
-        height[own], height_sd[own] = curves[group](dbh[own]), np.hypot(TREE_SD, curves[group].sd)
-    height = _heights_by_taper(dbh, height, height_sd, groups, measured.where(modelled[measured.tree]), region)
+    on_curve, curve_sd = curve_heights(dbh, given[sized], groups)
+    height, height_sd = np.where(modelled, on_curve, given[sized]), modelled * np.hypot(TREE_SD, curve_sd)
+    height = np.maximum(height, _least_heights(len(dbh), measured.where(modelled[measured.tree])))
+    unsure = modelled & (curve_sd > ROUGH_SD)
+    height = _heights_by_taper(dbh, height, height_sd, groups, measured.where(unsure[measured.tree]), region)
 
     model = StemCurves.modelled(dbh, height, groups, region)
     levels = model.levels()
@@ -86,7 +86,7 @@ def whole_trees(
     columns = np.full((7, len(dbh_cm)), np.nan)
     columns[:, sized] = height, height_sd * height, volume, *assortments, biomass, biomass * CARBON_SHARE
     columns[0] = np.where(np.isnan(given), columns[0], given)
-    notes = _notes(names, groups, modelled, curves, region)
+    notes = _notes(names, groups, modelled, curve_sd, region)
     return WholeTrees(columns[0], columns[1], sized & np.isnan(given), *columns[2:], notes=notes)
 
 
@@ -129,26 +129,31 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
     return replace(survey, trees=tuple(trees), quality={**survey.quality, "models": models})
 
 
+def _least_heights(trees: int, measured: Measurements) -> Array:
+    least = np.full(trees, SHORTEST_M)
+    np.maximum.at(least, measured.tree, measured.height_m + np.minimum(measured.diameter_cm / TOP_TAPER_CM_M, TOP_M))
+    return least
+
+
 def _heights_by_taper(
     dbh: Array, height: Array, sd: Array, groups: Array, measured: Measurements, region: str | None
 ) -> Array:
-    """Modelled heights, mended by what the measured stems show: each tried height is weighed by how well it fits."""
-    least = np.full(len(dbh), SHORTEST_M)
-    np.maximum.at(least, measured.tree, measured.height_m + np.minimum(measured.diameter_cm, 20) / STEEPEST_TAPER_CM_M)
+    """Rough heights, mended by what the measured stems show: each tried height is weighed by how well it fits."""
     telling = measured.span(len(dbh))[1] > TELLING_SHARE * height
-    height = np.where(sd > 0, np.maximum(height, least), height)
-    if telling.any():
-        rows = measured.where(telling[measured.tree] & (measured.height_m > TELLING_SHARE / 2 * height[measured.tree]))
-        rows = replace(rows, tree=(np.cumsum(telling) - 1)[rows.tree])
-        best = np.zeros(telling.sum())
-        for step in SEARCH_STEPS_SD:
-            sds = best + step * np.arange(-3, 4)[:, None]
-            tried = np.maximum(height[telling] * np.exp(sd[telling] * sds), least[telling])
-            curves = (StemCurves.modelled(dbh[telling], tops, groups[telling], region) for tops in tried)
-            costs = np.array([curve.misfit(rows) for curve in curves]) + sds**2
-            best = np.average(sds, axis=0, weights=np.exp((costs.min(0) - costs) / 2))
-        height[telling] = np.maximum(height[telling] * np.exp(sd[telling] * best), least[telling])
-    return height
+    if not telling.any():
+        return height
+    rows = measured.where(telling[measured.tree] & (measured.height_m > TELLING_SHARE / 2 * height[measured.tree]))
+    rows = replace(rows, tree=(np.cumsum(telling) - 1)[rows.tree])
+    dbh, start, sd, groups = dbh[telling], height[telling], sd[telling], groups[telling]
+    least, best = _least_heights(len(dbh), rows), np.zeros(len(dbh))
+    for step in SEARCH_STEPS_SD:
+        sds = best + step * np.arange(-3, 4)[:, None]
+        tried = np.maximum(start * np.exp(sd * sds), least)
+        costs = np.array([StemCurves.modelled(dbh, tops, groups, region).misfit(rows) for tops in tried]) + sds**2
+        best = np.average(sds, axis=0, weights=np.exp((costs.min(0) - costs) / 2))
+    mended = height.copy()
+    mended[telling] = np.maximum(start * np.exp(sd * best * sd**2 / (sd**2 + TAPER_HEIGHT_SD**2)), least)
+    return mended
 
 
 def _whole_profiles(
@@ -192,17 +197,16 @@ def _axis(heights: Array, centres: Array, xy: tuple[float, float], at: Array) ->
     return along + np.outer(at - np.clip(at, heights[0], heights[-1]), lean)
 
 
-def _notes(
-    names: Array, groups: Array, modelled: Array, curves: Mapping[str, HeightCurve], region: str | None
-) -> list[ModelNote]:
+def _notes(names: Array, groups: Array, modelled: Array, curve_sd: Array, region: str | None) -> list[ModelNote]:
     notes = []
     for name, own in members(names):
-        group = str(groups[own][0])
-        generic, height = group == OTHER, curves[group].code
+        generic = bool(groups[own][0] == OTHER)
         taper = "generic_taper" if generic else region_models(region)["taper"]
         biomass = "generic_biomass" if generic else "repola"
         if modelled[own].any():
-            notes.append(ModelNote(name, "height", height, NOTES[height], height != "height_fitted"))
+            rough = bool(curve_sd[own & modelled].mean() > ROUGH_SD)
+            height = "height_default" if modelled.all() else "height_scaled" if rough else "height_fitted"
+            notes.append(ModelNote(name, "height", height, NOTES[height], rough))
         notes.append(ModelNote(name, "taper", taper, NOTES[taper], generic))
         notes.append(ModelNote(name, "biomass", biomass, NOTES[biomass], generic))
     return notes

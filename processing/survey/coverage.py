@@ -66,7 +66,7 @@ def _reach(lines: Array, trees: Array) -> float:
 
 
 def _detection_curves(distances: Array) -> Array:
-    """The chance of seeing a tree, a row for each curve: hazard-rate ones with long tails, then ones with short tails."""
+    """The chance of seeing a tree, a row for each curve: hazard-rate ones with long tails, then short-tailed ones."""
     scale, steepness = (grid.reshape(-1, 1) for grid in np.meshgrid(np.geomspace(4, 60, 60), np.geomspace(2.5, 12, 12)))
     far = (distances / scale) ** steepness
     return np.r_[-np.expm1(-1 / far), np.exp(-far)]

@@ -35,7 +35,8 @@ REASONS = (
     Reason("lost_track", "tracked_share", 0.97, 0.8, "The sensor's position was known for only {:.0%} of the log."),
     # Nevalainen et al. (2021) reach 0.15 m. At twice that, neighbouring stems begin to merge.
     Reason("blurred_map", "cluster_rmse_m", 0.15, 0.3, "Sightings of one stem scatter by {:.2f} m."),
-    Reason("passes_disagree", "pass_agreement", 0.8, 0.5, "Separate passes agree on only {:.0%} of the trees."),
+    # Passes see different trees even in a faultless map, as some are hidden and some felled in between.
+    Reason("passes_disagree", "pass_agreement", 0.5, 0.3, "Separate passes agree on only {:.0%} of the trees."),
     # Placing changes no figure per hectare, so it never makes a survey poor.
     Reason("unplaced", "placed", 1, -inf, "The survey has no position on the globe."),
     Reason("roughly_placed", "placement_sd_m", 5, inf, "The whole map may be {:.0f} m out of place."),

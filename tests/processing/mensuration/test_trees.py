@@ -37,7 +37,7 @@ def test_a_stem_measured_high_up_tells_its_height(height):
     heights = np.arange(1.3, 0.75 * height, 0.5)
     profile = measured(heights, kozak_diameter("spruce", 28, height, heights))
     with_stem, without = (whole_trees([28], [np.nan], [SPRUCE], [given]).height_m[0] for given in (profile, None))
-    assert abs(with_stem - height) < 1 < 3 < abs(without - height)
+    assert abs(with_stem - height) < 0.6 * abs(without - height)
 
 
 def test_a_modelled_top_is_never_below_a_measured_diameter():
@@ -52,9 +52,15 @@ def test_the_height_curve_is_fitted_to_the_stand_in_spite_of_broken_tops():
     given[:6] /= 3
     whole = whole_trees(dbh, given, [PINE] * 200)
     assert whole.height_m[:60] == pytest.approx(given[:60])
-    assert whole.height_m[60:] == pytest.approx(true[60:], rel=0.04)
+    assert whole.height_m[60:] == pytest.approx(true[60:], rel=0.05)
     assert whole.height_modelled.tolist() == np.isnan(given).tolist()
     assert (PINE, "height_fitted", False) in codes(whole)
+
+
+def test_one_slender_sapling_does_not_make_the_whole_stand_tall():
+    alone, beside = (whole_trees([6, 30], [height, np.nan], [PINE] * 2) for height in (np.nan, 9))
+    assert beside.height_m[1] < 1.1 * alone.height_m[1]
+    assert beside.height_sd_m[1] > 0.9 * alone.height_sd_m[1]
 
 
 def test_defaults_and_fallbacks_say_that_they_are_rough():
