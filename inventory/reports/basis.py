@@ -23,7 +23,7 @@ def basis_section(facts: StandFacts, words: Wording) -> Section | None:
             "modelled": _modelled(facts, words),
             "entered": _entered(facts, words),
         }
-    statements["surveys"] = [_survey(survey, words) for survey in facts.view.surveys]
+    statements["surveys"] = [_survey(facts, survey, words) for survey in facts.view.surveys]
     return Section(
         words.say("basis.title"),
         statements=[(words.say(f"basis.{name}"), paragraphs) for name, paragraphs in statements.items() if paragraphs],
@@ -65,25 +65,32 @@ def _modelled(facts: StandFacts, words: Wording) -> list[str]:
     models: dict[str, list[str]] = defaultdict(list)
     for note in facts.statistics["models"]:
         models[note["species"]].append(words.book["models"].get(note["code"], note["text"]))
-    by_species = [f"{words.species(species)}: {'; '.join(used)}." for species, used in models.items()]
+    species: dict[str, list[str]] = defaultdict(list)
+    for name, used in models.items():
+        species["; ".join(used)].append(words.species(name))
+    by_species = [f"{', '.join(names)}: {used}." for used, names in species.items()]
     return [f"{heights} {words.say('basis.modelled_volumes')}", *by_species]
 
 
 def _entered(facts: StandFacts, words: Wording) -> list[str]:
-    species = facts.sources["species_source"]
-    sentences = [
-        _counts(
-            words, "species", entered=species[Source.ENTERED], default=species[Source.DEFAULT], unknown=species[None]
-        )
-    ]
+    species, sentences = facts.sources["species_source"], [words.say("basis.species")]
+    for key, source in (
+        ("own_species", Source.ENTERED),
+        ("default_species", Source.DEFAULT),
+        ("unknown_species", None),
+    ):
+        if species[source]:
+            sentences.append(_counts(words, key, count=species[source]))
     diameters, heights = (facts.sources[name][Source.ENTERED] for name in ("dbh_source", "height_source"))
     if diameters or heights:
         sentences.append(_counts(words, "entered_values", diameters=diameters, heights=heights))
     return [" ".join(sentences)]
 
 
-def _survey(survey: Survey, words: Wording) -> str:
+def _survey(facts: StandFacts, survey: Survey, words: Wording) -> str:
     date = words.date(survey.surveyed_at)
+    if not facts.is_dated(survey):
+        date = f"{words.say('head.uploaded')} {date}"
     if not grade(survey):
         return f"{date}."
     opening = words.say("basis.survey", date=date, grade=words.say(f"basis.{grade(survey)}"))

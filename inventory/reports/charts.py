@@ -67,7 +67,7 @@ def diameter_chart(classes: Sequence[Mapping[str, Any]], words: Wording) -> Figu
             if count:
                 top, bottom = up(floor + count * stems), up(floor)
                 box = {"x": left + gap, "y": top, "width": right - left - 2 * gap, "height": bottom - top}
-                parts.append(svg.element("rect", **box, fill=colour, stroke="#fff", stroke_width=0.6))
+                parts.append(svg.element("rect", **box, fill=colour))
                 floor += count * stems
     legend = [
         (svg.swatch(svg.element("rect", x=2, y=2, width=12, height=12, fill=colour)), words.say(f"common.{status}"))

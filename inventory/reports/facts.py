@@ -12,7 +12,7 @@ from pyproj import Proj
 from inventory.exchange.harvest.selectors import harvest_summary
 from inventory.reports.stand_map import MapContent
 from inventory.stands.models import Stand
-from inventory.trees.models import Source, Status
+from inventory.trees.models import Source, Status, Survey
 from inventory.trees.selectors import StandView
 from inventory.trees.statistics import statistics
 from processing.arrays import Array
@@ -33,6 +33,10 @@ class StandFacts:
     map: MapContent
     harvest: dict[str, Any]
     surveys_apart: int
+
+    def is_dated(self, survey: Survey) -> bool:
+        """A log that does not tell when it was recorded, such as a cloud, has only the day of its upload."""
+        return survey.surveyed_at != survey.drive.created_at
 
 
 def gather_facts(view: StandView, units: str) -> StandFacts:

@@ -59,6 +59,7 @@ def volumes(statistics: Figures, words: Wording, note: str = "") -> Section | No
     titles = [words.say(key) for key in ("volume.sawlog", "volume.pulpwood", "volume.rest", "common.total")]
     columns = [(title, words.unit("volume")) for title in titles]
     tables, area_ha = [], statistics["covered_area_ha"]
+    words = words.for_table(statistics["standing"]["volume_m3"] or 0)
     for status in ("standing", "felled"):
         if statistics.get(status, {}).get("volume_m3"):
             rows = [
@@ -101,6 +102,7 @@ def log_rules_note(stand: Stand, statistics: Figures, words: Wording) -> str:
 def carbon(standing: Figures, area_ha: float, words: Wording) -> Section | None:
     if not standing["carbon_t_ha"]:
         return None
+    words = words.for_table(standing["biomass_t_ha"] * min(area_ha, 1))
     parts = {
         "biomass": ("biomass_t_ha", 1),
         "carbon": ("carbon_t_ha", 1),
@@ -109,12 +111,15 @@ def carbon(standing: Figures, area_ha: float, words: Wording) -> Section | None:
     rows = [
         Row(
             words.say(f"carbon.{name}"),
-            [words.figure(standing, key, quantity, times * area) for key, times in parts.values()],
-            words.unit(quantity),
+            [words.figure(standing, key, "mass_density", times), words.figure(standing, key, "mass", times * area_ha)],
         )
-        for name, quantity, area in (("covered", "mass", area_ha), ("per_area", "mass_density", 1))
+        for name, (key, times) in parts.items()
     ]
-    table = Table("", [(words.say(f"carbon.{name}"), "") for name in parts], rows, even=True)
+    columns = [
+        (words.say("carbon.per_area"), words.unit("mass_density")),
+        (words.say("carbon.covered"), words.unit("mass")),
+    ]
+    table = Table("", columns, rows, even=True)
     return Section(words.say("carbon.title"), intro=words.say("carbon.intro"), tables=[table])
 
 

@@ -12,7 +12,7 @@ from inventory.reports.document import Figure
 from inventory.reports.wording import Wording
 from processing.arrays import Array
 
-WIDTH, LOWEST, TALLEST = 700.0, 300.0, 480.0
+WIDTH, LOWEST = 700.0, 300.0
 MARGIN, FOOT = 22.0, 30.0  # the foot is kept clear for the scale bar
 SMALLEST_VIEW_M = 10.0
 PAPER, COVERED, COVERED_EDGE, PATH, NO_DIAMETER = "#f6f6f1", "#e4eedb", "#c5d6b8", "#8c7fa8", "#8d948f"
@@ -55,8 +55,8 @@ class _Sheet:
         ]
 
 
-def draw_map(content: MapContent, words: Wording) -> Figure | None:
-    sheet = _sheet_for(content)
+def draw_map(content: MapContent, words: Wording, tallest: float) -> Figure | None:
+    sheet = _sheet_for(content, max(tallest, LOWEST))
     if sheet is None:
         return None
     ground = _ground_layers(content, sheet, words)
@@ -69,7 +69,7 @@ def draw_map(content: MapContent, words: Wording) -> Figure | None:
     return Figure(svg.drawing(WIDTH, sheet.height, words.say("map.title"), *parts), legend)
 
 
-def _sheet_for(content: MapContent) -> _Sheet | None:
+def _sheet_for(content: MapContent, tallest: float) -> _Sheet | None:
     """The stand fills the sheet. Trees that a drive saw on its way there do not widen it."""
     subject = content.boundary or content.coverage
     points = shapely.get_coordinates(subject) if subject else content.xy
@@ -79,7 +79,7 @@ def _sheet_for(content: MapContent) -> _Sheet | None:
         return None
     low, high = points.min(axis=0), points.max(axis=0)
     across, up = np.maximum(high - low, SMALLEST_VIEW_M)
-    scale = min((WIDTH - 5 * MARGIN) / across, (TALLEST - FOOT - 2 * MARGIN) / up)
+    scale = min((WIDTH - 5 * MARGIN) / across, (tallest - FOOT - 2 * MARGIN) / up)
     return _Sheet((low + high) / 2, float(scale), float(round(max(up * scale + FOOT + 2 * MARGIN, LOWEST))))
 
 
@@ -117,7 +117,7 @@ def _tree_layers(
     kinds.append((content.felled, True, svg.FELLED, 0.7, words.say("common.felled")))
     # Marks shrink with the room between trees, so that neither a plot nor a large stand turns to mush.
     spacing = sheet.scale * np.sqrt(max(content.coverage.area, 1) / max(content.counted.sum(), 1))
-    usual = float(np.clip(0.5 * spacing, 1.6, 9.0))
+    usual = float(np.clip(0.5 * spacing, 2.0, 13.0))
     parts: list[SafeString] = []
     legend = []
     for members, cross, colour, size, label in kinds:

@@ -8,15 +8,19 @@ from inventory.reports.wording import SPACE, Wording
 from inventory.stands.models import Stand
 
 WELL_COVERED = 0.8  # under this share, the reader is told before any figure
+# The map takes what is left of the first page, in the drawing's units. Letter paper is shorter than A4.
+MAP_ROOM, NOTICE_ROOM = {"metric": 570.0, "us": 520.0}, 50.0
+TITLE_LINE = 36  # letters
 
 
 def stand_report(facts: StandFacts, words: Wording) -> Document:
     stand, figures = facts.view.stand, facts.statistics
+    notices = _notices(facts, words)
     parts = [
-        thinning.thinning_section(figures, words),
-        sections.diameters(figures, words),
         sections.volumes(figures, words, sections.log_rules_note(stand, figures, words)),
+        sections.diameters(figures, words),
         sections.carbon(figures["standing"], figures["covered_area_ha"], words),
+        thinning.thinning_section(stand, figures, words),
         sections.harvest(facts.harvest, words),
         basis.basis_section(facts, words),
     ]
@@ -26,9 +30,11 @@ def stand_report(facts: StandFacts, words: Wording) -> Document:
         organisation=stand.organisation.name,
         particulars=_particulars(facts, words),
         lead=_lead(facts, words),
-        notices=_notices(facts, words),
+        notices=notices,
         key_figures=sections.key_figures(figures["standing"], words),
-        map=draw_map(facts.map, words),
+        map=draw_map(
+            facts.map, words, MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + (len(stand.name) > TITLE_LINE))
+        ),
         sections=[part for part in parts if part],
     )
 
@@ -41,7 +47,9 @@ def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
     if view.surveys:
         share = f" ({words.percent(figures['covered_share'])})" if facts.map.boundary else ""
         values["covered"] = f"{words.amount(figures['covered_area_ha'], 'area')}{share}"
-        values["surveyed"] = words.date(view.surveys[-1].surveyed_at)
+        values["surveyed" if facts.is_dated(view.surveys[-1]) else "uploaded"] = words.date(
+            view.surveys[-1].surveyed_at
+        )
     if facts.lonlat:
         lon, lat = facts.lonlat
         angles = ((lat, "NS"), (lon, "EW"))
@@ -83,5 +91,5 @@ def _notices(facts: StandFacts, words: Wording) -> list[str]:
     return [words.say(f"notices.{name}", **values) for name, holds in holding.items() if holds]
 
 
-def has_rough_heights(figures: dict) -> bool:
+def has_rough_heights(figures: sections.Figures) -> bool:
     return any(note["code"] == "height_default" for note in figures["models"])

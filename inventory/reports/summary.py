@@ -39,10 +39,10 @@ def summary_report(organisation: str, stands: Sequence[Stand], words: Wording) -
     if summed:
         particulars.append((words.say("head.covered"), str(area)))
     parts = [
-        sections.diameters(whole, words),
-        sections.volumes(whole, words),
-        sections.carbon(standing, whole["covered_area_ha"], words),
         _stand_by_stand(each, whole if summed else None, words) if each else None,
+        sections.volumes(whole, words),
+        sections.diameters(whole, words),
+        sections.carbon(standing, whole["covered_area_ha"], words),
     ]
     return Document(
         kind=words.say("summary.kind"),

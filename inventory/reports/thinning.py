@@ -4,8 +4,10 @@ from inventory.reports.charts import guide_chart
 from inventory.reports.document import Row, Section, Table
 from inventory.reports.sections import QUANTITY_OF, Figures, figure
 from inventory.reports.wording import SD_TO_95_PERCENT, Wording
+from inventory.stands.models import Stand
 
-COMPARED = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "weighted_mean_dbh_cm")
+COMPARED = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "mean_dbh_cm")
+LIMITS = ("thin_at", "leave")
 PHASES = {"before": "before", "removed": "felled", "after": "standing"}
 
 
@@ -19,10 +21,14 @@ def outcome(statistics: Figures, words: Wording) -> list[str]:
             sentences.append(words.say("thinning.too_strong"))
     if guide:
         sentences.append(words.say(f"thinning.{'after' if thinning else 'now'}_{guide['verdict']}"))
+        standing = statistics["standing"]
+        margin = SD_TO_95_PERCENT * (standing["sd"]["basal_area_m2_ha"] or 0)
+        if any(abs(standing["basal_area_m2_ha"] - guide[f"{name}_m2_ha"]) < margin for name in LIMITS):
+            sentences.append(words.say("thinning.close"))
     return sentences
 
 
-def thinning_section(statistics: Figures, words: Wording) -> Section | None:
+def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Section | None:
     thinning, guide = statistics["thinning"], statistics["guide"]
     if not thinning and not guide:
         return None
@@ -34,7 +40,7 @@ def thinning_section(statistics: Figures, words: Wording) -> Section | None:
         intro=" ".join(_work(statistics, words) + _guidance(statistics, words)),
         figure=guide_chart(statistics, words) if guide else None,
         tables=[_before_and_after(statistics, words) if thinning else _against_guide(statistics, words)],
-        note=_guide_source(guide, words) if guide else "",
+        note=_guide_source(stand, guide, words) if guide else "",
     )
 
 
@@ -50,22 +56,21 @@ def _work(statistics: Figures, words: Wording) -> list[str]:
 
 
 def _guidance(statistics: Figures, words: Wording) -> list[str]:
-    guide, standing = statistics["guide"], statistics["standing"]
-    if not guide:
+    if not (guide := statistics["guide"]):
         return [words.say("thinning.no_guide")]
-    limits = {name: guide[f"{name}_m2_ha"] for name in ("thin_at", "leave")}
-    amounts = {name: words.amount(limit, "basal_area") for name, limit in limits.items()}
-    sentences = [words.say("thinning.guide", height=words.amount(guide["dominant_height_m"], "length"), **amounts)]
-    margin = SD_TO_95_PERCENT * (standing["sd"]["basal_area_m2_ha"] or 0)
-    if any(abs(standing["basal_area_m2_ha"] - limit) < margin for limit in limits.values()):
-        sentences.append(words.say("thinning.close"))
+    limits = {name: words.amount(guide[f"{name}_m2_ha"], "basal_area") for name in LIMITS}
+    sentences = [words.say("thinning.guide", height=words.amount(guide["dominant_height_m"], "length"), **limits)]
     return sentences + ([words.say("thinning.rough")] if guide["rough"] else [])
 
 
-def _guide_source(guide: Figures, words: Wording) -> str:
+def _guide_source(stand: Stand, guide: Figures, words: Wording) -> str:
     name = words.book["guides"].get(guide["name"], guide["name"])
-    site = guide["site"] if isinstance(guide["site"], str) else f"H100 = {words.amount(guide['site'], 'length')}"
-    return words.say("thinning.guide_source", name=name, species=words.species(guide["species"]), site=site)
+    if isinstance(guide["site"], str):
+        site, entered = guide["site"], stand.fertility_class
+    else:
+        site, entered = f"H100 = {words.amount(guide['site'], 'length')}", stand.site_index_m
+    source = words.say("thinning.guide_source", name=name, species=words.species(guide["species"]), site=site)
+    return source if entered else f"{source} {words.say('thinning.assumed_site')}"
 
 
 def _before_and_after(statistics: Figures, words: Wording) -> Table:
@@ -82,7 +87,7 @@ def _before_and_after(statistics: Figures, words: Wording) -> Table:
 
 def _against_guide(statistics: Figures, words: Wording) -> Table:
     rows = [Row(words.say("thinning.now"), [figure(statistics["standing"], "basal_area_m2_ha", words)])]
-    for name in ("thin_at", "leave"):
+    for name in LIMITS:
         rows.append(
             Row(words.say(f"thinning.{name}"), [words.amount(statistics["guide"][f"{name}_m2_ha"], "basal_area")])
         )

@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -64,6 +64,7 @@ class Wording:
 
     language: str = "en"
     units: str = "metric"
+    whole_numbers: bool = False
 
     @property
     def book(self) -> dict[str, Any]:
@@ -97,13 +98,17 @@ class Wording:
     def unit(self, quantity: str) -> str:
         return self.say(f"{self.units}.{quantity}")
 
+    def for_table(self, largest: float) -> "Wording":
+        """A column reads best with one number of decimals, and a large one needs none."""
+        return replace(self, whole_numbers=largest >= 100)
+
     def amount(self, value: float | None, quantity: str, sd: float | None = None) -> Amount:
         decimals = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
         if value is None:
             return Amount(UNKNOWN, "", "")
         shown, margin = value * self.factor(quantity), ""
         half_width = (sd or 0) * SD_TO_95_PERCENT * self.factor(quantity)
-        if half_width >= 10 or abs(shown) >= 1000:
+        if self.whole_numbers or half_width >= 10 or abs(shown) >= 1000:
             decimals = 0  # they would claim a precision that is not there
         if half_width:
             margin = f"±{SPACE}{self.number(max(half_width, 10**-decimals), decimals)}"  # never "± 0"

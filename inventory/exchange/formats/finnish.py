@@ -21,7 +21,7 @@ NAMESPACES = {
     "xmlns:gml": "http://www.opengis.net/gml",
 }
 CODES = {
-    "main_group": (1, 2, 3, 4, 5, 6, 7, 8, 9),
+    "main_group": (1, 2, 3, 4, 5, 6, 7, 8),
     "sub_group": (1, 2, 3, 4, 5),
     "fertility_class": (1, 2, 3, 4, 5, 6, 7, 8),
     "soil_type": (10, 11, 12, 20, 21, 22, 23, 24, 30, 31, 32, 40, 50, 60, 61, 62, 63, 64, 65, 66, 67, 70, 80),
@@ -134,7 +134,7 @@ def _add_summary(parent: Element, stand: FinnishStand) -> None:
     values = {
         "MeanAge": stand.age_years or UNKNOWN,
         **_stocking(stand.standing),
-        "DominantHeight": _decimal(stand.standing["dominant_height_m"], below=100),
+        "DominantHeight": _decimal(stand.standing["dominant_height_m"], below=100, places=1),
         "Volume": _decimal(stand.standing["volume_m3_ha"], below=1000),
         "VolumeGrowth": UNKNOWN,
     }
@@ -152,9 +152,9 @@ def _stocking(figures: Figures) -> dict[str, Any]:
     }
 
 
-def _decimal(value: float | None, below: float) -> str | None:
+def _decimal(value: float | None, below: float, places: int = 2) -> str | None:
     """A value that the schema cannot hold is left out rather than cut down."""
-    return f"{value:.2f}" if value is not None and round(value, 2) < below else None
+    return f"{value:.{places}f}" if value is not None and round(value, places) < below else None
 
 
 def _add_values(parent: Element, prefix: str, values: Mapping[str, Any]) -> None:

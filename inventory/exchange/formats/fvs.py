@@ -22,15 +22,16 @@ MOST_ROWS = 3000  # FVS stops with error FVS13 above this many tree records in a
 ACRES_PER_HA, CM_PER_INCH, M_PER_FOOT = 2.471053815, 2.54, 0.3048
 FIA_BIRCH, FIA_CONIFER, FIA_BROADLEAF, FIA_UNKNOWN = "370", "299", "998", "999"
 LIVE = 1
-KEYWORDS = f"""Database
-DSNIn
+# In capitals, since pyfvs looks for TREESQL as it is.
+KEYWORDS = f"""DATABASE
+DSNIN
 {FILE_NAME}
-StandSQL
+STANDSQL
 SELECT * FROM FVS_StandInit WHERE Stand_CN = '%Stand_CN%'
-EndSQL
-TreeSQL
+ENDSQL
+TREESQL
 SELECT * FROM FVS_TreeInit WHERE Stand_CN = '%Stand_CN%'
-EndSQL
+ENDSQL
 END"""
 SCHEMA = """
 CREATE TABLE FVS_GroupAddFilesAndKeywords (Groups TEXT, Addfiles TEXT, FVSKeywords TEXT);
