@@ -4,9 +4,10 @@ from processing.mensuration.biomass import CO2_PER_CARBON, biomass_parts
 from processing.mensuration.bucking import Log, LogRules, cut_logs, log_rules
 from processing.mensuration.figures import TreeColumns, combined_figures, stand_figures
 from processing.mensuration.models import REGIONS, ModelNote
+from processing.mensuration.profiles import complete_trees, stem_curve
 from processing.mensuration.species import SPECIES, Species, species_named
 from processing.mensuration.stand import stand_statistics
-from processing.mensuration.trees import WholeTrees, complete_trees, stem_curve, whole_trees
+from processing.mensuration.trees import WholeTrees, whole_trees
 
 __all__ = [
     "CO2_PER_CARBON", "REGIONS", "SPECIES", "Log", "LogRules", "ModelNote", "Species", "TreeColumns", "WholeTrees",

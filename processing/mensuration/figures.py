@@ -25,6 +25,9 @@ PATCH_HA, PATCH_VARIATION = 0.04, 0.2
 UNMEASURED_SIZE, UNMEASURED_SIZE_SD = 0.5, 0.3
 LEAST_MEASURED_SHARE = 0.5  # with fewer, the figure is missing
 DOMINANT_PER_HA = 100
+# The powers of DBH and of height by which each value grows, and the bias that its model may have in a whole stand.
+VOLUME_ERRORS, BIOMASS_ERRORS = (1.9, 0.9, 0.03), (2.1, 0.5, 0.1)
+SAWLOG_ERRORS, PULPWOOD_ERRORS = (3, 1, 0.06), (1, 1, 0.08)
 
 
 @dataclass(frozen=True)
@@ -99,24 +102,21 @@ def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0
     thickest = np.zeros(len(trees))
     thickest[np.argsort(-dbh)[: max(round(DOMINANT_PER_HA * area_ha), 1)]] = 1
     mean_square, mean_square_sd = errors.mean(dbh**2, each, 2)
-    # The last three arguments: how the value grows with DBH and with height, and the bias that its model may have.
+    counted_volume_sd = _Errors(trees, area_ha, 1).per_ha(trees.volume_m3, *VOLUME_ERRORS)[1]
     figures = {
         "stems_per_ha": errors.per_ha(each),
         "basal_area_m2_ha": errors.per_ha(np.pi * dbh**2 / 4e4, 2),
-        "volume_m3_ha": (volume := errors.per_ha(trees.volume_m3, 1.9, 0.9, 0.03)),
-        "sawlog_m3_ha": errors.per_ha(trees.sawlog_m3, 3, 1, 0.06),
-        "pulpwood_m3_ha": errors.per_ha(trees.pulpwood_m3, 1, 1, 0.08),
-        "biomass_t_ha": (biomass := errors.per_ha(trees.biomass_kg / 1000, 2.1, 0.5, 0.1)),
+        "volume_m3_ha": (volume := errors.per_ha(trees.volume_m3, *VOLUME_ERRORS)),
+        "sawlog_m3_ha": errors.per_ha(trees.sawlog_m3, *SAWLOG_ERRORS),
+        "pulpwood_m3_ha": errors.per_ha(trees.pulpwood_m3, *PULPWOOD_ERRORS),
+        "biomass_t_ha": (biomass := errors.per_ha(trees.biomass_kg / 1000, *BIOMASS_ERRORS)),
         "carbon_t_ha": (biomass[0] * CARBON_SHARE, biomass[1] * CARBON_SHARE),
         "mean_dbh_cm": errors.mean(dbh, each, 1),
         "quadratic_mean_dbh_cm": (mean_square**0.5, mean_square_sd / 2 / mean_square**0.5),
         "weighted_mean_dbh_cm": errors.mean(dbh, dbh**2, 1),
         "lorey_height_m": errors.mean(trees.height_m, dbh**2, 0, 1),
         "dominant_height_m": errors.mean(trees.height_m, np.where(dbh > 0, thickest, np.nan), 0, 1),
-        "volume_m3": tuple(
-            area_ha * value
-            for value in (volume[0], _Errors(trees, area_ha, 1).per_ha(trees.volume_m3, 1.9, 0.9, 0.03)[1])
-        ),
+        "volume_m3": (area_ha * volume[0], area_ha * counted_volume_sd),
     }
     return {"trees": len(trees), "trees_with_dbh": int(np.isfinite(dbh).sum()), **with_sd(figures)}
 

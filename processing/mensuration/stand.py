@@ -68,7 +68,8 @@ def _dbh_classes(trees: TreeColumns, area_ha: float, covered_share: float, class
     # A tree's DBH error puts it in the next class about this often, which takes from one class and adds to another.
     misplaced = min(0.8 * np.nan_to_num(trees.dbh_sd_cm, nan=1).mean() / class_cm, 0.5)
     chance = 2 * misplaced + MISCOUNTED_SHARE + 1 - covered_share
-    rows = [{"from_cm": n * class_cm, "to_cm": (n + 1) * class_cm} for n in range(classes.min(), classes.max() + 1)]
+    starts = [n * class_cm for n in range(classes.min(), classes.max() + 1)]
+    rows: list[Figures] = [{"from_cm": start, "to_cm": start + class_cm} for start in starts]
     for status, own in (("standing", ~trees.felled), ("felled", trees.felled)):
         for row, count in zip(rows, np.bincount(classes[own] - classes.min(), minlength=len(rows)), strict=True):
             sd = np.sqrt(chance * count + (COUNT_BIAS * count) ** 2)

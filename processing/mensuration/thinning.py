@@ -47,7 +47,9 @@ def against_guide(standing: Figures, species: str, region: str | None, site: str
     )
     thin, leave = limits[:, 0]
     verdict = "below" if basal_area < leave else "above" if basal_area > thin else "within"
-    return {"name": guide["name"], "species": species, "site": site, **here, "verdict": verdict, "curve": curve}
+    borderline = bool(np.abs(limits[:, 0] - basal_area).min() < standing["sd"]["basal_area_m2_ha"])
+    named = {"name": guide["name"], "species": species, "site": site}
+    return {**named, **here, "verdict": verdict, "borderline": borderline, "curve": curve}
 
 
 def _tabled(guide: dict[str, Any], group: str, site: str | float | None, heights: Array) -> tuple[str, Array]:

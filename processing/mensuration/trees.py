@@ -1,26 +1,23 @@
 """Whole trees from their measured parts: height, stem curve, volume, logs and biomass."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.errors import InputError
 from processing.mensuration.biomass import CARBON_SHARE, STEM_PARTS, biomass_parts
 from processing.mensuration.bucking import LogRules, assortment_volumes, log_rules
-from processing.mensuration.curves import STUMP_M, TALLEST_M, Measurements, StemCurves, volumes_below
+from processing.mensuration.curves import Measurements, StemCurves, volumes_below
 from processing.mensuration.heights import ROUGH_SD, TREE_SD, curve_heights
 from processing.mensuration.models import OTHER, ModelNote, members, model_groups, region_models, species_names
-from processing.mensuration.species import species_named
-from processing.survey.model import BREAST_HEIGHT_M, StemProfile, Survey
+from processing.survey.model import StemProfile
 
 SHORTEST_M = 2.0  # taper models divide by the stem's length above breast height
 TOP_TAPER_CM_M, TOP_M = 4.0, 5.0  # a top tapers no faster over its last metres, so a diameter sets a least height
 TELLING_SHARE = 0.4  # of the height: a stem measured this far up shows by its taper where it ends
 TAPER_HEIGHT_SD = 0.12  # of a height told that way, as stands differ in form and diameters in a crown come out thick
 SEARCH_STEPS_SD = (1.0, 0.3)  # between the heights that are tried against such a stem: coarsely, then finely
-ROW_LEVELS_M = np.r_[STUMP_M, 0.5, BREAST_HEIGHT_M, np.arange(2.0, TALLEST_M)]  # of a stem curve's modelled rows
 
 NOTES = {
     "height_fitted": "Unmeasured heights come from a curve fitted to this stand's own heights.",
@@ -63,7 +60,7 @@ def whole_trees(
     sized = dbh_cm > 0
     dbh, names, modelled = dbh_cm[sized], names[sized], np.isnan(given[sized])
     groups = model_groups(names, region)
-    measured = Measurements.of([] if profiles is None else [profiles[n] for n in np.flatnonzero(sized)])
+    measured = Measurements.of([] if profiles is None else [profiles[n] for n in np.flatnonzero(sized).tolist()])
 
     on_curve, curve_sd = curve_heights(dbh, given[sized], groups)
     height, height_sd = np.where(modelled, on_curve, given[sized]), modelled * np.hypot(TREE_SD, curve_sd)
@@ -83,50 +80,22 @@ def whole_trees(
     parts = biomass_parts(dbh, height, names, region)
     biomass = np.sum([mass * form if part in STEM_PARTS else mass for part, mass in parts.items()], axis=0)
 
-    columns = np.full((7, len(dbh_cm)), np.nan)
-    columns[:, sized] = height, height_sd * height, volume, *assortments, biomass, biomass * CARBON_SHARE
-    columns[0] = np.where(np.isnan(given), columns[0], given)
-    notes = _notes(names, groups, modelled, curve_sd, region)
-    return WholeTrees(columns[0], columns[1], sized & np.isnan(given), *columns[2:], notes=notes)
+    def of_all(values: Array) -> Array:
+        column = np.full(len(dbh_cm), np.nan)
+        column[sized] = values
+        return column
 
-
-def stem_curve(
-    dbh_cm: float,
-    height_m: float,
-    species: str | None,
-    profile: StemProfile | None = None,
-    *,
-    region: str | None = None,
-    xy: tuple[float, float] = (0, 0),
-) -> StemProfile:
-    """One tree's measured diameters, and modelled ones wherever those leave a gap between the stump and the top."""
-    return _whole_profiles(np.array([dbh_cm]), np.array([height_m]), species, [profile or StemProfile()], region, [xy])[
-        0
-    ]
-
-
-def complete_trees(survey: Survey, species: str | None = None, region: str | None = None) -> Survey:
-    """Gives every tree that has a DBH its height, whole stem curve and volume, taking all to be of one species."""
-    name = species_named(species)
-    if species and name is None:
-        raise InputError(f"The species “{species}” is not known: give its scientific name, or leave it out.")
-    places = [n for n, tree in enumerate(survey.trees) if tree.dbh_cm]
-    trees = list(survey.trees)
-    sized = [trees[n] for n in places]
-    dbh, profiles = np.array([tree.dbh_cm for tree in sized], float), [tree.profile for tree in sized]
-    given = np.array([None if tree.height_source == "modelled" else tree.height_m for tree in sized], float)
-    whole = whole_trees(dbh, given, [name] * len(sized), profiles, region=region)
-    curves = _whole_profiles(dbh, whole.height_m, name, profiles, region, [(tree.x, tree.y) for tree in sized])
-    for n, (place, tree) in enumerate(zip(places, sized, strict=True)):
-        trees[place] = replace(
-            tree,
-            height_m=float(whole.height_m[n]),
-            height_source="modelled" if whole.height_modelled[n] else tree.height_source or "measured",
-            volume_m3=float(whole.volume_m3[n]),
-            profile=curves[n],
-        )
-    models = [asdict(note) for note in whole.notes]
-    return replace(survey, trees=tuple(trees), quality={**survey.quality, "models": models})
+    return WholeTrees(
+        height_m=np.where(np.isnan(given), of_all(height), given),
+        height_sd_m=of_all(height_sd * height),
+        height_modelled=sized & np.isnan(given),
+        volume_m3=of_all(volume),
+        sawlog_m3=of_all(assortments[0]),
+        pulpwood_m3=of_all(assortments[1]),
+        biomass_kg=of_all(biomass),
+        carbon_kg=of_all(biomass * CARBON_SHARE),
+        notes=_notes(names, groups, modelled, curve_sd, region),
+    )
 
 
 def _least_heights(trees: int, measured: Measurements) -> Array:
@@ -154,47 +123,6 @@ def _heights_by_taper(
     mended = height.copy()
     mended[telling] = np.maximum(start * np.exp(sd * best * sd**2 / (sd**2 + TAPER_HEIGHT_SD**2)), least)
     return mended
-
-
-def _whole_profiles(
-    dbh: Array,
-    height: Array,
-    species: str | None,
-    profiles: Sequence[StemProfile],
-    region: str | None,
-    places: Sequence[tuple[float, float]],
-) -> list[StemProfile]:
-    height = np.maximum(height, SHORTEST_M)
-    groups = model_groups(species_names([species] * len(dbh)), region)
-    curves = StemCurves.modelled(dbh, height, groups, region).through(Measurements.of(profiles))
-    levels = ROW_LEVELS_M[height.max(initial=0) > ROW_LEVELS_M]
-    diameters = curves.diameters(np.tile(levels, (len(dbh), 1)))
-    return [_merged(*tree, levels) for tree in zip(profiles, places, height, diameters, strict=True)]
-
-
-def _merged(profile: StemProfile, xy: tuple[float, float], top: float, model: Array, levels: Array) -> StemProfile:
-    seen = profile.measured.astype(bool) & (profile.heights_m < top)
-    heights = profile.heights_m[seen]
-    gaps = (levels < top - 0.2) & (np.abs(levels[:, None] - heights).min(1, initial=1) > np.minimum(levels, 0.5) - 0.06)
-    added = np.r_[levels[gaps], top]
-    centres = profile.centres[seen] if len(profile.centres) == len(seen) else np.tile(xy, (len(heights), 1))
-    order = np.argsort(np.r_[heights, added])
-    return StemProfile(
-        np.r_[heights, added][order],
-        np.r_[profile.diameters_cm[seen], model[gaps], 0][order],
-        np.r_[centres, _axis(heights, centres, xy, added)][order],
-        order < len(heights),
-    )
-
-
-def _axis(heights: Array, centres: Array, xy: tuple[float, float], at: Array) -> Array:
-    """Along the measured centres, and beyond them at the stem's lean, which a short piece shows only in part."""
-    if not len(heights):
-        return np.tile(xy, (len(at), 1))
-    length = heights[-1] - heights[0]
-    lean = (centres[-1] - centres[0]) * length / (length**2 + 1)
-    along = np.column_stack([np.interp(at, heights, centres[:, 0]), np.interp(at, heights, centres[:, 1])])
-    return along + np.outer(at - np.clip(at, heights[0], heights[-1]), lean)
 
 
 def _notes(names: Array, groups: Array, modelled: Array, curve_sd: Array, region: str | None) -> list[ModelNote]:

@@ -127,7 +127,7 @@ class SimulatedDrive:
         west, south = terrain.corner + place[:2] - CELL_M / 2
         heights = (terrain.heights.T[::-1] + place[2]).astype(np.float32)
         return Survey(
-            trees=tuple(self._true_tree(number, place) for number in np.flatnonzero(present)),
+            trees=tuple(self._true_tree(number, place) for number in np.flatnonzero(present).tolist()),
             crs=self.scenario.crs,
             trajectory=self.trajectory,
             ground=GroundGrid(west, south + len(heights) * CELL_M, heights, CELL_M),

@@ -185,7 +185,7 @@ def _trace(
         while 0 <= i < size[0] and 0 <= j < size[1] and 0 <= k < size[2]:
             cube = (i * size[1] + j) * size[2] + k
             for member in range(first[cube], first[cube + 1]):
-                n = np.int64(members[member])
+                n = members[member] + 0  # widened, so that one compiled version serves these and the movers
                 a, b, c = _passing(shapes, n, line)
                 if a * c - b * b > a * (1.05 * shapes[n, RADIUS] + BEAM_M) ** 2:
                     continue

@@ -22,8 +22,8 @@ _TINY = Scenario(
 SCENARIOS = {
     "demo": replace(
         _HARVESTER, about="a small, brisk thinning, logged like `harvester`",
-        site=Site(seed=8, stems_per_ha=1150, mean_dbh_cm=19, mix=(0.95, 0.02, 0.03), saplings_per_ha=150, margin_m=20),
-        corners=((0, 0), (36, 0), (36, 20), (0, 20)), carrier=partial(harvester, haste=2.2), thinning=0.42,
+        site=Site(seed=8, stems_per_ha=1150, mean_dbh_cm=20, mix=(0.95, 0.02, 0.03), saplings_per_ha=150, margin_m=20),
+        corners=((0, 0), (36, 0), (36, 20), (0, 20)), carrier=partial(harvester, haste=2.2), thinning=0.4,
     ),
     "harvester": _HARVESTER,
     "revisit": replace(

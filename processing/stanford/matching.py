@@ -44,7 +44,7 @@ def match_stems(stems: Sequence[Stem], lonlat: Array, dbh_cm: Array, felled_at: 
         return matches
     to_metres = Proj(proj="aeqd", lon_0=lonlat[0, 0], lat_0=lonlat[0, 1], ellps="WGS84")
     stem_xy, tree_xy = (
-        np.column_stack(to_metres(*xy.T)) for xy in (np.array([stems[n].lonlat for n in placed]), lonlat)
+        np.column_stack(to_metres(*xy.T)) for xy in (np.array([stems[n].lonlat for n in placed.tolist()]), lonlat)
     )
     near = KDTree(stem_xy).sparse_distance_matrix(KDTree(tree_xy), REACH_M, output_type="ndarray")
     if not len(near):

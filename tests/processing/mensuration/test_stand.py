@@ -127,6 +127,12 @@ def test_what_is_left_against_the_guide(stems, region, site, limits, verdict):
     assert (guide["verdict"], guide["rough"]) == (verdict, False)
 
 
+@pytest.mark.parametrize(("stems", "borderline"), [(500, True), (400, False)])
+def test_a_verdict_within_the_error_of_a_limit_is_borderline(stems, borderline):
+    guide = stand_statistics(columns([21.8] * stems, height_m=16), HECTARE)["guide"]
+    assert (guide["verdict"], guide["borderline"]) == ("below", borderline)
+
+
 @pytest.mark.parametrize(("species", "height", "region"), [("", 16, None), (PINE, 6, None), (PINE, 16, "norway")])
 def test_no_guide_is_given_where_none_holds(species, height, region):
     assert (
