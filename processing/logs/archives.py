@@ -20,6 +20,7 @@ from processing.logs.source import Reading
 MAX_EXPANSION = 200  # logs shrink 2 to 50 times; a bomb shrinks 1,000 times or more
 FREE_BYTES = 256 << 20  # this much is unpacked whatever the ratio
 MAX_MEMBERS = 500_000  # 14 hours of sweeps at 10 Hz, one to a file
+FREE_MEMBERS, MEMBER_BYTES = 10_000, 1000  # past so many, files must be of this size, packed: any sweep is larger
 MAX_DEPTH = 3  # of archives inside archives
 SPARE_DISK_BYTES = 256 << 20  # left free for everything else
 BLOCK_BYTES = 1 << 20
@@ -56,13 +57,14 @@ class Unpacker:
         self._scratch, self._reading = scratch, reading
         self._folders: dict[tuple[Path, PurePosixPath], Path] = {}
         self._numbers = count()
-        self._room, self._members = FREE_BYTES, 0
+        self._room, self._members, self._packed = FREE_BYTES, 0, 0
 
     def unpack(self, path: Path, depth: int) -> list[Path]:
         """The files of an archive that lies inside `depth` others."""
         if depth >= MAX_DEPTH:
             raise InputError(f"{path.name} is an archive nested deeper than the limit of {MAX_DEPTH}.")
         if depth == 0:
+            self._packed += path.stat().st_size
             self._room += MAX_EXPANSION * path.stat().st_size
         with path.open("rb") as file:
             head = file.read(512)
@@ -113,8 +115,8 @@ class Unpacker:
 
     def _count(self, path: Path, members: int) -> None:
         self._members += members
-        if self._members > MAX_MEMBERS:
-            raise InputError(f"{path.name} holds more than the limit of {MAX_MEMBERS:,} files.")
+        if self._members > (most := min(MAX_MEMBERS, FREE_MEMBERS + self._packed // MEMBER_BYTES)):
+            raise InputError(f"{path.name} holds more than the limit of {most:,} files for an archive of its size.")
 
     def _write(self, archive: Path, name: str, read: Callable[[int], bytes]) -> Path:
         """Only the last part of a member's name is used: each of its folders gets a number instead."""

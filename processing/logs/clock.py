@@ -1,6 +1,6 @@
 """Puts sensors whose clocks are wrong, differ or jump on one clock, with the recorder's clock as the witness."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from processing.arrays import Array
 from processing.logs.source import Reading
 
 YEAR_2001 = 978_307_200.0  # an earlier time is counted from boot, or by a computer that had not been set
+LATEST_TIME = 1e10  # the year 2286
 LONGEST_DELAY_S = 1.0  # a message is recorded within this of its stamp, unless the clocks differ
 JUMP_S = 0.5  # a smaller step back is only a message out of turn
 SAME_JUMP_S = 0.25  # sensors that jump by this nearly the same amount share a clock
@@ -27,13 +28,22 @@ class _Clock:
 class Clocks:
     """A sensor's stamps are precise but may be on any clock. The recorder's are rough, but common to all sensors."""
 
-    def __init__(self, samples: Mapping[str, tuple[Array, Array]], reading: Reading) -> None:
-        """Takes the first stamps and receive times of each sensor, the main lidar first."""
-        self._reading = reading
+    def __init__(
+        self, samples: Mapping[str, Iterable[Array]], reading: Reading, gnss: Collection[str] = (), witness: bool = True
+    ) -> None:
+        """Takes the first stamps and receive times of each sensor, the main lidar first.
+
+        `gnss` names the receivers among them. A recorder that did not run at the sensors' pace is no `witness`.
+        """
+        self._reading, self._witness = reading, witness
+        samples = {name: (stamps, received if witness else stamps) for name, (stamps, received) in samples.items()}
         lags = {name: _lag(*sample) for name, sample in samples.items()}
         self._recorder_error = 0.0
         for main, (stamps, received) in list(samples.items())[:1]:
-            self._recorder_error = lags[main] if self._sensor_is_right(stamps[0], received[0]) else 0.0
+            seconded = any(abs(lags[name] - lags[main]) < LONGEST_DELAY_S for name in gnss if name in lags)
+            if self._sensor_is_right(stamps[0], received[0], seconded):
+                self._recorder_error = lags[main]
+                reading.warn(f"The recorder's clock is {abs(lags[main]):,.0f} s off that of {main}, which is used.")
         self._stampless = {
             name for name, (stamps, _) in samples.items() if np.ptp(stamps) == 0 and (len(stamps) > 2 or not stamps[0])
         }
@@ -53,6 +63,7 @@ class Clocks:
         """The log's time of a sensor's next message."""
         if name in self._stampless:
             return received - self._recorder_error
+        received = received if self._witness else stamp
         clock = self._clocks.get(name) or self._meet(name, received - stamp)
         step, waited = stamp - clock.stamp, received - clock.received
         early = received - (stamp + clock.offset) < clock.delay - JUMP_S
@@ -80,16 +91,18 @@ class Clocks:
         self._offsets = [*self._offsets[:100], offset]
         return offset
 
-    def _sensor_is_right(self, stamp: float, received: float) -> bool:
-        """Whether the lidar's clock is to be preferred to the recorder's."""
+    def _sensor_is_right(self, stamp: float, received: float, seconded: bool) -> bool:
+        """Whether the lidar's clock is to be preferred: it is `seconded` by a receiver, or fits the files beside it."""
 
         def miss(time: float) -> float:
             return min((max(start - time, time - end, 0) for start, end in self._reading.spans), default=0)
 
-        if abs(stamp - received) < LONGEST_DELAY_S:
+        if any(abs(stamp - received - ahead) < LONGEST_DELAY_S for ahead in (0, *AHEAD_OF_UTC_S)):
             return False
+        if stamp > YEAR_2001 and (seconded or received < YEAR_2001):
+            return True
         minute = 60
-        return miss(stamp) < minute < miss(received) - miss(stamp) or received < YEAR_2001 < stamp
+        return miss(stamp) < minute < miss(received) - miss(stamp)
 
 
 def steps_back(times: Array) -> list[tuple[int, float]]:

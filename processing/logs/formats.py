@@ -10,7 +10,8 @@ from processing.logs.gnss.nmea import has_sentences
 from processing.logs.gnss.tracks import fix_columns
 from processing.logs.prior import is_tum
 from processing.logs.stem_frames import is_stem_frames
-from processing.tables import HEAD_BYTES, Table, read_layout, text_encoding
+from processing.tables import Table
+from processing.tables.text import HEAD_BYTES, read_layout, text_encoding
 
 
 class Format(Enum):
@@ -46,9 +47,11 @@ _SIGNATURES = {
     Format.BAG_METADATA: rb"rosbag2_bagfile_information",
     Format.OUSTER_METADATA: rb'(?s)\W{0,9}\{.*"beam_altitude_angles"',
 }
+_PTX = rb"\d+ *\r?\n\d+ *\r?\n\S+ \S+ \S+ *\r?\n"
 _ADVICE = {
     rb"7z\xbc\xaf|Rar!": "is a 7z or RAR archive; pack it as zip or tar instead",
     rb"#ROS(BAG|RECORD|LOG) V1": "is a ROS bag of a format from before 2010; convert it with `rosbag fix`",
+    _PTX: "is a PTX file, whose scans each have a pose of their own; export it as E57 or LAS",
     rb"livox_tech": "is a Livox LVX recording; record CustomMsg or PointCloud2 in a ROS bag instead",
     rb"(?s).{0,12}OSF\$": "is an Ouster OSF recording; convert it to pcap with `ouster-cli`",
 }
@@ -67,7 +70,7 @@ def format_of(path: Path) -> Format:
         return Format.GPX
     if has_sentences(text):
         return Format.NMEA
-    if "\0" in text.rstrip("\0"):
+    if "\0" in text.rstrip("\0") or re.match(_PTX, head):
         return Format.UNKNOWN
     try:
         return _table_format(read_layout(path).head, path)

@@ -11,7 +11,7 @@ GRAVITY = ACCELERATIONS["g"]
 GRAVITY_TOLERANCE = 0.15  # share by which the typical force may differ from gravity
 FASTEST_TURN = 6.0  # rad/s; an IMU that reads more for a twentieth of the time counts in degrees
 MAX_TURN_RATE, MAX_FORCE = 70.0, 400.0  # rad/s and m/s²: beyond any IMU's range
-STUCK_SAMPLES = 20  # a working IMU's noise never repeats in all six values so many times
+STUCK_SAMPLES = 10  # a working gyro's noise never repeats so many times, though some give plain zeros at rest
 
 
 class Imu:
@@ -28,7 +28,8 @@ class Imu:
 
     def sample(self, time: float, values: tuple[float, ...]) -> ImuSample | None:
         """From three turn rates and three forces. None for a sample that is stuck or impossible."""
-        self._repeats = self._repeats + 1 if values == self._last else 0
+        repeated = values == self._last or (values[:3] == self._last[:3] and any(values[:3]))
+        self._repeats = self._repeats + 1 if repeated else 0
         self._last = values
         if self._repeats >= STUCK_SAMPLES:
             self._reading.tally(f"Samples left out while the IMU {self._name} was stuck")

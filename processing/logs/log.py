@@ -10,6 +10,7 @@ import numpy as np
 from processing.errors import InputError
 from processing.geometry.points import MapPoints
 from processing.logs.choice import choose_source
+from processing.logs.clock import LATEST_TIME
 from processing.logs.formats import Format, why_unusable
 from processing.logs.gnss.gpx import read_gpx
 from processing.logs.gnss.nmea import read_nmea
@@ -22,8 +23,8 @@ from processing.logs.rig import RigProfile
 from processing.logs.source import Reading, Unmeasurable, names
 from processing.progress import Advance, unreported
 
-HOLD_S = 0.6  # a sweep is written when it ends, so it comes after samples that are up to this much newer
-MAX_HELD = 5000  # records; reached only where time stands still
+HOLD_S = 1.0  # how far a record may come after a sweep that is newer
+MAX_HELD = 5000  # records; reached while the lidar is silent
 GAP_S = 2.0  # between sweeps or frames; a longer pause is worth a warning
 _TRACK_READERS = {Format.NMEA: read_nmea, Format.GPX: read_gpx, Format.FIX_TABLE: read_fix_table}
 
@@ -112,7 +113,7 @@ class Log:
                 yield record
                 continue
             stream = record.sensor if isinstance(record, Sweep) else type(record).__name__
-            if record.time < newest or record.time == last_of.get(stream):
+            if not newest <= record.time < LATEST_TIME or record.time == last_of.get(stream):
                 self._reading.tally("Records left out for repeating a time or running back in time")
                 continue
             newest = last_of[stream] = record.time
@@ -144,6 +145,8 @@ def _sorted_nearly(records: Iterable[Record]) -> Iterator[Record]:
             yield record
             continue
         heapq.heappush(held, (record.time, n, record))
-        while held[0][0] < record.time - HOLD_S or len(held) > MAX_HELD:
+        # Only the lidar moves time on, so that a slow driver's sweeps are waited for.
+        due = -np.inf if isinstance(record, ImuSample) else record.time - HOLD_S
+        while held[0][0] < due or len(held) > MAX_HELD:
             yield heapq.heappop(held)[2]
     yield from (record for _, _, record in sorted(held))

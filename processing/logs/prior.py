@@ -10,8 +10,9 @@ from processing.arrays import Array
 from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs.clock import in_seconds
-from processing.logs.source import Reading, names
-from processing.tables import Table, read_layout, stream_numbers
+from processing.logs.source import MAX_EXTENT_M, Reading, names
+from processing.tables import Table
+from processing.tables.text import read_layout, stream_numbers
 
 COLUMNS = range(8)
 MAX_COORDINATE_M = 1e8  # beyond any map grid
@@ -50,10 +51,14 @@ def read_prior(paths: Sequence[Path], reading: Reading) -> Trajectory | None:
         if paths:
             reading.warn(f"{names(paths)} holds no path, and was left out.")
         return None
+    if np.abs(rows[:, 1:4] - np.median(rows[:, 1:4], axis=0)).max() > MAX_EXTENT_M:
+        raise InputError(
+            f"The path in {names(paths)} reaches past the limit of {MAX_EXTENT_M / 1000:.0f} km from its middle."
+        )
     return Trajectory(rows[:, 0], rows[:, 1:4], Rotation.from_quat(rows[:, 4:]))
 
 
 def _is_pose(rows: Array) -> Array:
     turns = np.clip(rows[:, 4:], -2, 2)
     unit = np.abs(np.linalg.norm(turns, axis=1) - 1) < 0.02
-    return unit & np.isfinite(rows[:, 0]) & (np.abs(rows[:, 1:4]) < MAX_COORDINATE_M).all(axis=1)
+    return unit & (np.abs(rows[:, 0]) < 1e20) & (np.abs(rows[:, 1:4]) < MAX_COORDINATE_M).all(axis=1)

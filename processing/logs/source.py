@@ -16,6 +16,8 @@ Fix = tuple[float, float, float, float]  # time, longitude, latitude, height; Na
 
 MIN_RANGE_M = 0.1  # nearer returns come from the sensor's own window
 MAX_RANGE_M = 1000.0  # no lidar on a vehicle sees this far
+MAX_EXTENT_M = 10_000.0  # from the middle of a cloud or a path; a large stand is 1 km across
+MAX_FIXES = 2_000_000  # in one file: more than a day at 20 Hz
 
 
 class Unmeasurable(InputError):
@@ -71,6 +73,10 @@ class Source(ABC):
     @abstractmethod
     def records(self, advance: Advance) -> Iterator[Record]:
         """From the start, and in time order to within a second."""
+
+
+def too_many_fixes(name: str) -> InputError:
+    return InputError(f"{name} holds more than the limit of {MAX_FIXES:,} fixes; cut it to the time of the drive.")
 
 
 def names(paths: Sequence[Path]) -> str:

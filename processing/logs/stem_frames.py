@@ -7,12 +7,13 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.errors import InputError
-from processing.logs.clock import in_seconds, steps_back
+from processing.logs.clock import LATEST_TIME, in_seconds, steps_back
 from processing.logs.columns import TIME_NAMES, has_dates, read_times
 from processing.logs.records import StemFrame
 from processing.logs.source import Reading, Source
 from processing.progress import Advance
-from processing.tables import Table, read_layout, read_table, stream_numbers
+from processing.tables import Table, read_table
+from processing.tables.text import read_layout, stream_numbers
 
 DIAMETER_UNITS = {"diameter_m": 1.0, "diameter_cm": 0.01, "diameter_mm": 0.001, "diameter": 1.0}
 POINT_COLUMNS = ("intensity", "ring", "reflectivity", "red", "r", "classification")  # these mark a cloud
@@ -54,7 +55,7 @@ class StemFrames(Source):
         advance(1.0)
 
     def _usable(self, rows: Array, path: Path) -> Array:
-        known = np.isfinite(rows[:, :3]).all(axis=1)
+        known = np.isfinite(rows[:, :3]).all(axis=1) & (np.abs(rows[:, 0]) < LATEST_TIME)
         near = known & (np.abs(rows[:, 1:3]) < MAX_REACH_M).all(axis=1) & ~(np.abs(rows[:, 3]) > MAX_REACH_M)
         if near.sum() < known.sum() / 2:
             raise InputError(

@@ -5,43 +5,39 @@ from collections import Counter
 import numpy as np
 
 from processing.arrays import Array
-from processing.logs.source import Unmeasurable
+from processing.logs.source import MAX_EXTENT_M, Unmeasurable
 
-VOXEL_M = 0.25
-POLE_VOXELS = 8  # a pole runs unbroken for 2 m along one axis...
-THIN_VOXELS = 4  # ...and for no more than 1 m along the others
-CLEARLY = 3  # times as many poles along y as along z, for y to be up
+SHAPE_POINTS = 300_000  # enough to see which way things stand
+CUBE_POINTS = 15  # a cubic metre with fewer shows no shape
+CLEARLY, LEAST_VOTES = 2.5, 12  # how y must beat the other axes to be up; on real plots up wins by 3.5 times or more
 # Points over the fuller square metres of a cloud. A stem that can be measured adds more than this to its square;
 # airborne surveys give 5 to 100.
 MIN_DENSITY = 200
 PLOT_M, STAND_HEIGHT_M = 60.0, 8.0  # a sparse cloud that is smaller and flatter may be bare ground
-MAX_EXTENT_M = 50_000.0
-MAX_HEIGHT_M = 5_000.0
+MAX_HEIGHT_M = 2_000.0  # from the middle of a cloud
 MIN_POINTS = 100
 
 
 def y_is_up(xyz: Array) -> bool:
-    """Stems are the long thin things in a forest, and they stand upright. The ground is long, but not thin."""
+    """Each cubic metre votes: one that holds a stem for the axis it runs along, one of ground for the one it faces."""
+    xyz = xyz[:: len(xyz) // SHAPE_POINTS + 1]
     if len(xyz) < MIN_POINTS:
         return False
-    cells = np.floor((xyz - np.median(xyz[:: len(xyz) // 1000 + 1], axis=0)) / VOXEL_M) + (1 << 19)
-    cells = cells[((cells >= 0) & (cells < (1 << 20) - 1)).all(axis=1)].astype(np.int64)
-    keys = np.unique(cells @ (1 << 40, 1 << 20, 1))
-    cells = np.c_[keys >> 40, keys >> 20 & 0xFFFFF, keys & 0xFFFFF]
-    runs = np.column_stack([_run_lengths(np.roll(cells, -axis, axis=1)) for axis in range(3)])
-    alone = (runs > THIN_VOXELS).sum(axis=1) == 1
-    x, y, z = (runs[alone] >= POLE_VOXELS).sum(axis=0)
-    return bool(y > CLEARLY * max(z, POLE_VOXELS) and y > 2 * x)
-
-
-def _run_lengths(cells: Array) -> Array:
-    """For each voxel, the length of the unbroken row along the first axis that it is part of."""
-    keys = cells @ (1, 1 << 20, 1 << 40)
-    order = np.argsort(keys)
-    rows = np.cumsum(np.diff(keys[order], prepend=-2) != 1)
-    lengths = np.empty(len(cells), int)
-    lengths[order] = np.bincount(rows)[rows]
-    return lengths
+    xyz = np.clip(xyz - np.median(xyz[::10], axis=0), -MAX_EXTENT_M, MAX_EXTENT_M)
+    corners = np.floor(xyz)
+    keys = corners.astype(np.int64) @ (1 << 40, 1 << 20, 1)
+    _, cubes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    inside = (xyz - corners).T
+    means = np.column_stack([np.bincount(cubes, a) / counts for a in inside])
+    products = np.column_stack([np.bincount(cubes, a * b) / counts for a in inside for b in inside])
+    spreads = products.reshape(-1, 3, 3) - means[:, :, None] * means[:, None]
+    variances, axes = np.linalg.eigh(spreads[counts >= CUBE_POINTS])
+    thin, middle, long = np.sqrt(np.maximum(variances, 0)).T
+    # Points that fill a metre evenly spread by 0.29 m. Stems lean less than the ground slopes.
+    stems = np.abs(axes[(long > 0.22) & (middle < 0.6 * long), :, 2]) > np.cos(np.radians(14))
+    ground = np.abs(axes[(middle > 0.2) & (thin < 0.4 * middle), :, 0]) > np.cos(np.radians(37))
+    x, y, z = stems.sum(axis=0) + ground.sum(axis=0)
+    return bool(y >= LEAST_VOTES and y > CLEARLY * max(x, z))
 
 
 class Census:
@@ -65,7 +61,7 @@ class Census:
         self.strays += int(np.isfinite(xyz[~near]).all(axis=1).sum())
         if self.strays > max((self.points + len(xyz)) / 100, 1):
             raise Unmeasurable(
-                f"{self._name} reaches past the limit of {MAX_EXTENT_M / 1000:.0f} km across or "
+                f"{self._name} reaches past the limit of {MAX_EXTENT_M / 1000:.0f} km sideways or "
                 f"{MAX_HEIGHT_M / 1000:.0f} km up from its middle; if it is not in metres, set cloud_unit."
             )
         return near

@@ -12,7 +12,7 @@ from processing.errors import InputError
 from processing.logs.clouds.file import CHUNK_POINTS, Chunk, from_columns, wanted_fields
 from processing.logs.clouds.text import WithTextRows
 from processing.logs.source import Reading
-from processing.tables import HEAD_BYTES
+from processing.tables.text import HEAD_BYTES
 
 MAX_COMPRESSED_BYTES = 1 << 30  # once inflated. This form is one block, which cannot be streamed
 LZF_MAX_EXPANSION = 88  # 3 bytes stand for 264 at most

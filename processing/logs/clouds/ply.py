@@ -9,7 +9,7 @@ import numpy as np
 from processing.logs.clouds.file import Chunk, from_columns, wanted_fields
 from processing.logs.clouds.text import WithTextRows
 from processing.logs.source import Reading
-from processing.tables import HEAD_BYTES
+from processing.tables.text import HEAD_BYTES
 
 ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 TYPES = {

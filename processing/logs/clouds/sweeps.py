@@ -30,7 +30,8 @@ def are_sweeps(files: list[CloudFile], reading: Reading) -> bool:
     if len(files) < MIN_SWEEPS or any(f.format not in ("PCD", "PLY") or f.count > MAX_SWEEP_POINTS for f in files):
         return False
     boxes = []
-    for file in sorted((file for file in files if file.count), key=lambda file: _natural(file.path))[:5]:
+    ordered = sorted((file for file in files if file.count), key=lambda file: _natural(file.path))
+    for file in ordered[:4] + ordered[4:][-1:]:
         with naming_damage(file.path.name):
             xyz = file.sample()[0]
         xyz = xyz[(np.abs(xyz) < 1e9).all(axis=1)]
@@ -78,7 +79,7 @@ class SweepFiles(Source):
             if not own_clock:
                 self._reading.warn(
                     f"The sweep files carry no times, so they are taken to be {self._period} s apart in the order of "
-                    "their names; sweep_rate_hz in the rig profile can say otherwise."
+                    "their names; sweep_rate_hz or cloud_files in the rig profile can say otherwise."
                 )
             if not own_clock or math.isfinite(scan.stamp):
                 yield Sweep(scan.stamp if own_clock else time, scan.points, scan.delays, np.zeros(3))

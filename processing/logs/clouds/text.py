@@ -8,7 +8,8 @@ import numpy as np
 
 from processing.logs.clouds.file import CHUNK_POINTS, Chunk, CloudFile, from_columns, time_field
 from processing.logs.source import Reading
-from processing.tables import HEAD_BYTES, header_key, read_layout, stream_numbers
+from processing.tables import header_key
+from processing.tables.text import HEAD_BYTES, read_layout, stream_numbers
 
 
 class Text(CloudFile):

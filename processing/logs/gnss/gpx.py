@@ -6,7 +6,7 @@ from xml.parsers import expat
 
 from processing.errors import InputError
 from processing.logs.columns import moment
-from processing.logs.source import Fix, Reading
+from processing.logs.source import MAX_FIXES, Fix, Reading, too_many_fixes
 
 MAX_DEPTH = 50  # of elements; GPX with extensions has about eight
 MAX_TEXT = 100  # characters of a time or a height
@@ -22,6 +22,8 @@ def read_gpx(path: Path, reading: Reading) -> list[Fix]:
         if len(open_tags) > MAX_DEPTH:
             raise InputError(f"{path.name} is nested deeper than the limit of {MAX_DEPTH} XML elements.")
         if open_tags[-1] in points:
+            if len(points[open_tags[-1]]) == MAX_FIXES:
+                raise too_many_fixes(path.name)
             points[open_tags[-1]].append({axis: attributes.get(axis, "") for axis in ("lon", "lat")})
 
     def text(piece: str) -> None:

@@ -9,8 +9,8 @@ from functools import reduce
 from operator import xor
 from pathlib import Path
 
-from processing.logs.source import Fix, Reading
-from processing.tables import text_encoding
+from processing.logs.source import MAX_FIXES, Fix, Reading, too_many_fixes
+from processing.tables.text import text_encoding
 
 DAY_S = 86_400
 ROLLOVER_S = 1024 * 7 * DAY_S  # GPS counts weeks in ten bits
@@ -40,6 +40,9 @@ class NmeaTrack:
         self._epochs: list[_Epoch] = []
         self._has_checksums = False
         self.damaged = 0
+
+    def __len__(self) -> int:
+        return len(self._epochs)
 
     def add(self, text: str) -> None:
         for body, kind, checksum in _SENTENCE.findall(text):
@@ -100,6 +103,8 @@ def read_nmea(path: Path, reading: Reading) -> list[Fix]:
     track = NmeaTrack()
     for text in _pieces(path):
         track.add(text)
+        if len(track) > MAX_FIXES:
+            raise too_many_fixes(path.name)
     if track.damaged:
         reading.warn(f"Sentences of {path.name} left out for a bad checksum: {track.damaged:,}.")
     return track.fixes()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from processing.arrays import Array
-from processing.logs.clock import YEAR_2001
+from processing.logs.clock import LATEST_TIME, YEAR_2001
 from processing.logs.columns import TIME_NAMES, read_times
 from processing.logs.gnss.nmea import DAY_S, unrolled
 from processing.logs.records import Fixes
@@ -83,7 +83,7 @@ def _cleaned(name: str, rows: Array, reading: Reading) -> Array:
 
 
 def _in_time_order(name: str, rows: Array, reading: Reading) -> Array:
-    timed = np.abs(rows[:, 0]) < 1e11
+    timed = np.abs(rows[:, 0]) < LATEST_TIME
     if len(np.unique(rows[timed, 0])) < len(rows) / 20 + (len(rows) > 1):
         reading.warn(f"{name} has no usable times, so its track can be fitted by its shape alone.")
         rows[:, 0] = np.nan

@@ -59,6 +59,10 @@ class Velodyne(PacketLidar):
 
     def _decode(self, packets: Array, received: float) -> tuple[float, Array, Array]:
         seconds = packets.view(PACKET)[:, 0]["microsecond"] * 1e-6
+        together = np.abs(_within_hour(seconds - seconds[len(seconds) // 2])) < 2 * SLOWEST_TURN_S
+        if not together.all():
+            self._reading.tally("Packets left out for being damaged or doubled", np.sum(~together))
+            packets, seconds = packets[together], seconds[together]
         stamp, delays = self._stamp(float(seconds[0]), received), _within_hour(seconds - seconds[0])
         timing = self._timing
         if timing.block_us and timing.channel_us is not None:

@@ -55,10 +55,24 @@ class Index:
         return [topic for topic in self.counts if KINDS.get(topic.type) in kinds]
 
     def period(self, topic: Topic) -> float | None:
-        """The usual time between messages. Recorders write in bursts, so it is taken over several."""
-        times = self._entries["time"][self._rows([topic])]
-        stride = min(10, len(times) - 1)
-        return float(np.median(times[stride:] - times[:-stride]) / stride) or None if stride > 0 else None
+        """The usual time between messages that have a header: by their stamps, else by the recorder."""
+        for times in self.stamps(topic, run=12):
+            if len(times) > 1 and (step := np.median(np.diff(times))) > 0:
+                return float(step)
+        return None
+
+    def keeps_pace(self, topic: Topic) -> bool:
+        """Whether the recorder's clock ran as fast as the sensor's. In a converted or replayed bag it may not."""
+        stamped, received = np.diff(self.stamps(topic, run=1, runs=8))
+        return not len(stamped) or np.median(stamped) < 0.2 or 0.7 < np.median(received) / np.median(stamped) < 1.4
+
+    def stamps(self, topic: Topic, run: int, runs: int = 1) -> Array:
+        """(2, n): the stamps of a survey's messages, and when they were received."""
+        return (
+            np.array([(header[0], received) for received, header in self.survey(topic, Wire.header, run, runs)])
+            .reshape(-1, 2)
+            .T
+        )
 
     def messages(self, topics: Collection[Topic], advance: Advance = unreported) -> Iterator[tuple[Topic, float, Wire]]:
         """Each message of these topics, with the time at which it was received."""

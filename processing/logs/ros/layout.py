@@ -1,8 +1,8 @@
 """Works out the rig from a bag: which topics to use, and how their frames are joined."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -22,10 +22,11 @@ from processing.logs.ros.wire import Wire
 from processing.logs.source import Reading
 
 SURVEY_SCANS = 5
+BODY_FRAMES = "base|body|sensor"  # points in such a frame above another lidar's are a copy of that lidar's
 LIDAR_KINDS = (Kind.CLOUD, Kind.LIVOX, Kind.VELODYNE, Kind.OUSTER, Kind.SCAN)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """A lidar's topic, as its first scans show it."""
 
@@ -136,14 +137,14 @@ def choose_lidars(found: list[Candidate], frames: Frames, reading: Reading) -> t
     root = frame_name(rig.root_frame) if rig.root_frame else frames.root(main.frame)
     if not frames.link(main.frame, root):
         raise InputError(f"No transform leads from the lidar's frame {main.frame} to root_frame, which is {root}.")
-    apart = [c for c in chosen[1:] if not c.frame or not frames.link(c.frame, root)]
+    apart = [c for c in chosen[1:] if not frames.link(c.frame, root)]
     if apart:
         problem = f"No transform joins {', '.join(f'{c.topic.name} (frame {c.frame})' for c in apart)} to {main.frame}"
         if rig.lidars:
             raise InputError(f"{problem}; give it under transforms in the rig profile.")
-        reading.warn(f"{problem}, so only the latter is used; the rig profile's transforms can join them.")
-    chosen = [candidate for candidate in chosen if not any(candidate is other for other in apart)]
-    if unused := [c.topic.name for c in found if not any(c is other for other in chain(chosen, apart))]:
+        reading.warn(f"{problem}, so only {main.topic.name} is used; the rig profile's transforms can join them.")
+    chosen = [candidate for candidate in chosen if candidate not in apart]
+    if unused := [c.topic.name for c in found if c not in chosen + apart]:
         used = ", ".join(candidate.topic.name for candidate in chosen)
         reading.warn(f"The lidar data is taken from {used} and not {', '.join(unused)}; see lidars in the rig profile.")
     # A line scanner that turns on a mount has no use for a frame of its own.
@@ -154,11 +155,10 @@ def choose_lidars(found: list[Candidate], frames: Frames, reading: Reading) -> t
 def _distinct(found: list[Candidate], frames: Frames) -> list[Candidate]:
     """Leaves out second returns, filtered or merged copies, depth cameras, and lines cut from a 3D lidar."""
     real = [c for c in found if "optical" not in c.frame and "camera" not in c.frame] or found
-    carriers = {frame for c in real if c.timed for frame in frames.ancestors(c.frame)[1:]}
-    real = [c for c in real if c.frame not in carriers or (c.timed and not c.flat and c is real[0])] or real
+    real = [c for c in real if c.flat == real[0].flat and (c.timed or not real[0].timed)]
+    carriers = {frame for c in real for frame in frames.ancestors(c.frame)[1:] if re.search(BODY_FRAMES, frame)}
     by_frame: dict[str, Candidate] = {}
     for candidate in real:
-        if candidate.flat == real[0].flat and (candidate.timed or not real[0].timed):
+        if candidate.frame not in carriers:
             by_frame.setdefault(candidate.frame, candidate)
-    first = real[0]
-    return [c for c in by_frame.values() if c is first or (c.frame and first.frame not in frames.ancestors(c.frame))]
+    return list(by_frame.values()) or real[:1]

@@ -132,7 +132,7 @@ def _line(
 
 
 def _ouster_packet(wire: Wire) -> tuple[str, Array]:
-    return "", np.frombuffer(wire.block(), np.uint8)[None]
+    return "os_sensor", np.frombuffer(wire.block(), np.uint8)[None]
 
 
 def _ouster_metadata(topic: Topic, index: Index, log: Path, given: Sequence[Path]) -> Metadata:

@@ -1,6 +1,7 @@
 """A log that is a ROS bag, in one file or many."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,14 +30,14 @@ class Bags(Source):
         self._reading, self._first, self._metadata = reading, next(iter(paths)), metadata
         self._index = index = Index(paths, reading)
         self._links: dict[Topic, Link] = {}
-        self._samples: dict[str, Array] = {}  # the first stamps and receive times of each topic in use
-        self._rig_frame = ""
         try:
-            self._choose_lidars(layout.candidates(index, self._open_lidar, names(list(paths)), reading))
-            self._imu = self._choose_imu()
+            found = layout.candidates(index, self._open_lidar, names(list(paths)), reading)
+            self._frames = layout.read_frames(index, Clocks({}, Reading()), reading)
+            chosen, self._rig_frame = layout.choose_lidars(found, self._frames, reading) if found else ([], "")
+            self._imu = self._choose_imu(chosen[0].topic if chosen else None)
             self._fix_topics = self._choose(reading.rig.gnss_topic, "gnss_topic", Kind.FIX)
-            for topic in self._fix_topics:
-                self._note_clock(topic)
+            self._clocks = self._clock_maker(chosen)
+            self._link_lidars(chosen)
         finally:
             index.release()
         if not self._links:
@@ -48,7 +49,7 @@ class Bags(Source):
             self.kind, self.sensor = ("gnss", "GNSS") if self._fix_topics else ("imu", "IMU")
 
     def records(self, advance: Advance) -> Iterator[Record]:
-        reading, clocks = self._reading, Clocks(self._samples, self._reading)
+        reading, clocks = self._reading, self._clocks(self._reading)
         lidars = {topic.name: (self._open_lidar(topic, reading), link) for topic, link in self._links.items()}
         imu = Imu(self._imu[0].name, *self._imu[1:], reading) if self._imu else None
         for topic in self._fix_topics:
@@ -83,20 +84,20 @@ class Bags(Source):
     def _open_lidar(self, topic: Topic, reading: Reading) -> Lidar:
         return open_lidar(topic, self._index, self._first, self._metadata, reading)
 
-    def _choose_lidars(self, found: list[layout.Candidate]) -> None:
-        def clocks(candidates: list[layout.Candidate]) -> Clocks:
-            return Clocks({c.topic.name: c.times for c in candidates}, Reading(spans=self._reading.spans))
+    def _clock_maker(self, chosen: list[layout.Candidate]) -> Callable[[Reading], Clocks]:
+        samples = {candidate.topic.name: candidate.times for candidate in chosen}
+        for topic in [*(self._imu[:1] if self._imu else ()), *self._fix_topics]:
+            if KINDS[topic.type] is not Kind.OUSTER and (stamps := self._index.stamps(topic, run=20)).size:
+                samples[topic.name] = stamps
+        witness = all(KINDS[c.topic.type] is Kind.OUSTER or self._index.keeps_pace(c.topic) for c in chosen[:1])
+        return partial(Clocks, samples, gnss=[topic.name for topic in self._fix_topics], witness=witness)
 
-        self._frames = layout.read_frames(self._index, clocks(found), self._reading)
-        if not found:
-            return
-        chosen, self._rig_frame = layout.choose_lidars(found, self._frames, self._reading)
-        self._samples = {candidate.topic.name: candidate.times for candidate in chosen}
+    def _link_lidars(self, chosen: list[layout.Candidate]) -> None:
         frames = self._frames
         if any(link.moves for c in chosen if (link := frames.link(c.frame, self._rig_frame))):
             ends = [self._rig_frame, *(candidate.frame for candidate in chosen)]
             needed = {frame for end in ends for frame in frames.ancestors(end)}
-            frames = layout.read_frames(self._index, clocks(chosen), self._reading, whole=needed)
+            frames = layout.read_frames(self._index, self._clocks(self._reading), self._reading, whole=needed)
         self._links = {c.topic: link for c in chosen if (link := frames.link(c.frame, self._rig_frame))}
         models = [candidate.model for candidate in chosen]
         counted = {model: models.count(model) for model in models}
@@ -107,10 +108,9 @@ class Bags(Source):
             return self._index.of_kind(kinds[0])
         return [] if setting == "none" else [layout.named(self._index, setting, setting_name, *kinds)]
 
-    def _choose_imu(self) -> tuple[Topic, Array | None, Array | None] | None:
+    def _choose_imu(self, main: Topic | None) -> tuple[Topic, Array | None, Array | None] | None:
         """The best IMU that works, a survey of its samples, and the turn from its axes to the rig's."""
         index, reading = self._index, self._reading
-        main = next(iter(self._links), None)
         options = []
         for topic in self._choose(reading.rig.imu_topic, "imu_topic", Kind.IMU):
             found = [sample for _, sample in index.survey(topic, messages.imu, run=25, runs=20)]
@@ -127,15 +127,10 @@ class Bags(Source):
                         f"No transform joins the IMU's frame {frame} to {self._rig_frame}, so their axes are taken to "
                         "agree unless their turns do not; the rig profile's transforms can give it."
                     )
-                self._note_clock(topic)
                 return topic, survey, link.matrix[:3, :3] if link else None
         if main and KINDS[main.type] is Kind.OUSTER and reading.rig.imu_topic is None:
             return next(((t, None, None) for t in layout.ouster_imu_topics(index) if is_beside(t, main)), None)
         return None
-
-    def _note_clock(self, topic: Topic) -> None:
-        if found := self._index.survey(topic, Wire.header, run=20):
-            self._samples[topic.name] = np.array([(header[0], received) for received, header in found]).T
 
 
 def _imu_sample(topic: Topic, wire: Wire, lidar: Lidar | None) -> tuple[float, tuple[float, ...]]:
