@@ -185,6 +185,7 @@ SPECTACULAR_SETTINGS = {
     "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.errors.document_errors"],
     "ENUM_NAME_OVERRIDES": {
         "SourceEnum": "inventory.trees.models.Source",
+        "DeliveryStateEnum": "inventory.exchange.models.Delivery.State",
     },
 }
 
