@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
 from processing.geometry.trajectory import Trajectory
@@ -15,7 +16,7 @@ from processing.slam.graph import Chain, Graph, Landmarks, corrected_path
 from processing.slam.landmarks import Observations
 from processing.slam.local_map import LocalMap
 from processing.slam.loops import close_loops
-from processing.slam.quality import OTHER_PASS_M, map_quality
+from processing.slam.quality import map_quality
 from processing.slam.sightings import Sightings, gather, means_by, odometer
 from processing.slam.stem_map import LEAN_SD
 
@@ -32,6 +33,7 @@ BREAST_SD_M = 0.15  # a centre's height rests on the ground found under the stem
 PATCH_M, GROUND_SD_M, SLOPE_SD = 2.0, 0.06, 0.5
 # The sightings of one landmark on one pass repeat much the same error, so together they count as this many.
 WORTH = 2.0
+PASS_M = 25.0  # of travel without a sighting, after which the next belongs to another pass
 SOFTNESS = (30.0, 8.0, 2.0, 1.0)
 
 
@@ -55,13 +57,21 @@ def correct_drift(
     graph = _graph(closed.path, chain, sightings, stems, _ground(keyframes))
     for softness in SOFTNESS:
         graph.adjust(softness)
-    path = graph.path
+        # Slopes and leans are only damped. Pulling them towards zero would tilt the map.
+        graph.marks.expected[:] = graph.marks.values
+    path = graph.path if any(frame.up is not None for frame in frames) else _level_as(graph.path, start)
     xy = sightings.placed(path)[:, :2]
     stems = merge_twins(stems, sightings.frames, xy, TOLERANCE_M)
     quality = map_quality(xy, stems, sightings.frames, path.positions, odometer(path.positions))
     moved = np.linalg.norm(path.positions - start.positions, axis=1).max()
     quality |= {"loops_closed": closed.loops, "largest_correction_m": round(float(moved), 3)}
     return corrected_path(odometry, start, path), quality
+
+
+def _level_as(path: Trajectory, odometry: Trajectory) -> Trajectory:
+    """Takes out the mean tilt of the correction: the odometry came levelled, and the landmarks know no better."""
+    tilt = Rotation.from_rotvec((odometry.rotations * path.rotations.inv()).as_rotvec().mean(0) * (1, 1, 0))
+    return path.moved(tilt, path.positions[0] - tilt.apply(path.positions[0]))
 
 
 def _follow(sightings: Sightings, path: Trajectory) -> Array:
@@ -111,7 +121,7 @@ def _graph(path: Trajectory, chain: Chain, sightings: Sightings, stems: Array, g
 
 def _shares(seen: Observations, metres: Array) -> Array:
     order = np.lexsort((seen.frames, seen.landmarks))
-    anew = (np.diff(seen.landmarks[order]) > 0) | (np.diff(metres[seen.frames[order]]) > OTHER_PASS_M / 2)
+    anew = (np.diff(seen.landmarks[order]) > 0) | (np.diff(metres[seen.frames[order]]) > PASS_M)
     passes = np.empty(len(order), int)
     passes[order] = np.r_[0, np.cumsum(anew)]
     return np.minimum(WORTH / np.bincount(passes), 1)[passes]

@@ -24,6 +24,8 @@ MOST_NEIGHBOURS = 2
 SHIFT_M, SHIFT_PER_M, WIDEST_M = 4.0, 0.06, 60.0
 TURN, TURN_PER_M, WIDEST_TURN = 0.05, 0.0006, 0.6
 SURE = 40.0  # evidence with which a match stands alone; a weaker one that moves the path waits for a second
+LOOP_M = 100.0  # a stem first seen this far back is known from another pass
+WELL_TIED = 0.6  # a stretch with this share of such stems needs no further match
 PROBES = 8  # stretches of a loose piece that are tried against the whole map
 
 
@@ -58,6 +60,7 @@ class _Stretches:
         self.starts = np.searchsorted(self.stretch, np.arange(len(first) + 1))
         self.turns, self.shifts = np.zeros(len(first)), np.zeros(len(first), complex)
         self.merged = np.arange(count)
+        self._first_metres = self.metres[self.stretch[np.unique(self.stem, return_index=True)[1]]]
 
     def __len__(self) -> int:
         return len(self.metres)
@@ -78,6 +81,10 @@ class _Stretches:
 
     def stems(self, visits: Array) -> Array:
         return self.merged[self.stem[visits]]
+
+    def first_seen(self, visits: Array) -> Array:
+        """The metre of the first visit to each visit's stem. A merged stem has the number of its older twin."""
+        return self._first_metres[self.stems(visits)]
 
     def xy(self, visits: Array) -> Array:
         stretch = self.stretch[visits]
@@ -132,6 +139,9 @@ def _close(stretches: _Stretches, joined: Array, tolerance_m: float) -> int:
     for stretch in np.flatnonzero(joined):
         new = stretches.around(stretch)
         if not len(new):
+            continue
+        if (stretches.metres[stretch] - stretches.first_seen(new) > LOOP_M).mean() > WELL_TIED:
+            anchor = stretch
             continue
         here = stretches.xy(new)
         old, age_m = _strangers(stretches, joined, stretch, new)

@@ -17,6 +17,7 @@ from processing.geometry.planar import PlanarMotion, as_complex
 SEARCHED_TREES = 60  # the trees nearest the middle; more cost time and need finer turns
 PEAKS = 3  # cells kept for each turn: in planted rows the rivals are at the same turn
 MOST_REFINED = 12
+PATIENCE = 3  # if the cells with the highest bounds hold only chance, so do the rest
 MOST_CELLS = 3000  # along a side of the grid of shifts
 LEAST_PAIRS = 4
 CERTAINTY = np.log(1e3)  # a match as good would turn up by chance in at most one search in a thousand
@@ -64,19 +65,24 @@ def match_patterns(
     sizes = [np.log(size + SIZE_SLACK_CM) for size in sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed)))]
     judge = _Judge(moving, fixed, sizes[0], sizes[1], tolerance_m)
     cells, tries = _branches(moving - middle, fixed - middle, sizes[0], sizes[1], tolerance_m, shift_m, turn)
+    needed = np.log(tries) + CERTAINTY
     found: list[PatternMatch] = []
-    tried: list[PlanarMotion] = []
-    for bound, angle, east, north in cells:
-        if len(tried) >= MOST_REFINED or (found and bound < RIVAL_SHARE * 0.8 * cells[0, 0]):
+    untried = np.ones(len(cells), bool)
+    shifts = as_complex(cells[:, 2:]) + complex(*middle) * (1 - np.exp(1j * cells[:, 1]))
+    for attempt in range(MOST_REFINED):
+        convinced = any(match.evidence >= needed for match in found)
+        if not untried.any() or (attempt >= PATIENCE and not convinced):
             break
-        start = PlanarMotion(angle, complex(east, north) + complex(*middle) * (1 - np.exp(1j * angle)))
-        if any(judge.apart(start, other) < 2 * tolerance_m for other in tried + [match.motion for match in found]):
-            continue
-        tried.append(start)
-        if match := judge.refine(start):
-            found.append(match)
+        cell = int(untried.argmax())
+        if convinced and cells[cell, 0] < RIVAL_SHARE * cells[0, 0]:
+            break
+        start = PlanarMotion(cells[cell, 1], shifts[cell])
+        match = judge.refine(start)
+        found += [match] if match else []
+        for motion in (start, match.motion if match else start):
+            untried &= judge.apart(motion, cells[:, 1], shifts) > 2 * tolerance_m
     best = max(found, key=lambda match: match.evidence, default=None)
-    if best is None or best.evidence < np.log(tries) + CERTAINTY:
+    if best is None or best.evidence < needed:
         return Search(None)
     taken = set(map(tuple, best.pairs))
     rivals = [match for match in found if len(taken.intersection(map(tuple, match.pairs))) < len(match.pairs) / 4]
@@ -184,9 +190,10 @@ class _Judge:
         sample = fixed_sizes[:: len(fixed) // 100 + 1]
         self.alike = np.mean(~(np.abs(moving_sizes[:, None] - sample) > np.log(SIZE_RATIO)), axis=1).clip(0.1)
 
-    def apart(self, one: PlanarMotion, other: PlanarMotion) -> float:
-        gaps = as_complex(self.moving) * (np.exp(1j * one.turn) - np.exp(1j * other.turn)) + one.shift - other.shift
-        return float(np.abs(gaps).mean())
+    def apart(self, motion: PlanarMotion, turns: Array, shifts: Array) -> Array:
+        """The RMS distance between where one motion and each of many others put the trees."""
+        places, gaps = as_complex(self.moving), np.exp(1j * turns) - np.exp(1j * motion.turn)
+        return np.hypot(np.abs(gaps * places.mean() + shifts - motion.shift), np.abs(gaps) * places.std())
 
     def refine(self, motion: PlanarMotion) -> PatternMatch | None:
         for gate in (1.5, 1.2, 1.0):

@@ -15,7 +15,8 @@ from processing.slam.tracking import sighting_sd
 
 LEAN_SD = 0.04  # stems lean a couple of degrees, each its own way
 USUAL_RADIUS_M = 0.1  # stands in where the log has no diameters
-INSET_SD = 0.4  # of the radius: how much the bias of one stem's centres differs from that of the others
+# How much the bias of one stem's centres differs from that of the others: a share of the bias, and of the radius.
+INSET_SPREAD, LEAST_INSET_SD = 0.4, 0.02
 LEAST_SD_M = 0.01
 GATE_SD, LEAST_GATE_M = 4.0, 0.3  # a sighting belongs to a stem within so many deviations, or else this distance
 RANGE_BANDS = 6
@@ -51,13 +52,13 @@ def optimise(rough: StemMap, sightings: Sightings, chain: Chain, softness: float
     count = stems.max() + 1
     radii = np.nan_to_num(medians_by(stems, seen.diameters, count) / 2, nan=USUAL_RADIUS_M).clip(0.03, 0.5)
     expected, expected_sd = np.zeros((count, 6)), np.tile([np.inf, np.inf, np.inf, LEAN_SD, LEAN_SD, 0], (count, 1))
-    expected[:, INSET], expected_sd[:, INSET] = noise.inset * radii, INSET_SD * radii
     marks = Landmarks(np.c_[means_by(stems, seen.placed(rough.path)), expected[:, 3:]], expected, expected_sd)
     sd = np.c_[noise.across[used], np.where(seen.has_height, noise.up, np.inf)]
     observations = Observations(seen.frames, stems, seen.points, sd, np.ones(len(seen)))
     graph = Graph(rough.path, chain, observations, marks, knot_m=max(float(np.median(seen.ranges)) / 2, 2.0))
     inset = noise.inset
     for _ in range(MOST_STEPS):
+        expected[:, INSET], expected_sd[:, INSET] = inset * radii, (LEAST_INSET_SD + INSET_SPREAD * inset) * radii
         moved = graph.adjust(softness)
         graph.settle(softness)
         inset = _learn_inset(graph, radii, inset)
@@ -82,9 +83,9 @@ def _learn_inset(graph: Graph, radii: Array, inset: float) -> float:
     marks = graph.marks
     told = 1 - graph.mark_variances[:, INSET] / marks.expected_sd[:, INSET] ** 2
     surplus = (marks.values[:, INSET] - marks.expected[:, INSET]) / radii
-    inset = float(np.clip(inset + surplus.sum() / (told.sum() + 1), 0, 1))
-    marks.expected[:, INSET] = inset * radii
-    return inset
+    # The last term is the prior: before any evidence the share is known to within about a half.
+    weight = told.sum() + (LEAST_INSET_SD + INSET_SPREAD * inset) ** 2 / 0.5**2
+    return float(np.clip(inset + surplus.sum() / weight, 0, 1))
 
 
 def _learn_noise(errors: Array, seen: Sightings, all_ranges: Array) -> Noise:
