@@ -12,6 +12,7 @@ COMMANDS = {
     "process": "turn a log or a cloud into measured trees",
     "inspect": "say what a log holds and what is wrong with it",
     "extract": "reduce a log to stem frames, for a thin link",
+    "compare": "hold mapped trees against a field list",
     "serve": "run the web server, a worker, and a private PostGIS and Redis unless others are named",
     "worker": "process uploaded drives, and send mail and webhooks",
     "adduser": "add someone to an organisation, and print an API token",
