@@ -1,0 +1,52 @@
+"""What the columns of a field tree list are called, in English, Finnish and Swedish."""
+
+import re
+from dataclasses import dataclass
+
+from processing.tables import header_key
+
+# Patterns for a header without its unit, its case and its accents. Earlier ones are the surer.
+_DIAMETER = "dbh|d_?1_?3|d_?130|diam(eter)?|dia|(rinnankorkeus)?lapimitta|lpm|brosthojdsdiameter|bhd|brh_?diam(eter)?"
+GIRTH = "girth|gbh|cbh|circ(umference)?|ymparys(mitta)?|ymparysm|omkrets"
+NAMES = {
+    "x": ("x", "east(ing)?|ita(koordinaatti)?|ost(koordinat)?|ostlig", r"(\w+_)?x(_\w+)?|xk(oord\w*)?|xcoord\w*|xpos", "e|i", "lon(g|gitude?)?|lng|pituusaste"),
+    "y": ("y", "north(ing)?|pohjoinen|pohjoiskoordinaatti|nord(koordinat)?|norr|nordlig", r"(\w+_)?y(_\w+)?|yk(oord\w*)?|ycoord\w*|ypos", "n|p", "lat(itude?)?|leveysaste"),
+    "distance": ("dist(ance)?|etaisyys|avstand", r"(horizontal|hor|h)_?dist(ance)?"),
+    "azimuth": ("azim(uth?)?|az|bearing|direction|suunta|atsimuutti|riktning|baring|vinkel",),
+    "dbh": (_DIAMETER, GIRTH, "d", rf"(\w+_)?({_DIAMETER}|{GIRTH})(_(?!sd|se|err|h)\w+)?"),
+    "height": ("height|pituus|korkeus|hojd|tradhojd", "h|ht|th", "(tree|total|puun|trad)_?(height|pituus|korkeus|hojd)"),
+    "species": ("(tree_?)?species|puulaji|laji|tradslag|art", "sp|spp|pl|tsl", "species_(name|code)"),
+    "label": ("(tree|puu|puun|trad)_?(id|no|nr|nro|number|numero|nummer)", "id|tree|puu|trad|label|tag", "no|nr|nro|number|numero|nummer"),
+    "plot": ("(plot|koeala|koealan|provyta|yta)_?(id|no|nr|nro|number|numero|name)?",),
+    "status": ("status|tila",),
+}  # fmt: skip
+DEGREES = NAMES["x"][-1]
+METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+_UNIT_WORDS = {"inch": "in", "inches": "in", "feet": "ft", "metres": "m", "meters": "m", "grad": "gon", "grads": "gon"}
+_UNITS = {*METRES, "gon", "deg", "degrees"}
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str  # without case, accents or unit
+    unit: str | None
+
+    @classmethod
+    def parse(cls, text: str) -> "Header":
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]*$)", " ", text)  # DiameterCm, CurrentX
+        words = [_UNIT_WORDS.get(word, word) for word in header_key(spaced).split("_")]
+        if len(words) < 2 or words[-1] not in _UNITS:
+            return cls("_".join(words), None)
+        if re.search(r"(1_?3|130)$", name := "_".join(words[:-1])) and words[-1] == (
+            "cm" if name.endswith("0") else "m"
+        ):
+            return cls(name, None)  # "d 1.3 m" gives the height of measuring, not the unit
+        return cls(re.sub(r"_(in|i)$|(?<=1_3)_m$", "", name), words[-1])
+
+    def means(self, pattern: str) -> bool:
+        return bool(re.fullmatch(pattern, self.name))
+
+
+def candidates(headers: list[Header], role: str) -> list[tuple[int, int]]:
+    """The columns that may hold a role, the surest first, each after the rank of the name that it bears."""
+    return [(rank, n) for rank, pattern in enumerate(NAMES[role]) for n, h in enumerate(headers) if h.means(pattern)]
