@@ -42,6 +42,8 @@ def group_of(species: str | None) -> str:
 
 
 def species_names(species: Iterable[str | None]) -> Array:
+    if isinstance(species, np.ndarray) and species.dtype.kind == "U":
+        return species
     return np.array([name or "" for name in species], str)
 
 

@@ -1,4 +1,4 @@
-"""How near a survey comes to the truth of a simulated drive. docs/figures.md says what the figures mean.
+"""How near a survey comes to the truth of a simulated drive. docs/simulation.md says what the figures mean.
 
 The map is first laid on the truth by a turn about the vertical and a shift, so only `absolute_m` depends on placing.
 """
