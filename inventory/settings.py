@@ -128,6 +128,7 @@ INSTALLED_APPS = [
     "inventory.drives",
     "inventory.trees",
     "inventory.maps",
+    "inventory.fieldwork",
     "inventory.exchange",
     "inventory.reports",
 ]
@@ -184,8 +185,10 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.errors.document_errors"],
     "ENUM_NAME_OVERRIDES": {
+        "LengthUnitEnum": "inventory.fieldwork.serializers.LENGTH_UNITS",
         "SourceEnum": "inventory.trees.models.Source",
         "DeliveryStateEnum": "inventory.exchange.models.Delivery.State",
+        "RunStateEnum": "inventory.drives.models.Run.State",
     },
 }
 
