@@ -9,6 +9,7 @@ API_APPS = [
     "drives",
     "trees",
     "maps",
+    "fieldwork",
     "exchange",
     "reports",
 ]

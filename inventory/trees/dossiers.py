@@ -26,7 +26,7 @@ def calibration_offsets(surveys: list[Survey]) -> dict[UUID, float]:
 
 def gather(stand: Stand, surveys: list[Survey]) -> dict[int, Dossier]:
     """By tree id, for the surveys of one map. Trees that people removed, or merged into others, are left out."""
-    dossiers = _sightings(surveys)
+    dossiers = measured_only(surveys)
     corrections = list(stand.corrections.filter(undone_at=None).order_by("id"))
     for correction in corrections:
         if correction.x is not None and not surveys[0].apart:
@@ -44,7 +44,8 @@ def gather(stand: Stand, surveys: list[Survey]) -> dict[int, Dossier]:
     return dossiers
 
 
-def _sightings(surveys: list[Survey]) -> dict[int, Dossier]:
+def measured_only(surveys: list[Survey]) -> dict[int, Dossier]:
+    """What the lidar alone says, calibrated."""
     dossiers: dict[int, Dossier] = defaultdict(Dossier)
     offsets = calibration_offsets(surveys)
     for survey in surveys:

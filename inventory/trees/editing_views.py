@@ -10,19 +10,20 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from inventory.api import ScopedViewSet, validated
-from inventory.stands.models import Stand
 from inventory.trees import corrections, serializers, services
 from inventory.trees.filters import TreeFilters
 from inventory.trees.models import Correction, Survey
 from inventory.trees.selectors import SHAPES
-from inventory.trees.views import view_of
+from inventory.trees.views import stand_of, view_of
 
 
 class OfStandView(ListAPIView):
     """Lists the rows of the stand in the address."""
 
+    filter_backends = ()
+
     def get_queryset(self) -> QuerySet:
-        return super().get_queryset().filter(stand=Stand.objects.for_user(self.request.user).get(pk=self.kwargs["id"]))
+        return super().get_queryset().filter(stand=stand_of(self.request, self.kwargs["id"]))
 
 
 class StandSurveysView(OfStandView):
@@ -31,7 +32,6 @@ class StandSurveysView(OfStandView):
     queryset = Survey.objects.defer(*SHAPES)
     serializer_class = serializers.SurveySerializer
     pagination_class = None
-    filter_backends = ()
 
 
 class SurveyViewSet(ScopedViewSet, RetrieveModelMixin, UpdateModelMixin):
@@ -68,7 +68,6 @@ class StandCorrectionsView(OfStandView):
 
     queryset = Correction.objects.select_related("made_by", "undone_by")
     serializer_class = serializers.CorrectionSerializer
-    filter_backends = ()
 
     @extend_schema(
         parameters=[TreeFilters],

@@ -76,6 +76,7 @@ def record_facts(
         stored = stand.facts.filter(source=source)
         valid_at = valid_at or stand.surveyed_at
         rows = {(tree, fact.get("species") or "", fact.get("height_m"), valid_at) for tree, fact in facts.items()}
+        rows = {row for row in rows if row[1] or row[2]}
         if rows != set(stored.values_list("tree", "species", "height_m", "valid_at")):
             stored.delete()
             Fact.objects.bulk_create(
@@ -98,6 +99,7 @@ def rebuild(stand: Stand) -> None:
     join_surveys(stand)
     refresh(stand)
     map_rebuilt.send(Stand, stand=stand)
+    stand.refresh_from_db()  # the receivers may have added facts
 
 
 def refresh(stand: Stand) -> None:

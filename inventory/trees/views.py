@@ -30,8 +30,12 @@ from processing.survey.model import GroundGrid
 GROUND_CELLS_ACROSS = 400  # in JSON; the GeoTIFF export has every cell
 
 
+def stand_of(request: Request, stand: int) -> Stand:
+    return Stand.objects.for_user(request.user).get(pk=stand)
+
+
 def view_of(request: Request, stand: int) -> StandView:
-    return stand_view(Stand.objects.for_user(request.user).get(pk=stand), request.query_params)
+    return stand_view(stand_of(request, stand), request.query_params)
 
 
 def ground_of(view: StandView) -> GroundGrid:

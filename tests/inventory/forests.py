@@ -15,7 +15,7 @@ from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
 
 GRID = "EPSG:3067"
 CORNER = np.array([400_000.0, 6_800_000.0])  # west of the central meridian, so that grid north is not true north
-SUMMER = datetime(2024, 7, 1, 9, tzinfo=UTC).timestamp()
+SUMMER = datetime(2015, 7, 1, 9, tzinfo=UTC).timestamp()
 DAY = 86_400.0
 HEIGHTS = np.array([0.8, 1.3, 1.8, 2.3, 2.8])
 

@@ -62,6 +62,8 @@ def read_boundaries(
 
 
 def _read_layer(content: bytes, layer: str | None) -> Layer:
+    if not content:
+        raise InputError("the file is empty.")
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"the file is larger than {MAX_FILE_BYTES >> 20} MB; split it.")
     if content.startswith(b"PK"):

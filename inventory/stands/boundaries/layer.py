@@ -48,11 +48,15 @@ def as_text(content: bytes, legacy_encoding: str = "cp1252") -> str:
         encoding = "utf-8"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        unreadable = InputError(f"line {line} has a character that cannot be read; save the file as UTF-8.")
+        if not content.decode(encoding, "ignore").isascii():  # damaged Unicode, which a code page would garble
+            raise unreadable from None
         try:
             text = content.decode(legacy_encoding)
         except (UnicodeError, LookupError):
-            raise InputError("the text is in an encoding that cannot be read; save it as UTF-8.") from None
+            raise unreadable from None
     return text.lstrip("\ufeff \t\r\n").rstrip("\x1a\0")
 
 

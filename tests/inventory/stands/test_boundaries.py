@@ -103,6 +103,7 @@ REFUSED = {
     "not laid out as GeoJSON": lambda: b'{"a":' + b"[" * 100_000,
     "unpacks to more than 100 MB": lambda: zipped({"s.shp": bytes(101 << 20)}),
     "declares entities": lambda: b'<!DOCTYPE kml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><kml>&b;</kml>',
+    "line 2 has a character": lambda: '{"name": "Mänty",\n'.encode() + b'"note": "\xe4"}',
     "zip the .shp": lambda: b"\0\0\x27\x0a",
     "this is not GeoJSON": lambda: b"x,y\n1,2\n",
 }

@@ -31,7 +31,7 @@ def test_a_stored_survey_comes_back_as_trees_path_ground_and_coverage(surveyed):
 
     stand = surveyed.get()
     assert (stand["crs"], stand["boundary_source"], stand["area_ha"]) == ("EPSG:3067", "survey", 0.2)
-    assert stand["surveyed_at"] == "2024-07-01T09:00:00Z"
+    assert stand["surveyed_at"] == "2015-07-01T09:00:00Z"
     assert stand["summary"]["stems_per_ha"] == len(FOREST.xy) / 0.2
 
 
