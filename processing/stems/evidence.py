@@ -1,12 +1,11 @@
 """Whether a fitted surface is a stem: hollow, standing free, continuous, and reaching towards the ground."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.sleeve import BREAST_LEVEL, LEVEL, Sleeve
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, Sleeve
 from processing.stems.surface import Surface
 from processing.stems.tracking import STEP_M
 from processing.survey.model import BREAST_HEIGHT_M
@@ -21,12 +20,10 @@ _LEAST_POINTS = 80
 # Foliage scores 0.2 to 0.5 for evenness, bark 0.8 to 1 when simulated and down to 0.5 in patchy real scans.
 _PATCHY, _EVEN = 0.5, 0.75
 _CLEAR_AIR = 0.25  # clutter to bark
-
-
-class Grade(Enum):
-    NO_STEM = auto()
-    LIKELY = auto()  # short or patchy: it has yet to be held against its neighbours
-    CERTAIN = auto()
+_SWOLLEN, _SWOLLEN_M = 1.05, 0.003  # over the narrowest radius below
+_CROWN_LEVELS, _CROWN_POINTS = 3, 40  # a stem is lost to sight in its crown, and with few points reads too thick there
+_SLIVER = 0.93  # the length of the mean normal of an arc of 75 degrees
+_STILL = 0.999  # the length of the beams' mean direction, if the sensor did not move
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Evidence:
 
 
 def worth_fitting(heights: Array) -> bool:
-    """Whether a track with pieces at these heights above the ground could pass `grade_stem`."""
+    """Whether a track with pieces at these heights above the ground could pass `is_stem`."""
     if len(heights) < LEAST_LEVELS - 1:
         return False
     rooted = (
@@ -58,23 +55,36 @@ def weigh(sleeve: Sleeve, surface: Surface) -> Evidence:
     return Evidence(seen, bark & seen[levels], clutter)
 
 
-def grade_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Grade:
+def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
     """The less of a stem was seen, and the higher up, the better that part has to look."""
     seen = evidence.seen
     runs = np.convolve(seen, np.ones(_STRETCH_LEVELS))
     if runs.max() < LEAST_LEVELS or evidence.bark.sum() < _LEAST_POINTS:
-        return Grade.NO_STEM
+        return False
     stretch = seen & (np.abs(np.arange(len(seen)) - runs.argmax() + (_STRETCH_LEVELS - 1) / 2) < _STRETCH_LEVELS / 2)
     points = evidence.bark & stretch[sleeve.levels]
     evenness = _evenness(sleeve, surface, stretch, points)
     clear = evidence.clutter[stretch].sum() < _CLEAR_AIR * points.sum()
     lowest, unbroken = int(seen.argmax()), runs.max() > LEAST_LEVELS
     rooted, long = lowest <= BREAST_LEVEL, seen.sum() >= max(LONG_LEVELS, 1.5 * lowest)
-    if long and evenness >= _EVEN:
-        return Grade.CERTAIN
-    if rooted and ((clear and evenness >= _EVEN) or (unbroken and (long or clear) and evenness >= _PATCHY)):
-        return Grade.LIKELY
-    return Grade.NO_STEM
+    if evenness >= _EVEN and (long or (rooted and clear)):
+        return True
+    return bool(evenness >= _PATCHY and rooted and unbroken and (long or clear))
+
+
+def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Array:
+    """The seen levels, less slivers, whose curve is lost in noise, and those that branches have swollen."""
+    seen, radii = evidence.seen, surface.radii
+    narrowest = np.minimum.accumulate(np.where(seen & (np.arange(len(seen)) >= BREAST_LEVEL), radii, np.inf))
+    trusted = seen & (radii < _SWOLLEN * narrowest + _SWOLLEN_M)
+    on = np.bincount(sleeve.levels, evidence.bark, len(seen))
+    facing = (np.bincount(sleeve.levels, evidence.bark * along, len(seen)) for along in surface.normals.T)
+    trusted &= np.hypot(*facing) < _SLIVER * on
+    for level in np.flatnonzero(seen)[LEAST_LEVELS:][::-1][:_CROWN_LEVELS]:
+        if on[level] >= _CROWN_POINTS and evidence.clutter[level] < _CLEAR_AIR / 2 * on[level]:
+            break
+        trusted[level] = False
+    return trusted
 
 
 def _evenness(sleeve: Sleeve, surface: Surface, stretch: Array, points: Array) -> float:
@@ -82,6 +92,8 @@ def _evenness(sleeve: Sleeve, surface: Surface, stretch: Array, points: Array) -
     levels, layers = sleeve.levels[points], _LAYERS_PER_LEVEL * int(stretch.sum())
     within = np.clip((sleeve.points[points, LEVEL] - levels + 0.5) * _LAYERS_PER_LEVEL, 0, _LAYERS_PER_LEVEL - 1)
     layer = levels * _LAYERS_PER_LEVEL + within.astype(int)
+    if np.hypot(*sleeve.points[points][:, [BEAM_U, BEAM_V]].mean(axis=0)) > _STILL:
+        layers = len(np.unique(layer))  # a sensor that stands still draws rings, with nothing between them
     sides = int(np.clip(len(levels) / layers / 2, 3, 24))
     side = (np.arctan2(*surface.normals[points].T) / (2 * np.pi) * sides + sides).astype(int) % sides
     expected = layers * (1 - (1 - 1 / layers) ** np.bincount(side)).sum()

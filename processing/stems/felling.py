@@ -23,6 +23,7 @@ _BEYOND_M = 0.5  # further than a mixed return trails behind an edge
 _BEAMS_PER_SPELL = 10  # more come from the same pose, and share its error
 _PROOF = 8.0  # beams through the wood, beyond what the returns from it outweigh
 _RETURN_WEIGHT = 3.0  # a return is harder to explain away than a beam that slips by
+_MACHINE_M, _STOUT_M = 4.0, 0.075  # what is no taller than this, and has such a radius, may be a machine or a person
 _ROWS_AT_ONCE = 500_000
 
 
@@ -35,13 +36,20 @@ class Fate:
 def find_fates(spool: Spool, stems: Sequence[Stem], pool: Executor) -> list[Fate]:
     if not spool.has_beams or not stems:
         return [Fate()] * len(stems)
-    probes = np.array([_probe(stem) for stem in stems])
+    stout = [n for n, stem in enumerate(stems) if stem.heights[-1] < _MACHINE_M and stem.radii[-1] > _STOUT_M]
+    probes = np.array([*map(_probe, stems), *(_probe_above(stems[n]) for n in stout)])
     places = cKDTree(probes[:, 0, :2])
     groups = np.split(spool.pieces, np.flatnonzero(np.diff(spool.pieces[:, FIRST] // _ROWS_AT_ONCE)) + 1)
     tallies = np.concatenate(list(pool.map(lambda pieces: _tally_group(spool, pieces, probes, places), groups)))
     tallies = tallies[np.lexsort((tallies[:, 1], tallies[:, 0]))]
-    each = np.split(tallies[:, 1:], np.searchsorted(tallies[:, 0], np.arange(1, len(stems))))
-    return [_judge(spool.epoch + (rows[:, 0] + 0.5) * _SPELL_S, rows[:, 1], rows[:, 2]) for rows in each]
+    each = np.split(tallies[:, 1:], np.searchsorted(tallies[:, 0], np.arange(1, len(probes))))
+    series = [(spool.epoch + (rows[:, 0] + 0.5) * _SPELL_S, rows[:, 1], rows[:, 2]) for rows in each]
+    fates = [_judge(*own) for own in series[: len(stems)]]
+    for n, (times, returns, passes) in zip(stout, series[len(stems) :], strict=True):
+        standing = times < (fates[n].felled_at or np.inf) - _SPELL_S
+        if (passes - returns)[standing].sum() > _PROOF:
+            fates[n] = Fate(is_tree=False)  # so thick a tree does not end in thin air
+    return fates
 
 
 def _judge(times: Array, returns: Array, passes: Array) -> Fate:
@@ -61,6 +69,13 @@ def _probe(stem: Stem) -> Array:
     levels = max(int(stem.seen.argmax()) - 1, 1) + np.arange(_PROBED_LEVELS)
     known = np.minimum(levels, len(stem.radii) - 1)
     return np.c_[stem.centres[known], stem.ground_z + stem.heights[known], stem.radii[known] * (levels == known)]
+
+
+def _probe_above(stem: Stem) -> Array:
+    """Where a stem would go on, for 1.5 m."""
+    step = np.r_[(stem.centres[-1] - stem.centres[0]) / (len(stem.centres) - 1), STEP_M]
+    places = np.r_[stem.centres[-1], stem.ground_z + stem.heights[-1]] + np.outer(np.arange(_PROBED_LEVELS) + 1, step)
+    return np.c_[places, stem.radii[-1] * (np.arange(_PROBED_LEVELS) < 3)]
 
 
 def _tally_group(spool: Spool, pieces: Array, probes: Array, places: cKDTree) -> Array:

@@ -4,7 +4,6 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, gather
-from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.spool import BEAM
 from processing.stems.stem import Stem
 
@@ -15,6 +14,7 @@ _LONGEST_GAP_M = 1.5
 _OVERTOPPED_M = 0.5
 _APEX_M, _APEX_POINTS = 1.5, 10
 _RISE_PER_CM = (0.3, 1.3)  # m from a diameter to the top. Less is a cloud cut short, more is another tree's crown
+_THIN_CM = 4.0  # the doubt in a diameter from within the crown
 _VIEW_MARGIN = 0.05  # a top seen by the sensor's steepest beams may go on above them
 
 
@@ -33,7 +33,7 @@ def find_top(voxels: Voxels, stem: Stem, steepest: float | None) -> float | None
     last, middle = levels[-1], levels[len(levels) // 3]
     slope = (stem.centres[last] - stem.centres[middle]) / (stem.heights[last] - stem.heights[middle])
     diameter_cm = 200 * stem.radii[last]
-    half = (_RISE_PER_CM[1] * diameter_cm + 2 * _LONGEST_GAP_M) / 2
+    half = (_RISE_PER_CM[1] * (diameter_cm + _THIN_CM) + 2 * _LONGEST_GAP_M) / 2
     start = stem.ground_z + stem.heights[last]
     rows = np.empty(30_000, np.int64)
     axis = np.r_[stem.centres[last] + slope * half, slope]
@@ -44,17 +44,9 @@ def find_top(voxels: Voxels, stem: Stem, steepest: float | None) -> float | None
     top = column[np.argmax(np.diff(column) > _LONGEST_GAP_M)]
     apex = (aside < _COLUMN_M) & (rise > top - _APEX_M) & (rise <= top)
     overtopping = (rise > top + _OVERTOPPED_M) & (rise < top + 2 * _LONGEST_GAP_M)
-    stem.debug.update(
-        top=stem.heights[last] + top,
-        rise=top / diameter_cm,
-        apex=apex.sum(),
-        over=overtopping.sum(),
-        q=stem.radii[last] / stem.radii[BREAST_LEVEL],
-        last=stem.heights[last],
-    )
     if apex.sum() < _APEX_POINTS or overtopping.sum() > 0.1 * apex.sum():
         return None
-    if not _RISE_PER_CM[0] <= top / diameter_cm <= _RISE_PER_CM[1]:
+    if not _RISE_PER_CM[0] * (diameter_cm - _THIN_CM) <= top <= _RISE_PER_CM[1] * (diameter_cm + _THIN_CM / 2):
         return None
     if steepest is not None and np.quantile(_elevations(points[apex]), 0.2) > steepest - _VIEW_MARGIN:
         return None

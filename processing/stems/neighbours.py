@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from processing.stems.evidence import LONG_LEVELS
 from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.stem import Stem
 
@@ -13,16 +14,16 @@ _FAINT = 0.25  # of the neighbours' points to a square metre of bark
 
 
 def without_faint(stems: list[Stem]) -> list[Stem]:
-    """Drops doubtful shapes that stop far fewer beams than the sure stems around them: twigs that happen to line up."""
-    sure = [stem for stem in stems if stem.beyond_doubt]
-    if not sure:
+    """Drops short shapes that stop far fewer beams than the long stems around them: twigs that happen to line up."""
+    long = [stem for stem in stems if stem.seen.sum() >= LONG_LEVELS]
+    if not long:
         return stems
-    places, densities = cKDTree([stem.position for stem in sure]), np.array([_density(stem) for stem in sure])
-    count = min(_WITNESSES, len(sure))
+    places, densities = cKDTree([stem.position for stem in long]), np.array([_density(stem) for stem in long])
+    witnesses = places.query([stem.position for stem in stems], range(1, min(_WITNESSES, len(long)) + 1))[1]
     return [
         stem
-        for stem in stems
-        if stem.beyond_doubt or _density(stem) >= _FAINT * np.median(densities[places.query(stem.position, count)[1]])
+        for stem, usual in zip(stems, np.median(densities[witnesses], axis=1), strict=True)
+        if stem.seen.sum() >= LONG_LEVELS or _density(stem) >= _FAINT * usual
     ]
 
 

@@ -16,6 +16,7 @@ TIME, BEAM = 3, 4  # columns after x, y, z. A drive has three for the beam, from
 
 _BATCH_POINTS = 400_000
 _VIEWPOINTS_PER_BATCH = 200
+_FURTHEST_M = 1e8  # no frame on Earth has such coordinates: they are damage, like NaN
 _CUBE_M = 0.2
 _POINTS_PER_CUBE = 60  # some 500 to a half metre of a common stem, after which its fit gains nothing
 _POINTS_PER_BLOCK = 120_000  # bounds a tile's memory, whatever the scanner
@@ -95,7 +96,7 @@ def _portions(batches: Iterable[MapPoints]) -> Iterator[tuple[Array, Array, Arra
         for first in range(0, len(batch.xyz), _BATCH_POINTS):
             part = slice(first, first + _BATCH_POINTS)
             xyz = batch.xyz[part]
-            good = slice(None) if np.isfinite(xyz.sum()) else np.isfinite(xyz).all(axis=1)
+            good = slice(None) if max(-xyz.min(), xyz.max()) < _FURTHEST_M else (np.abs(xyz) < _FURTHEST_M).all(axis=1)
             times = np.zeros(len(xyz)) if batch.times is None else batch.times[part]
             if not np.isfinite(times.sum()):
                 times = np.where(np.isfinite(times), times, 0.0)

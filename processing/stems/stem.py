@@ -1,11 +1,11 @@
 """Measuring one stem from the points around it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.evidence import LEAST_LEVELS, LONG_LEVELS, Grade, grade_stem, weigh
+from processing.stems.evidence import LEAST_LEVELS, is_stem, trusted_levels, weigh
 from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
 
@@ -27,16 +27,15 @@ class Stem:
     radii: Array
     radii_sd: Array
     seen: Array  # bool: bark was clearly seen there
+    measured: Array  # bool: and clearly enough for a diameter
     unevenness: float  # how far the bark at breast height departs from the fitted shape, noise aside
     breast_slice: Array  # (n, 2) from the centre
-    beyond_doubt: bool
     bark_points: int
     scatter: float
     drift: float | None  # between windows of time
     pass_difference: float | None  # the later points' diameter less the earlier points'
     widening: float  # by how much grazing beams and noise along the beam would have swollen the diameter
     top: float | None = None  # above the ground, if it was seen
-    debug: dict = field(default_factory=dict)
 
     @property
     def position(self) -> Array:
@@ -54,8 +53,7 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
     """
     plain = fit_surface(sleeve)
     evidence = weigh(sleeve, plain)
-    grade = grade_stem(sleeve, plain, evidence)
-    if grade is Grade.NO_STEM:
+    if not is_stem(sleeve, plain, evidence):
         return None
     guessed = not sleeve.points[:, RANGE].any()
     if guessed:
@@ -73,21 +71,14 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         radii=surface.radii,
         radii_sd=np.hypot(surface.radii_sd, _UNKNOWN_BEAM_SD_M * guessed),
         seen=seen,
+        measured=trusted_levels(sleeve, surface, evidence),
         unevenness=_unevenness(sleeve, surface),
         breast_slice=breast_slice[:: len(breast_slice) // _SLICE_POINTS + 1].astype(np.float32),
-        beyond_doubt=grade is Grade.CERTAIN and seen.sum() >= LONG_LEVELS,
         bark_points=int(evidence.bark.sum()),
         scatter=float(np.median(surface.scatter[seen])),
         drift=surface.drift,
         pass_difference=_pass_difference(surface, sleeve.windows, evidence.bark),
         widening=float(2 * (plain.radii - surface.radii)[seen].mean()),
-        debug=dict(
-            n=seen.sum(),
-            low=seen.argmax(),
-            flat=np.hypot(*surface.normals[evidence.bark].mean(axis=0)),
-            w=200 * (plain.radii - surface.radii)[2],
-            rng=np.median(sleeve.points[:, RANGE]),
-        ),
     )
 
 
@@ -107,7 +98,7 @@ def _unevenness(sleeve: Sleeve, surface: Surface) -> float:
     near = (sleeve.levels == BREAST_LEVEL) & (np.abs(surface.offsets) < 3 * scatter)
     side = (np.arctan2(*surface.normals[near].T) / (2 * np.pi) * _SIDES + _SIDES).astype(int) % _SIDES
     counts, sums = np.bincount(side), np.bincount(side, surface.offsets[near])
-    between = (sums[counts > 0] ** 2 / counts[counts > 0] - scatter**2).sum()
+    between = (sums[counts > 0] ** 2 / counts[counts > 0] - 2 * scatter**2).sum()
     return float(np.sqrt(max(between, 0) / max(near.sum(), 1)))
 
 

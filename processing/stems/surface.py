@@ -13,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from processing.arrays import Array, kernel
 from processing.geometry.cylinder import MIN_RADIUS_M, MIN_SCATTER_M, RADIUS
-from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, WHEN, Sleeve, U, V
+from processing.stems.sleeve import BEAM_U, BEAM_V, LEVEL, WHEN, Sleeve, U, V
 
 _ROUNDS = 3
 _DRIFT_M = 0.01  # expected of the poses, unless the stem's own points show more
@@ -23,8 +23,10 @@ _OVALITY = 0.015  # of the radius, for each of the two terms
 _BEND_M = 0.008  # of the axis from one level to the next, beyond the rough axis
 _TAPER, _TAPER_SD = 0.02, 0.04  # the radius's fall from level to level, as a share of the typical radius
 _KINK = 0.025  # the change in that fall
-_BUTT = 4.0  # times as much below breast height, where the stem swells
+_BUTT = (8.0, 2.0)  # times as much in the two steps below breast height, where the stem swells
 _INDEPENDENT_POINTS = 150  # to a level. More share the bark's own unevenness
+_FLANK = 0.4  # the cosine of the flattest incidence that tells of the noise
+_SPREAD_POINTS = 100
 _GRAZING = 0.9  # a beam that passes further than this share of the radius from the axis tells little of depth
 
 
@@ -46,9 +48,9 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
     shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
     radii, several = slice(2, 3 * levels, 3), shifts.stop - shifts.start > 2
     if beam_start:
-        unknowns, scatter = beam_start.unknowns.copy(), beam_start.scatter
+        unknowns, scatter, spread = beam_start.unknowns.copy(), beam_start.scatter, _spread(sleeve, beam_start)
     else:
-        unknowns, scatter = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter)
+        unknowns, scatter, spread = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter), 0.0
         unknowns[radii] = sleeve.axis[:, RADIUS]
     prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
     counts = np.bincount(sleeve.levels, minlength=levels)
@@ -60,7 +62,7 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
         clutter = np.maximum((counts - bark + 1) / (bark + 1) * scatter / 0.06, 0.02)
         trust = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
         by_level = np.array([scatter, clutter, trust])
-        _accumulate(sleeve.points, windows, unknowns, by_level, bool(beam_start), system, gradient, sums, fitted)
+        _accumulate(sleeve.points, windows, unknowns, by_level, spread, system, gradient, sums, fitted)
         factor = cho_factor(system, check_finite=False)
         unknowns += cho_solve(factor, gradient, check_finite=False)
         unknowns[radii] = np.maximum(unknowns[radii], MIN_RADIUS_M)
@@ -79,6 +81,21 @@ def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
         normals=fitted[:, :2],
         unknowns=unknowns,
     )
+
+
+def _spread(sleeve: Sleeve, plain: Surface) -> float:
+    """The noise's variance across the beam as a share of that along it: near 0 for pure ranging noise, 1 for rough
+    bark or shaky poses. It shows in how much the points scatter on a stem's flanks, against its front.
+    """
+    facing = np.einsum("ij,ij->i", plain.normals, sleeve.points[:, BEAM_U : BEAM_V + 1])
+    relative = plain.offsets / plain.scatter[sleeve.levels]
+    used = (facing < -_FLANK) & (np.abs(relative) < 3)
+    if used.sum() < _SPREAD_POINTS:
+        return 0.5
+    share, squares = facing[used] ** 2, relative[used] ** 2
+    growth = (share - share.mean()) @ squares / (len(share) * share.var() + 1e-9)
+    across = squares.mean() - growth * share.mean()
+    return float(np.clip(across / max(across + growth, 1e-9), 0.01, 1))
 
 
 def _wander(sleeve: Sleeve) -> Array:
@@ -105,7 +122,7 @@ def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
 def _smoothness(levels: int) -> tuple[Array, Array, Array]:
     same = np.eye(levels)
     slopes, bends = np.diff(same, axis=0), np.diff(same, 2, axis=0)
-    butt = np.where(np.arange(levels) < BREAST_LEVEL - 1, _BUTT, 1.0)[:, None]
+    butt = np.r_[_BUTT, np.ones(levels - len(_BUTT))][:, None]
     falls, kinks = slopes / (_TAPER_SD * butt[:-1]), bends / (_KINK * butt[:-2])
     return (
         bends.T @ bends / _BEND_M**2 + same / 0.1**2,
@@ -120,13 +137,16 @@ def _accumulate(
     windows: Array,
     unknowns: Array,
     by_level: Array,
-    along_beams: bool,
+    spread: float,
     system: Array,
     gradient: Array,
     sums: Array,
     fitted: Array,
 ) -> None:
-    """Adds every point to the upper half of the normal equations, by the odds that it is bark."""
+    """Adds every point to the upper half of the normal equations, by the odds that it is bark.
+
+    With no `spread`, the beams are not used.
+    """
     levels = by_level.shape[1]
     oval = 3 * levels
     columns, terms = np.empty(10, np.int64), np.empty(10)
@@ -144,12 +164,16 @@ def _accumulate(
         off = distance - radius
         fitted[n, 0], fitted[n, 1], fitted[n, 2] = out_u, out_v, off
         beam_u, beam_v = points[n, BEAM_U], points[n, BEAM_V]
-        if along_beams and (beam_u != 0 or beam_v != 0):
-            aside = (v * beam_u - u * beam_v) / radius
-            if abs(aside) > _GRAZING:
+        if spread > 0 and (beam_u != 0 or beam_v != 0):
+            # Where on the bark the point came from: back along the beam, and aside as far as the noise goes that way.
+            depth, across = u * beam_u + v * beam_v, v * beam_u - u * beam_v
+            facing = depth / distance
+            for _ in range(2):
+                aside = across / (radius + off * spread / (spread + (1 - spread) * facing * facing))
+                facing = np.sqrt(max(1 - aside * aside, 1e-3))
+                off = across * aside - depth * facing - radius
+            if not abs(aside) <= _GRAZING:
                 continue
-            facing = np.sqrt(1 - aside * aside)
-            off = -(u * beam_u + v * beam_v + facing * radius) * facing
             out_u, out_v = -facing * beam_u - aside * beam_v, -facing * beam_v + aside * beam_u
         if abs(off) > 4 * by_level[0, level]:
             continue

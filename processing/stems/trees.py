@@ -12,6 +12,7 @@ _THINNEST_CM = 4.5  # an inventory begins at 5 cm; this leaves room for the erro
 _FLOOR_SD_CM = 0.15  # bark, and the height of the ground
 _DOUBTFUL_SD_CM, _DOUBTFUL_SHARE = 2.0, 0.1  # a diameter is not given if its standard deviation exceeds both
 _UNSEEN_SHARE = 0.03  # of the DBH, if bark was clearly seen only one level away; more if further
+_WIDEST_GAP_LEVELS = 3
 _SWEEP_LEVELS = 6  # fewer say nothing about bends
 
 
@@ -21,10 +22,11 @@ def is_tree(stem: Stem) -> bool:
 
 def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
     dbh = float(200 * stem.radii[BREAST_LEVEL])
-    unseen = _UNSEEN_SHARE * dbh * np.sqrt(np.abs(np.flatnonzero(stem.seen) - BREAST_LEVEL).min())
+    gap = np.abs(np.flatnonzero(stem.measured) - BREAST_LEVEL).min(initial=len(stem.measured) + _WIDEST_GAP_LEVELS)
+    unseen = _UNSEEN_SHARE * dbh * math.sqrt(gap)
     sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, _FLOOR_SD_CM)
-    given = stem.seen & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
-    sure = sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
+    given = stem.measured & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
+    sure = gap <= _WIDEST_GAP_LEVELS and sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
     heights, centres = stem.heights[stem.seen], stem.centres[stem.seen]
     up, across = heights - heights.mean(), centres - centres.mean(axis=0)
     slope = up @ across / (up @ up)

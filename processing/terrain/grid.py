@@ -21,7 +21,8 @@ def join_ground(patches: Sequence[tuple[Array, Ground]], base_z: float) -> Groun
     seen = [(corner, _by_metre(ground)) for corner, ground in patches if ground.returns.any()]
     if not seen:
         return None
-    seen.sort(key=lambda patch, home=seen[0][0]: np.abs(patch[0] - home).max())  # type: ignore[misc]
+    home = seen[0][0]
+    seen.sort(key=lambda patch: np.abs(patch[0] - home).max())
     side = len(seen[0][1])
     corners = np.array([corner for corner, _ in seen]).astype(int)
     sizes = np.maximum.accumulate(corners) - np.minimum.accumulate(corners) + side

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from processing.arrays import Array, kernel
@@ -10,7 +11,7 @@ from processing.arrays import Array, kernel
 CELL_M = 0.5
 
 _STEEPEST = 1.2  # 50 degrees. A low point that rises faster than this from another is on a tree
-_PIT_M = 0.7  # a point this far under nearly all its neighbours is a reflection
+_COMPANY = 4  # points in its cell, or cells nearby, at a low point's own level
 # Coarse to fine: the width of the smoothing, and the height above the surface at which a point's weight halves.
 _STAGES_M = ((4.0, 1.5), (4.0, 0.8), (2.5, 0.5), (2.5, 0.4), (1.5, 0.3), (1.5, 0.25), (0.8, 0.2), (0.8, 0.15))
 _FINE_M = (0.4, 0.12)
@@ -34,9 +35,9 @@ class Ground:
 def find_ground(points: Array, side_m: float) -> Ground:
     """For points with x and y from 0 to `side_m`, of which there is at least one."""
     cells = round(side_m / CELL_M)
-    lowest = np.full((cells, cells, 3), np.nan)
-    _find_lowest(points, lowest)
-    usable = _could_be_ground(lowest[..., 2])
+    lowest, company = np.full((cells, cells, 3), np.nan), np.zeros((cells, cells), np.int32)
+    _find_lowest(points, lowest, company)
+    usable = _could_be_ground(lowest[..., 2], company)
     heights = _rough_plane(lowest[usable], cells)
     places = lowest[usable][:, :2].T / CELL_M - 0.5
     above = np.zeros_like(heights)
@@ -57,21 +58,20 @@ def find_ground(points: Array, side_m: float) -> Ground:
     return Ground(heights, np.where(above < 2 * tolerance, returns, 0), lowest)
 
 
-def _could_be_ground(lowest: Array) -> Array:
+def _could_be_ground(lowest: Array, company: Array) -> Array:
     z = np.nan_to_num(lowest, nan=np.inf)
-    # With few neighbours on the ground the third lowest is in a crown, so a pit also needs them to agree.
-    third, sixth = (ndimage.rank_filter(z, rank, size=5, mode="constant", cval=np.inf) for rank in (2, 8))
-    with np.errstate(invalid="ignore"):
-        z[(z < third - _PIT_M) & (sixth - third < _PIT_M)] = np.inf
-    cone = z.copy()
-    steps = np.arange(len(z)) * CELL_M * _STEEPEST
+    # A reflection under the ground would shade out all around it. It lies alone, and under the cells nearby.
+    around = sliding_window_view(np.pad(z, 2, constant_values=np.inf), (5, 5))
+    level = (np.abs(around - lowest[..., None, None]) < _LAYER_M).sum(axis=(2, 3))
+    stray = (company < _COMPANY) & (level < _COMPANY)
+    if (np.isfinite(z) & ~stray).any():
+        z[stray] = np.inf
+    cone, steps = z, np.arange(len(z)) * CELL_M * _STEEPEST
     for _ in range(2):
         rising = np.minimum.accumulate(cone - steps, axis=1) + steps
         falling = np.minimum.accumulate((cone + steps)[:, ::-1], axis=1)[:, ::-1] - steps
         cone = np.minimum(rising, falling).T
-    usable = np.isfinite(z) & (z <= cone + _LAYER_M)
-    # A deep reflection among few points would shade out all the ground around it.
-    return usable if usable.sum() >= 3 else np.isfinite(z) & (z <= np.sort(z, axis=None)[2] + _LAYER_M)
+    return np.isfinite(z) & (z <= cone + _LAYER_M)
 
 
 def _rough_plane(points: Array, cells: int) -> Array:
@@ -110,13 +110,17 @@ def height_at(heights: Array, x: float, y: float) -> float:
 
 
 @kernel
-def _find_lowest(points: Array, lowest: Array) -> None:
+def _find_lowest(points: Array, lowest: Array, company: Array) -> None:
+    """Each cell's lowest point, and how many lie at its level."""
     last = len(lowest) - 1
     for n in range(len(points)):
         i, j = min(int(points[n, 0] / CELL_M), last), min(int(points[n, 1] / CELL_M), last)
         if not points[n, 2] >= lowest[i, j, 2]:
             for axis in range(3):
                 lowest[i, j, axis] = points[n, axis]
+    for n in range(len(points)):
+        i, j = min(int(points[n, 0] / CELL_M), last), min(int(points[n, 1] / CELL_M), last)
+        company[i, j] += points[n, 2] < lowest[i, j, 2] + _LAYER_M
 
 
 @kernel
