@@ -44,9 +44,7 @@ class Clocks:
             if self._sensor_is_right(stamps[0], received[0], seconded):
                 self._recorder_error = lags[main]
                 reading.warn(f"The recorder's clock is {abs(lags[main]):,.0f} s off that of {main}, which is used.")
-        self._stampless = {
-            name for name, (stamps, _) in samples.items() if np.ptp(stamps) == 0 and (len(stamps) > 2 or not stamps[0])
-        }
+        self._stampless = {name for name, sample in samples.items() if _is_stampless(*sample)}
         self._offsets = [0.0, *(-ahead for ahead in AHEAD_OF_UTC_S)]
         self._clocks: dict[str, _Clock] = {}
         # The sensor with the least delay tells a shared clock's offset best, so it comes first.
@@ -136,6 +134,12 @@ def in_seconds(times: Array) -> Array:
     known = known[np.isfinite(known)]
     size = np.median(known) if len(known) else 0
     return next((times / unit for unit in (1e9, 1e6, 1e3) if size > YEAR_2001 * unit), times)
+
+
+def _is_stampless(stamps: Array, received: Array) -> bool:
+    """Stamps that are all alike, or all zero but for the delay of a scan's first return."""
+    zero = np.abs(stamps).max() < 0.2 and np.ptp(stamps) <= 0.2 * np.ptp(received)
+    return bool(zero or (len(stamps) > 2 and np.ptp(stamps) == 0))
 
 
 def _lag(stamps: Array, received: Array) -> float:

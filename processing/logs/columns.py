@@ -14,6 +14,7 @@ TIME_NAMES = (
     "time", "time_s", "timestamp", "time_stamp", "unix_time", "stamp", "t", "utc", "time_utc", "utc_time",
     "datetime", "date_time", "aika", "tid",
 )  # fmt: skip
+SPREADSHEET_1970 = 25_569
 _LOCAL_DATE = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})")
 
 
@@ -24,7 +25,11 @@ def has_dates(table: Table, column: int) -> bool:
 def read_times(table: Table, column: int) -> Array:
     """Unix time from numbers in any unit, or from dates. A date with no zone is in UTC."""
     if not has_dates(table, column):
-        return in_seconds(table.numbers(column))
+        times = table.numbers(column)
+        known = times[np.isfinite(times)]
+        # A spreadsheet's dates are days since 1900. No track is taken hundreds of times a second.
+        in_days = len(known) > 1 and 36_526 < known.min() < 73_050 and 0 < np.median(np.diff(known)) < 0.002
+        return (times - SPREADSHEET_1970) * 86_400 if in_days else in_seconds(times)
     days = table.find("date", "utc_date")
     cells = table.texts(column) if days is None else [f"{row[days]} {row[column]}".strip() for row in table.rows]
     times = np.array([moment(cell) for cell in cells])

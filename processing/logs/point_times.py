@@ -21,6 +21,7 @@ class PointTimes:
         """`period` is the time between sweeps, if the log tells it, and `unit` is given if the format fixes it."""
         self._name, self._period, self._reading = name, period, reading
         self._longest = LONGEST_SWEEP * max(period or USUAL_PERIOD_S, 0.02)
+        self._relative = True
         self._given = SECONDS.get(unit or reading.rig.point_time_unit or "")
 
     def scan(self, xyz: Array, times: Array | None, stamp: float, received: float, rows: int = 1) -> Scan:
@@ -46,7 +47,11 @@ class PointTimes:
         if coarse or span * unit > max(self._longest, NEAR_STAMP_S):
             return None
         first = (float(base) + low) * unit
-        if abs(first) <= self._longest and not math.isnan(stamp):
+        period = self._period or USUAL_PERIOD_S
+        latest = max(period - span * unit, 0) + period / 2  # that a sweep's first return can come after its start
+        # Times that are once seen to be on a clock stay on it, also where that clock passes zero.
+        self._relative &= -self._longest <= first <= latest
+        if self._relative and not abs(first - stamp) < abs(first):
             first += stamp
         elif abs(first - stamp) > NEAR_STAMP_S:
             first = stamp

@@ -35,8 +35,9 @@ class Scan:
     beam_step: float | None = None
 
     @property
-    def end(self) -> float:
-        return self.stamp + float(self.delays.max(initial=0))
+    def times(self) -> tuple[float, float]:
+        """When the scan began: by the sensor's clock, and at the latest by the recorder's."""
+        return self.stamp, self.received - float(self.delays.max())
 
 
 @dataclass

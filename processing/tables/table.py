@@ -118,8 +118,8 @@ def too_many_cells(name: str) -> InputError:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """`#12` may be a tree's number, and `#N/A` a spreadsheet's blank."""
-    return bool(re.match(r"//|#(?!\d|N/A)", cells[0]))
+    """`#12` may be a tree's number, and `#N/A` or `#DIV/0!` a spreadsheet's formula."""
+    return bool(re.match(r"//|#(?!\d|N/A|[A-Z/0]+[!?])", cells[0]))
 
 
 def _header(cells: list[str], width: int) -> list[str]:

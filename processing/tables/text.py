@@ -22,7 +22,6 @@ _STRAY_MARKS = re.compile("\ufeff|ï»¿|[\0\x1a]")  # byte-order marks, padding
 
 @dataclass(frozen=True)
 class TextLayout:
-    encoding: str
     delimiter: str | None  # None for runs of white space
     head: Table  # the header and the first rows
 
@@ -41,12 +40,11 @@ def read_layout(path: Path) -> TextLayout:
     """How a text table is written, from its beginning alone."""
     with path.open("rb") as file:
         data = file.read(HEAD_BYTES)
-    encoding = text_encoding(data)
-    lines = list(io.StringIO(data.decode(encoding, errors="replace"), newline=None))
+    lines = list(io.StringIO(data.decode(text_encoding(data), errors="replace"), newline=None))
     if len(data) == HEAD_BYTES:
         lines.pop()
     delimiter = _delimiter(lines)
-    return TextLayout(encoding, delimiter, tabulate(path.name, list(_split(path.name, lines, delimiter))))
+    return TextLayout(delimiter, tabulate(path.name, list(_split(path.name, lines, delimiter))))
 
 
 def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
@@ -57,12 +55,18 @@ def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> It
     if not layout.head.rows:
         return
     size, line = path.stat().st_size, layout.head.lines[0]
-    with path.open(encoding=layout.encoding, errors="replace") as file:
+    with open_text(path) as file:
         for _ in islice(file, line - 1):
             pass
         while text := file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES):
             yield _block(text, line, layout, columns), file.buffer.tell() / size
             line += text.count("\n")
+
+
+def open_text(path: Path) -> io.TextIOWrapper:
+    with path.open("rb") as file:
+        encoding = text_encoding(file.read(HEAD_BYTES))
+    return path.open(encoding=encoding, errors="replace")
 
 
 def text_encoding(data: bytes) -> str:

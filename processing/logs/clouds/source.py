@@ -27,11 +27,21 @@ HUGE = 1e15  # stands for "no point" in some files, and overflows in sums
 
 
 def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> Source:
-    files = []
+    """A lost sweep does no harm, but a lost tile would be a hole in the stand."""
+    files, errors = [], []
     for path, kind in paths.items():
-        with naming_damage(path.name):
-            files.append(_open(path, kind, reading))
-    return SweepFiles(files, reading) if are_sweeps(files, reading) else Cloud(files, reading)
+        try:
+            with naming_damage(path.name):
+                files.append(_open(path, kind, reading))
+        except InputError as error:
+            errors.append(error)
+    if files and are_sweeps(files, reading):
+        for fault in errors:
+            reading.warn(str(fault))
+        return SweepFiles(files, reading)
+    if errors:
+        raise errors[0]
+    return Cloud(files, reading)
 
 
 def _open(path: Path, kind: Format, reading: Reading) -> CloudFile:

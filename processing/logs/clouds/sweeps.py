@@ -32,8 +32,11 @@ def are_sweeps(files: list[CloudFile], reading: Reading) -> bool:
     boxes = []
     ordered = sorted((file for file in files if file.count), key=lambda file: _natural(file.path))
     for file in ordered[:4] + ordered[4:][-1:]:
-        with naming_damage(file.path.name):
-            xyz = file.sample()[0]
+        try:
+            with naming_damage(file.path.name):
+                xyz = file.sample()[0]
+        except InputError:
+            continue
         xyz = xyz[(np.abs(xyz) < 1e9).all(axis=1)]
         if len(xyz):
             if np.linalg.norm(xyz, axis=1).min() > NEAR_M:

@@ -7,6 +7,7 @@ from xml.parsers import expat
 from processing.errors import InputError
 from processing.logs.columns import moment
 from processing.logs.source import MAX_FIXES, Fix, Reading, too_many_fixes
+from processing.tables.text import BLOCK_CHARACTERS, open_text
 
 MAX_DEPTH = 50  # of elements; GPX with extensions has about eight
 MAX_TEXT = 100  # characters of a time or a height
@@ -38,11 +39,13 @@ def read_gpx(path: Path, reading: Reading) -> list[Fix]:
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
     parser.CharacterDataHandler, parser.EntityDeclHandler = text, refuse_entity
-    with path.open("rb") as file:
-        padding = file.read(200)
-        file.seek(len(padding) - len(padding.lstrip()))
+    # Only numbers are read, so the declared encoding, which may be wrong, can be passed over.
+    with open_text(path) as file:
         try:
-            parser.ParseFile(file)
+            parser.Parse(file.read(1000).lstrip("\ufeff \t\r\n"))
+            while block := file.read(BLOCK_CHARACTERS):
+                parser.Parse(block)
+            parser.Parse("", True)
         except expat.ExpatError:
             reading.warn_cut_off(path, max(parser.ErrorByteIndex, 0))
             for unfinished in points.keys() & open_tags:

@@ -10,11 +10,10 @@ from operator import xor
 from pathlib import Path
 
 from processing.logs.source import MAX_FIXES, Fix, Reading, too_many_fixes
-from processing.tables.text import text_encoding
+from processing.tables.text import BLOCK_CHARACTERS, open_text
 
 DAY_S = 86_400
 ROLLOVER_S = 1024 * 7 * DAY_S  # GPS counts weeks in ten bits
-BLOCK_CHARACTERS = 1 << 20
 _SENTENCE = re.compile(r"\$([A-Z]{2}(GGA|RMC|GLL|GNS|ZDA),[\w.,+-]{0,160})(?:\*([0-9A-Fa-f]{2})|(?=[\r\n]))", re.ASCII)
 
 
@@ -118,10 +117,8 @@ def unrolled(time: float, near: float) -> float:
 
 def _pieces(path: Path) -> Iterator[str]:
     """Text that is cut only where a sentence begins."""
-    with path.open("rb") as raw:
-        encoding = text_encoding(raw.read(200))
     rest = ""
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
+    with open_text(path) as file:
         while block := file.read(BLOCK_CHARACTERS):
             text, mark, end = (rest + block).rpartition("$")
             yield text

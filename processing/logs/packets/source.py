@@ -55,7 +55,7 @@ class Captures(Source):
 
         def sweeps(sender: int, scans: Iterator[Scan]) -> Iterator[Record]:
             for scan in scans:
-                time = clocks.time(_name(sender), scan.stamp, scan.received)
+                time = clocks.time(_name(sender), *scan.times)
                 yield from filter(None, [self._links[sender].sweep(scan, time, _name(sender))])
 
         for batch in self._batches(advance):
@@ -157,7 +157,7 @@ class Captures(Source):
             lidar = opener()
             first = self._packets(self._first[sender][0], sender, lidar.packet_size)
             if scans := list(islice(lidar.add(*first), 3)) or list(lidar.finish()):
-                samples[_name(sender)] = np.array([(scan.end, scan.received) for scan in scans]).T
+                samples[_name(sender)] = np.array([scan.times for scan in scans]).T
         return Clocks(samples, self._reading)
 
 

@@ -16,6 +16,7 @@ BLOCK = np.dtype([("bank", "<u2"), ("azimuth", "<u2"), ("returns", [("range", "<
 PACKET = np.dtype([("blocks", BLOCK, 12), ("microsecond", "<u4"), ("mode", "u1"), ("product", "u1")])
 FIRST_BANK = 0xEEFF
 DUAL_RETURN = 0x39
+VLP32_A_OR_B = 0x23
 _CHANNELS = np.arange(32)
 
 
@@ -33,7 +34,7 @@ MODELS = {
     "Puck Hi-Res": Model("PuckHiRes", 0x24, 110.592, _PUCK_US),
     "HDL-32E": Model("HDL32E", 0x21, 46.08, _CHANNELS * 1.152),
     "VLP-32C": Model("VLP32C", 0x28, 55.296, _CHANNELS // 2 * 2.304),
-    "VLP-32A": Model("VLP32A", 0x23),
+    "VLP-32A": Model("VLP32A"),
     "VLP-32B": Model("VLP32B"),
     "VLS-128": Model("VLS128", 0xA1),
     "HDL-64E S1": Model("HDL64E_S1"),
@@ -86,6 +87,8 @@ def _by_product_and_rate(packets: Array, name: str, reading: Reading) -> str:
     """Old firmware sends a wrong product byte or none, but the time between packets cannot lie."""
     product = np.bincount(packets["product"]).argmax()
     claimed = next((name for name, model in MODELS.items() if model.product == product), None)
+    if product == VLP32_A_OR_B:
+        raise InputError(f"{name} is from a Velodyne VLP-32A or VLP-32B; set velodyne_model in the rig profile.")
     steps = np.diff(packets["microsecond"].astype(float))
     if not (steps > 0).any():
         fitting = [claimed] if claimed else []

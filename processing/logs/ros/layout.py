@@ -33,7 +33,7 @@ class Candidate:
     topic: Topic
     model: str
     frame: str
-    times: Array  # (2, n): when each scan ended by its own clock, and when it was received
+    times: Array  # (2, n): when each scan began by the sensor's clock and by the recorder's
     points: float  # in the whole log, roughly
     timed: bool  # whether its points have times of their own
 
@@ -101,7 +101,7 @@ def _candidate(
             "or name this one under lidars in the rig profile if that frame does ride on the machine."
         )
     points = sum(len(scan.points) for scan in scans) / used * index.counts[topic]
-    times = np.array([(scan.end, scan.received) for scan in scans]).T
+    times = np.array([scan.times for scan in scans]).T
     return Candidate(topic, lidar.model, lidar.frame, times, points, timed=not trial.notes)
 
 

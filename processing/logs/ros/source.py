@@ -57,7 +57,7 @@ class Bags(Source):
 
         def swept(name: str, scans: list[Scan]) -> Iterator[Record]:
             for scan in scans:
-                if sweep := lidars[name][1].sweep(scan, clocks.time(name, scan.stamp, scan.received), name):
+                if sweep := lidars[name][1].sweep(scan, clocks.time(name, *scan.times), name):
                     yield sweep
                 else:
                     reading.tally(f"Scans of {name} left out because the transforms have a gap")
