@@ -19,10 +19,11 @@ USE_NOTED_EVERY = timedelta(minutes=5)  # so that reading is not a write each ti
 class BearerAuthentication(BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[User, Token] | None:
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            return None
+        return self.open(secret.strip()) if scheme.lower() == "bearer" else None
+
+    def open(self, secret: str) -> tuple[User, Token]:
         tokens = Token.objects.select_related("membership__user", "membership__organisation")
-        token = tokens.opened_by(secret.strip()).first()
+        token = tokens.opened_by(secret).first()
         if token is None:
             raise AuthenticationFailed("The token is wrong, has expired or has been revoked.")
         now = timezone.now()

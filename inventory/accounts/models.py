@@ -2,6 +2,7 @@ import hashlib
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from django.db.models.functions import Lower
 from django.utils import timezone
 
 from inventory.accounts.scoping import ScopedQuerySet
+
+SHARE_LINK_LIFE = timedelta(days=30)
 
 
 class Role(models.TextChoices):
@@ -160,9 +163,14 @@ class Invitation(Key, Access):
         ordering = ["-id"]
 
 
+def end_of_a_new_link() -> datetime:
+    return timezone.now() + SHARE_LINK_LIFE
+
+
 class ShareLink(Key):
     stand = models.ForeignKey("stands.Stand", models.CASCADE, related_name="share_links")
     name = models.CharField(max_length=200, blank=True, help_text="Whom the link is for.")
+    expires_at = models.DateTimeField(default=end_of_a_new_link)
 
     organisation_path, stand_path = "stand__organisation", None
 

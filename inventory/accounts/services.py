@@ -14,7 +14,6 @@ from inventory.accounts.models import Invitation, Membership, Organisation, Role
 from inventory.errors import Refusal
 
 INVITATION_LIFE = timedelta(days=14)
-SHARE_LINK_LIFE = timedelta(days=30)
 
 
 def set_password(user: User, password: str) -> None:

@@ -20,7 +20,7 @@ class RequestThrottle(BaseThrottle):
 
     def allowances(self, request: Request) -> dict[str, int]:
         caller = request.auth or request.user
-        who = f"{caller._meta.model_name} {caller.pk}" if caller.pk else self.get_ident(request)
+        who = f"{caller._meta.model_name} {caller.pk}" if caller.pk else f"address {self.get_ident(request)}"
         return {who: settings.REQUESTS_PER_MINUTE}
 
     def allow_request(self, request: Request, view: object) -> bool:

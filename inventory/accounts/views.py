@@ -2,7 +2,6 @@
 
 from django.conf import settings
 from django.db.models import QuerySet
-from django.utils import timezone
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema
 from rest_framework.mixins import DestroyModelMixin, ListModelMixin
@@ -87,7 +86,6 @@ class ShareLinkViewSet(ListModelMixin, DestroyModelMixin, ScopedViewSet):
 
     @extend_schema(responses={201: serializers.NewShareLinkSerializer})
     def create(self, request: Request) -> Response:
-        data = {"expires_at": timezone.now() + services.SHARE_LINK_LIFE} | validated(self.serializer_class, request)
-        link = ShareLink.objects.issue(**data)
+        link = ShareLink.objects.issue(**validated(self.serializer_class, request))
         link.url = f"{site(request)}/share/{link.secret}"
         return Response(serializers.NewShareLinkSerializer(link).data, status=201)

@@ -3,6 +3,7 @@
 import shutil
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from celery import shared_task
 from celery.signals import worker_shutting_down
@@ -49,11 +50,9 @@ def clear_scratch(**_: object) -> None:
     paths = list(settings.SCRATCH_DIR.iterdir())  # listed first, since a claim comes before its folder
     claims = Run.objects.filter(state=Run.State.RUNNING).values_list("claim", flat=True)
     for path in set(paths) - set(map(scratch_folder, claims)):
-        with suppress(FileNotFoundError):
-            if path.name.startswith("run-"):
-                shutil.rmtree(path, ignore_errors=True)
-            elif path.is_file() and time.time() - path.stat().st_mtime > STRAY_FILE_LIFE_S:
-                path.unlink()
+        with suppress(OSError):
+            if path.name.startswith("run-") or time.time() - path.stat().st_mtime > STRAY_FILE_LIFE_S:
+                (shutil.rmtree if path.is_dir() else Path.unlink)(path)
 
 
 @receiver(hourly)

@@ -3,6 +3,8 @@
 import django.db.models.functions.text
 from django.db import migrations, models
 
+import inventory.accounts.models
+
 
 class Migration(migrations.Migration):
     initial = True
@@ -62,7 +64,7 @@ class Migration(migrations.Migration):
                 ("digest", models.CharField(max_length=64, unique=True)),
                 ("prefix", models.CharField(help_text="How the secret begins, to tell it from others.", max_length=8)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
-                ("expires_at", models.DateTimeField(blank=True, null=True)),
+                ("expires_at", models.DateTimeField(default=inventory.accounts.models.end_of_a_new_link)),
                 ("name", models.CharField(blank=True, help_text="Whom the link is for.", max_length=200)),
             ],
             options={
