@@ -11,6 +11,7 @@ from processing.errors import InputError
 from processing.georeference.grids import WGS84, grid_for, reproject
 from processing.joining import NoMatch, TreeMap
 from processing.joining.comparison import Comparison, compare_lists
+from processing.joining.picture import draw_comparison
 from processing.joining.tree_lists import OVERRIDES, TreeList, read_tree_list
 
 MAP_SD_M = 2.0  # a table does not say how well it is placed; this only narrows the first search
@@ -52,9 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.pairs:
             _write_pairs(arguments.pairs, field, listed, mapped, comparison)
         if arguments.picture:
-            from processing.joining.picture import draw_comparison  # Matplotlib is slow to import
-
-            draw_comparison(comparison, field.dbh_cm, mapped, arguments.picture)
+            draw_comparison(comparison, field.dbh_cm, mapped).save(arguments.picture, "png")
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written: {error.strerror}.") from None
     warnings = [*field.warnings, *listed.warnings]

@@ -73,7 +73,8 @@ def _sample(model: Path, crs: str, xy: Array) -> Array:
         ):
             if raster.crs is None:
                 raise InputError(f"The elevation model {model.name} does not say which coordinate system it is in.")
-            place = np.array(~raster.transform * tuple(reproject(xy, crs, raster.crs.to_wkt()).T))[::-1].T
+            row_and_column = np.reshape(~raster.transform, (3, 3))[[1, 0]]
+            place = np.c_[reproject(xy, crs, raster.crs.to_wkt()), np.ones(len(xy))] @ row_and_column.T
             inside = ((place >= 0) & (place <= raster.shape)).all(axis=1)
             if not inside.any():
                 return np.full(len(xy), np.nan)

@@ -9,7 +9,7 @@ from processing.arrays import Array
 from processing.errors import StemmapError
 from processing.geometry.planar import as_complex, as_xy
 from processing.georeference.clock import plausible_delays
-from processing.georeference.placement import LEAST_MEMORY_S, Placement, fit_placement
+from processing.georeference.placement import LEAST_MEMORY_S, Placement, fit_placement, rough_fit
 from processing.georeference.shape import time_by_shape
 from processing.georeference.track import Track
 from processing.georeference.warp import SmoothField, Warp, fit_field
@@ -63,8 +63,10 @@ def _by_shape(path: Track, fixes: Track, trees: Array) -> Fit:
     if timed is None:
         raise Unplaceable("the GNSS track has no times in common with the log, and its shape is not that of the path")
     timed, placement = _place(path, timed)
-    # The pairing hides the error along the path, which is as large as the error across it.
-    fit = _finish(path, timed, placement, trees, placement.residual_m, WORST_SHAPE_RESIDUAL_M)
+    # The pairing hides the error along the path, so the residual is half the truth. It also makes the
+    # steps from fix to fix meaningless, so the plain fit is the better one here.
+    placement = replace(placement, motion=rough_fit(path.at(timed.times), timed.places)[0])
+    fit = _finish(path, timed, placement, trees, 2 * placement.residual_m, WORST_SHAPE_RESIDUAL_M)
     return replace(fit, quality=fit.quality | {"placed_by": "shape"})
 
 

@@ -32,7 +32,7 @@ class Placement:
 
 def fit_placement(times: Array, path: Array, fixes: Array) -> Placement:
     """Generalised least squares on complex places, the error being a Gauss-Markov process."""
-    motion, keep = _rough_fit(path, fixes)
+    motion, keep = rough_fit(path, fixes)
     times, path, fixes = times[keep], path[keep], fixes[keep]
     weights = np.ones(len(times))
     for _ in range(5):
@@ -56,7 +56,7 @@ def fit_placement(times: Array, path: Array, fixes: Array) -> Placement:
     return Placement(motion, complex(middle), float(shift_sd), float(turn_sd), float(np.sqrt(residual)))
 
 
-def _rough_fit(path: Array, fixes: Array) -> tuple[PlanarMotion, Array]:
+def rough_fit(path: Array, fixes: Array) -> tuple[PlanarMotion, Array]:
     """A fit that fixes kilometres off cannot sway, and which fixes are not wild."""
     spread = np.abs(fixes - complex(np.median(fixes.real), np.median(fixes.imag)))
     weights = 1.0 * (spread <= WILD * np.median(spread) + np.abs(path - path.mean()).max())

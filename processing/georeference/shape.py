@@ -1,15 +1,19 @@
 """Pairing fixes that have no usable times with places on the path, by shape and order alone."""
 
+from operator import itemgetter
+
 import numpy as np
 
 from processing.arrays import Array
-from processing.geometry.planar import PlanarMotion, as_complex, as_xy
+from processing.geometry.planar import as_complex, as_xy
+from processing.georeference.placement import rough_fit
 from processing.georeference.track import Track
 
 MOST_FIXES = 300  # the pairing costs fixes times places, and more add nothing against errors of metres
 PLACES = 600
 FAR_M = 8.0  # a fix further from the path than this is a burst, and costs no more
-LEAST_COVER = 0.8  # of the path's length; a track of only a part could lie anywhere along a straight road
+MOST_ROUNDS = 12
+LEAST_COVER = 0.85  # of the fixes and of the path; a track of only a part could lie anywhere along a straight road
 
 
 def time_by_shape(path: Track, fixes: Track) -> Track | None:
@@ -21,26 +25,30 @@ def time_by_shape(path: Track, fixes: Track) -> Track | None:
     # A receiver logs either at a steady rate or at steady distances. Start from each, and keep the better end.
     by_time = np.searchsorted(times, np.linspace(times[0], times[-1], len(fixes.times))).clip(0, PLACES - 1)
     by_distance = np.linspace(0, PLACES - 1, len(fixes.times)).astype(int)
-    _, pairing = min((_settle(places, fixes.places, start) for start in (by_time, by_distance)), key=lambda end: end[0])
-    ends = np.percentile(pairing, (2, 98))
-    if ends[1] - ends[0] < LEAST_COVER * PLACES:
+    _, pairing, laid = min(
+        (_settle(places, fixes.places, start) for start in (by_time, by_distance)), key=itemgetter(0)
+    )
+    near = np.abs(fixes.places[:, None] - laid) < FAR_M
+    on_path = near[np.arange(len(pairing)), pairing]
+    if min(on_path.mean(), near.any(axis=0).mean()) < LEAST_COVER:
         return None
-    first = np.unique(times[pairing], return_index=True)[1]
-    return Track(times[pairing], fixes.places, fixes.heights)[first]
+    timed = Track(times[pairing], fixes.places, fixes.heights)[on_path]
+    return timed[np.unique(timed.times, return_index=True)[1]]
 
 
 def _travelled(places: Array) -> Array:
     return np.r_[0, np.cumsum(np.abs(np.diff(places)) + 1e-9)]
 
 
-def _settle(places: Array, fixes: Array, pairing: Array) -> tuple[float, Array]:
-    weights = np.ones(len(fixes))
-    for _ in range(15):
-        laid = as_complex(PlanarMotion.fit(as_xy(places[pairing]), as_xy(fixes), weights)(as_xy(places)))
+def _settle(places: Array, fixes: Array, pairing: Array) -> tuple[float, Array, Array]:
+    """Fits and pairs in turn. Returns the cost, the place of each fix, and the places as laid on the fixes."""
+    for _ in range(MOST_ROUNDS):
+        laid = as_complex(rough_fit(places[pairing], fixes)[0](as_xy(places)))
         costs = np.minimum(np.abs(fixes[:, None] - laid), FAR_M) ** 2
-        pairing = _in_order(costs)
-        weights = 1 / (1 + (np.abs(fixes - laid[pairing]) / FAR_M * 2) ** 2) ** 2
-    return float(costs[np.arange(len(fixes)), pairing].sum()), pairing
+        before, pairing = pairing, _in_order(costs)
+        if np.array_equal(before, pairing):
+            break
+    return float(costs[np.arange(len(fixes)), pairing].sum()), pairing, laid
 
 
 def _in_order(costs: Array) -> Array:

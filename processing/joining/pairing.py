@@ -27,7 +27,7 @@ GATE_SD = 4.0  # partners are within so many deviations of each other, but that 
 LIDAR_GATES_M, TAPE_GATES_M = (0.5, 1.0), (1.0, 2.0)
 UNLIKE = np.log(1.8)  # trees whose diameters differ by more than this ratio, after the slack, are not one
 ON_THE_SPOT_M = 0.25
-SIZE_SD = 0.12  # of the logarithm of that ratio
+SIZE_SD = 0.06  # of the logarithm of that ratio
 LEAST_AGREEMENT = 0.5
 OVERLAP_TREES, OVERLAP_SHARE = 30, 0.2  # placed maps that share this many trees and this share ought to match
 
@@ -131,7 +131,7 @@ def _grow(moving: TreeMap, fixed: TreeMap, pairs: Array, gates_m: tuple[float, f
         reach_m = GROWTH_M + 0.1 * np.ptp(paired, axis=0).max()
         reached = np.flatnonzero(cKDTree(paired).query(moving.xy)[0] < reach_m)
         laid, gate_m = warp(moving.xy), float(np.clip(GATE_SD * sd_m, *gates_m))
-        found = _partners(laid[reached], moving.dbh_cm[reached], fixed, gate_m)
+        found = _partners(laid[reached], moving.dbh_cm[reached], fixed, sd_m, gate_m)
         if len(found) < LEAST_TREES // 2:
             break
         pairs = np.c_[reached[found[:, 0]], found[:, 1]]
@@ -142,16 +142,23 @@ def _grow(moving: TreeMap, fixed: TreeMap, pairs: Array, gates_m: tuple[float, f
     return Match(pairs, warp, float(rms_m), float(len(pairs) / min(ours.sum(), theirs.sum())), 0.0)
 
 
-def _partners(xy: Array, dbh_cm: Array, fixed: TreeMap, gate_m: float) -> Array:
+def _partners(xy: Array, dbh_cm: Array, fixed: TreeMap, sd_m: float, gate_m: float) -> Array:
     """The cheapest one-to-one pairs within the gate. Diameters settle which of two close trees is which."""
     near = cKDTree(xy).sparse_distance_matrix(cKDTree(fixed.xy), gate_m, output_type="ndarray")
     unlike = np.nan_to_num(
         np.abs(np.log((dbh_cm[near["i"]] + SIZE_SLACK_CM) / (fixed.dbh_cm[near["j"]] + SIZE_SLACK_CM)))
     )
-    costs = 1 + (GATE_SD * near["v"] / gate_m) ** 2 + np.minimum(unlike / SIZE_SD, GATE_SD) ** 2
+    # Heavy tails and a cheap way out: else a row of close trees all shift by one, to find a partner for a missed tree.
+    sd_m = max(sd_m, gate_m / 10)
+    costs = 1 + _unlikeliness(near["v"] / sd_m) + _unlikeliness(unlike / SIZE_SD)
     # A gross error of diameter must show in a comparison, so a tree right on the spot is a partner all the same.
     allowed = (unlike < UNLIKE) | (near["v"] < ON_THE_SPOT_M)
     choices = sparse.csr_array((costs[allowed], (near["i"][allowed], near["j"][allowed])), shape=(len(xy), len(fixed)))
-    staying_single = sparse.eye_array(len(xy)) * (1 + 2 * GATE_SD**2)
+    staying_single = sparse.eye_array(len(xy)) * (1 + _unlikeliness(gate_m / sd_m) + _unlikeliness(2.0))
     rows, columns = min_weight_full_bipartite_matching(sparse.hstack([choices, staying_single], format="csr"))
     return np.c_[rows, columns][columns < len(fixed)].astype(int)
+
+
+def _unlikeliness(deviations: Array | float) -> Array:
+    """The negative log-likelihood under Student's distribution."""
+    return 3 * np.log1p(np.square(deviations) / 4)

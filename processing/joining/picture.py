@@ -1,52 +1,89 @@
 """A comparison at a glance: the two maps on each other, and the diameters against each other."""
 
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont
 
 from processing.arrays import Array
 from processing.joining.comparison import Comparison
 from processing.joining.maps import TreeMap
+from processing.survey.overview import FAINT, FELLED, FINE, INK, PATH
 
-BLUE, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#cc79a7", "#bbbbbb"  # told apart also by the colour-blind
-MARGIN_M = 3.0
-UNKNOWN_DBH_CM = 12.0
-
-
-def draw_comparison(comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap, path: Path) -> None:
-    figure = Figure(figsize=(10, 5.2), layout="constrained")
-    plan, scatter = figure.subplots(1, 2, width_ratios=(5, 4))
-    _draw_plan(plan, comparison, field_dbh_cm, mapped)
-    ours, theirs = field_dbh_cm[comparison.pairs[:, 0]], mapped.dbh_cm[comparison.pairs[:, 1]]
-    scatter.axline((0, 0), slope=1, color=GREY, zorder=0)
-    scatter.scatter(ours, theirs, s=14, color=BLUE)
-    top = 1.05 * np.nanmax(np.r_[ours, theirs, UNKNOWN_DBH_CM])
-    scatter.set(xlabel="DBH in the field, cm", ylabel="DBH in the map, cm", xlim=(0, top), ylim=(0, top), aspect=1)
-    if comparison.dbh_rmse_cm is not None:
-        scatter.set_title(f"Bias {comparison.dbh_bias_cm:+.1f} cm, RMSE {comparison.dbh_rmse_cm:.1f} cm")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(path, dpi=100, format="png")
+SIDE, BORDER = 460, 60  # pixels: of each square panel, and around it
+FOUND, UNCOUNTED = "#9ccbb4", "#d5d9d6"
+UNKNOWN_DBH_CM = 14.0
 
 
-def _draw_plan(axes: Axes, comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap) -> None:
-    middle = comparison.field_xy.mean(0)
+@dataclass(frozen=True)
+class _Panel:
+    """A square with the same scale on both axes."""
+
+    draw: ImageDraw.ImageDraw
+    left: int
+    low: float
+    high: float
+
+    def pixels(self, xy: Array) -> Array:
+        return FINE * ((xy - self.low) / (self.high - self.low) * (SIDE, -SIDE) + (self.left, BORDER + SIDE))
+
+    def write(self, x: float, y: float, text: str, anchor: str, size: int = 13) -> None:
+        self.draw.text((FINE * x, FINE * y), text, INK, ImageFont.load_default(FINE * size), anchor)
+
+    def frame(self, title: str, across: str, up: str) -> None:
+        self.draw.rectangle([FINE * v for v in (self.left, BORDER, self.left + SIDE, BORDER + SIDE)], outline=FAINT)
+        rough = (self.high - self.low) / 4
+        step = max(s for s in np.array([1, 2, 5]) * 10 ** np.floor(np.log10(rough)) if s <= rough)
+        for value in np.arange(np.ceil(self.low / step), self.high / step) * step:
+            x, y = self.pixels(np.array([value, value])) / FINE
+            self.write(x, BORDER + SIDE + 6, f"{value:g}", "mt")
+            self.write(self.left - 6, y, f"{value:g}", "rm")
+        self.write(self.left + SIDE / 2, 26, title, "ms", 18)
+        self.write(self.left + SIDE, BORDER + SIDE + 36, across, "rs")
+        self.write(self.left, BORDER - 8, up, "ls")
+
+    def circles(self, xy: Array, radii: Array, fill: str | None, outline: str | None) -> None:
+        shown = ((xy > self.low) & (xy < self.high)).all(axis=1)
+        for centre, radius in zip(self.pixels(xy[shown]).tolist(), radii[shown], strict=True):
+            self.draw.circle(centre, FINE * radius, fill, outline, FINE + 1)
+
+
+def draw_comparison(comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap) -> Image.Image:
+    page = Image.new("RGB", (FINE * (2 * SIDE + 5 * BORDER // 2), FINE * (SIDE + 5 * BORDER // 2)), "white")
+    draw = ImageDraw.Draw(page)
+    _draw_plan(draw, comparison, field_dbh_cm, mapped)
+    diameters = np.c_[field_dbh_cm[comparison.pairs[:, 0]], mapped.dbh_cm[comparison.pairs[:, 1]]]
+    panel = _Panel(draw, SIDE + 2 * BORDER, 0, 1.05 * np.nanmax(diameters, initial=UNKNOWN_DBH_CM))
+    bias, rmse = comparison.dbh_bias_cm, comparison.dbh_rmse_cm
+    title = "No diameters to compare" if rmse is None else f"Bias {bias:+.1f} cm, RMSE {rmse:.1f} cm"
+    panel.frame(title, "DBH in the field, cm", "DBH in the map, cm")
+    draw.line(panel.pixels(np.array([(0, 0), (panel.high, panel.high)])).ravel().tolist(), UNCOUNTED, FINE)
+    panel.circles(diameters, np.full(len(diameters), 3), FOUND, INK)
+    return page.reduce(FINE)
+
+
+def _draw_plan(draw: ImageDraw.ImageDraw, comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap) -> None:
+    middle = (comparison.field_xy.min(0) + comparison.field_xy.max(0)) / 2
     field, trees = comparison.field_xy - middle, mapped.xy - middle
-    ours, theirs = comparison.pairs.T
-    scale = min(0.3, 12 / np.ptp(field, axis=0).max())
-    field_sizes, sizes = (
-        4 + scale * np.nan_to_num(dbh, nan=UNKNOWN_DBH_CM) ** 2 for dbh in (field_dbh_cm, mapped.dbh_cm)
+    half = np.abs(field).max() + 2
+    panel, (ours, theirs) = _Panel(draw, BORDER, -half, half), comparison.pairs.T
+    title = f"{len(ours)} found, {len(comparison.missed)} missed, {len(comparison.false)} false"
+    panel.frame(title, "x from the plot's middle, m", "y, m")
+    field_radii, radii = (
+        1.5 + np.nan_to_num(dbh, nan=UNKNOWN_DBH_CM) * min(0.3, 5 / half) for dbh in (field_dbh_cm, mapped.dbh_cm)
     )
-    uncounted = np.setdiff1d(np.arange(len(trees)), np.r_[theirs, comparison.false])
-    for chosen, colour, label in ((theirs, BLUE, "Mapped, found"), (comparison.false, PURPLE, "Mapped, false"), (uncounted, GREY, "Not counted")):  # fmt: skip
-        axes.scatter(*trees[chosen].T, s=sizes[chosen], color=colour, alpha=0.6, linewidths=0, label=label)
-    for chosen, colour, name in ((ours, "black", "Field, found"), (comparison.missed, ORANGE, "Field, missed"), (comparison.outside, GREY, None)):  # fmt: skip
-        axes.scatter(*field[chosen].T, s=field_sizes[chosen], facecolors="none", edgecolors=colour, label=name)
-    axes.add_collection(
-        LineCollection(list(np.stack([field[ours], trees[theirs]], axis=1)), colors="black", linewidths=0.7)
-    )
-    (west, south), (east, north) = field.min(0) - MARGIN_M, field.max(0) + MARGIN_M
-    axes.set(xlim=(west, east), ylim=(south, north), aspect=1, xlabel="x from the plot's middle, m", ylabel="y, m")
-    axes.set_title(f"{len(ours)} found, {len(comparison.missed)} missed, {len(comparison.false)} false")
+    panel.circles(field[comparison.outside], field_radii[comparison.outside], None, UNCOUNTED)
+    layers = {
+        "Not counted": (trees, radii, UNCOUNTED, None),
+        "Mapped and found": (trees[theirs], radii[theirs], FOUND, None),
+        "Mapped, false": (trees[comparison.false], radii[comparison.false], PATH, None),
+        "In the field, found": (field[ours], field_radii[ours], None, INK),
+        "In the field, missed": (field[comparison.missed], field_radii[comparison.missed], None, FELLED),
+    }
+    for n, (name, (xy, sizes, fill, outline)) in enumerate(layers.items()):
+        panel.circles(xy, sizes, fill, outline)
+        x, y = BORDER + 6 + 170 * n, SIDE + 2 * BORDER + 6
+        draw.circle((FINE * x, FINE * y), 6 * FINE, fill, outline, FINE + 1)
+        panel.write(x + 12, y, name, "lm")
+    for ends in panel.pixels(np.stack([field[ours], trees[theirs]], axis=1)):
+        draw.line(ends.ravel().tolist(), INK, FINE)

@@ -106,7 +106,7 @@ class _Reader:
                 values = np.c_[self.table.numbers(first), self.table.numbers(second)]
                 known = values[np.isfinite(values).all(axis=1)]
                 # The plot's centre or size, repeated on every row, often has a better name than the tree's place.
-                if len(np.unique(known, axis=0)) > len(known) / 2:
+                if len(np.unique(known, axis=0)) > len(known) / 2 and np.ptp(known, axis=0).all():
                     return (
                         self._cartesian(first, second, values)
                         if roles[0] == "x"

@@ -24,6 +24,7 @@ LEAST_FRAMES = 3
 CENTRE_SD_M = 0.03  # for keyframes that do not tell
 FOLLOWING_SD_M = 0.08  # sets the gate within which a stem is the same as in the frames before
 TOLERANCE_M = 0.25
+RANGE_BIAS_SD = np.array([0.002, 0.03])  # a share of the range, and metres
 KNOT_M = 4.0
 # Drift over one metre, growing as a random walk: shifts along x, y and z, m, then turns about them, rad.
 DRIFT_SD = np.array([1.5e-3, 1.5e-3, 2e-3, 1e-4, 1e-4, 1e-4])
@@ -49,6 +50,7 @@ def correct_drift(
     sightings, stems = sightings[stems >= 0], stems[stems >= 0]
     if not len(stems):
         return odometry, {}
+    sightings = _without_range_bias(sightings, stems, start)
     advance(0.2)
     chain = _chain(keyframes, start, odometry.times)
     closed = close_loops(start, sightings, stems, np.zeros(len(times), int), TOLERANCE_M)
@@ -84,6 +86,21 @@ def _follow(sightings: Sightings, path: Trajectory) -> Array:
             for points, metre in zip(frames, metres, strict=True)
         ]
     )
+
+
+def _without_range_bias(sightings: Sightings, stems: Array, path: Trajectory) -> Sightings:
+    """Centres lie a little near or far, by the beam's width. Left in, a thousandth of that would rescale the map."""
+    rays = (sightings.placed(path) - path.positions[sightings.frames])[:, :2]
+    ranges = np.linalg.norm(rays, axis=1, keepdims=True).clip(1e-3)
+    errors, *causes = (
+        (values - means_by(stems, values)[stems]).ravel()
+        for values in (rays + path.positions[sightings.frames, :2], rays, rays / ranges)
+    )
+    design = np.column_stack(causes)
+    stretch, offset_m = np.linalg.solve(
+        design.T @ design + np.diag(RANGE_BIAS_SD**-2 * CENTRE_SD_M**2), design.T @ errors
+    )
+    return replace(sightings, points=(sightings.points * (1 - stretch - offset_m / ranges)).astype(np.float32))
 
 
 def _chain(frames: Sequence[StemFrame], path: Trajectory, dense_times: Array) -> Chain:

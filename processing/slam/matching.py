@@ -22,6 +22,7 @@ MOST_CELLS = 3000  # along a side of the grid of shifts
 LEAST_PAIRS = 4
 CERTAINTY = np.log(1e3)  # a match as good would turn up by chance in at most one search in a thousand
 RIVAL_SHARE = 0.6  # of the best match's evidence, at which another one makes it doubtful
+ECHO_M = 8.0  # wider than the rows of any plantation
 SIZE_RATIO = 1.35  # two diameters of one tree, by different means or years apart, are within this ratio
 SIZE_SLACK_CM = 8.0  # added to both first, since thin stems are off by centimetres too
 
@@ -61,10 +62,27 @@ def match_patterns(
     """
     if min(len(moving), len(fixed)) < LEAST_PAIRS:
         return Search(None)
-    middle = np.median(moving, axis=0)
-    sizes = [np.log(size + SIZE_SLACK_CM) for size in sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed)))]
-    judge = _Judge(moving, fixed, sizes[0], sizes[1], tolerance_m)
-    cells, tries = _branches(moving - middle, fixed - middle, sizes[0], sizes[1], tolerance_m, shift_m, turn)
+    ours, theirs = (np.log(size + SIZE_SLACK_CM) for size in sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed))))
+    found, needed = _explore(_Judge(moving, fixed, ours, theirs, tolerance_m), shift_m, turn)
+    best = max(found, key=lambda match: match.evidence, default=None)
+    if best is None or best.evidence < needed:
+        return Search(None)
+    taken = set(map(tuple, best.pairs))
+    rivals = [match for match in found if len(taken.intersection(map(tuple, match.pairs))) < len(match.pairs) / 4]
+    # Where rows only touch, the wrong match that overlaps most has no rival. But its trees also fit their own rows.
+    paired = best.pairs[:, 0]
+    echoes, echo_needed = _explore(_Judge(moving[paired], moving, ours[paired], ours, tolerance_m), ECHO_M, 0.0)
+    rivals += [e for e in echoes if e.evidence > echo_needed and np.mean(paired[e.pairs[:, 0]] == e.pairs[:, 1]) < 0.25]
+    doubt = min(max(RIVAL_SHARE * best.evidence, needed - CERTAINTY), best.evidence - CERTAINTY)
+    return Search(best, any(rival.evidence > doubt for rival in rivals))
+
+
+def _explore(judge: "_Judge", shift_m: float, turn: float) -> tuple[list[PatternMatch], float]:
+    """The matches in the most promising cells, and the evidence that one needs after so wide a search."""
+    middle, tolerance_m = np.median(judge.moving, axis=0), judge.tolerance_m
+    cells, tries = _branches(
+        judge.moving - middle, judge.fixed - middle, judge.moving_sizes, judge.fixed_sizes, tolerance_m, shift_m, turn
+    )
     needed = np.log(tries) + CERTAINTY
     found: list[PatternMatch] = []
     untried = np.ones(len(cells), bool)
@@ -81,23 +99,7 @@ def match_patterns(
         found += [match] if match else []
         for motion in (start, match.motion if match else start):
             untried &= judge.apart(motion, cells[:, 1], shifts) > 2 * tolerance_m
-    best = max(found, key=lambda match: match.evidence, default=None)
-    if best is None or best.evidence < needed:
-        return Search(None)
-    taken = set(map(tuple, best.pairs))
-    rivals = [match for match in found if len(taken.intersection(map(tuple, match.pairs))) < len(match.pairs) / 4]
-    doubt = min(max(RIVAL_SHARE * best.evidence, np.log(tries)), best.evidence - CERTAINTY)
-    return Search(best, any(rival.evidence > doubt for rival in rivals))
-
-
-def mutual_pairs(a: Array, b: Array, within_m: float) -> Array:
-    """(k, 2) indexes of the points of `a` and `b` that are each other's nearest."""
-    if not len(a) or not len(b):
-        return np.empty((0, 2), int)
-    distances, nearest = cKDTree(b).query(a, distance_upper_bound=within_m)
-    near = np.flatnonzero(np.isfinite(distances))
-    mutual = near[cKDTree(a).query(b[nearest[near]])[1] == near]
-    return np.c_[mutual, nearest[mutual]]
+    return found, float(needed)
 
 
 def _branches(

@@ -11,6 +11,7 @@ from processing.geometry.trajectory import Trajectory
 from processing.logs.records import StemFrame
 from processing.progress import Advance, unreported
 from processing.slam.association import LEAST_SIGHTINGS, renumber
+from processing.slam.felling import felling_times
 from processing.slam.graph import Chain, corrected_path
 from processing.slam.loops import close_loops
 from processing.slam.quality import LOW_AGREEMENT, map_quality
@@ -27,6 +28,7 @@ BREAK_SD = 1e3
 LEVEL_SD = 0.3  # rad: a rig is level on average, which says little and is counted once a metre
 PRIOR_UP_SD = 0.03
 PRIOR_SLACK_S = 1.0  # a prior must span the frames to within this
+SAME_INSTANT_S = 0.01
 LONG_BLIND_M = 15.0
 DIAMETER_FLOOR = 0.1  # share of a diameter that stays uncertain however often it is seen: its height is unknown
 LEAST_EXPLAINED = 0.5  # share of the sightings; with less, the "stems" are chance meetings of noise
@@ -65,14 +67,16 @@ def map_stem_frames(frames: Iterable[StemFrame], prior: Trajectory | None, advan
         "centre_bias_of_radius": round(mapped.noise.inset, 2),
     }
     warnings += _warnings(times, tracked, metres, quality)
-    if prior:
-        dense = np.union1d(
-            path.times, prior.times[(prior.times > path.times[0]) & (prior.times < path.times[-1])].round(6)
-        )
-        path = corrected_path(prior.at(dense), prior.at(path.times), path)
-    return Survey(
-        _trees(mapped.centres, stems, seen.diameters), trajectory=path, quality=quality, warnings=tuple(warnings)
-    )
+    trees = _trees(mapped.centres, stems, seen.diameters, felling_times(path, metres, seen, stems, mapped.centres))
+    return Survey(trees, trajectory=_filled(path, prior) if prior else path, quality=quality, warnings=tuple(warnings))
+
+
+def _filled(path: Trajectory, prior: Trajectory) -> Trajectory:
+    """The path with the prior's poses between its own, as where there were no stems to make a frame."""
+    between = prior.times[(prior.times > path.times[0]) & (prior.times < path.times[-1])]
+    after = np.searchsorted(path.times, between)
+    distinct = np.minimum(path.times[after] - between, between - path.times[after - 1]) > SAME_INSTANT_S
+    return corrected_path(prior.at(np.union1d(path.times, between[distinct])), prior.at(path.times), path)
 
 
 def _closed_map(tracked: Tracked, prior: Trajectory | None, advance: Advance) -> tuple[Tracked, StemMap, int]:
@@ -137,22 +141,21 @@ def _flattened(path: Trajectory) -> Trajectory:
     return Trajectory(path.times, path.positions * (1, 1, 0), Rotation.from_rotvec(headings))
 
 
-def _trees(centres: Array, stems: Array, diameters: Array) -> tuple[Tree, ...]:
+def _trees(centres: Array, stems: Array, diameters: Array, felled_at: Array) -> tuple[Tree, ...]:
     diameters_cm = np.where(diameters > 0, diameters * 100.0, np.nan)
     middles = medians_by(stems, diameters_cm, len(centres))
     spreads = 1.48 * medians_by(stems, np.abs(diameters_cm - middles[stems]), len(centres))
     counts = np.bincount(stems, np.isfinite(diameters_cm))
     sd = np.hypot(spreads / np.sqrt(counts.clip(1)), DIAMETER_FLOOR * middles)
-    return tuple(
-        Tree(
-            float(x),
-            float(y),
-            dbh_cm=float(dbh) if told else None,
-            dbh_sd_cm=float(dbh_sd) if told else None,
-            dbh_at_m=None,
-        )
-        for (x, y), dbh, dbh_sd, told in zip(centres, middles, sd, counts >= LEAST_SIGHTINGS, strict=True)
-    )
+    trees = []
+    for n, (x, y) in enumerate(centres.tolist()):
+        tree = Tree(x, y, dbh_at_m=None)
+        if counts[n] >= LEAST_SIGHTINGS:
+            tree = replace(tree, dbh_cm=float(middles[n]), dbh_sd_cm=float(sd[n]))
+        if np.isfinite(felled_at[n]):
+            tree = replace(tree, status="felled", felled_at=float(felled_at[n]))
+        trees.append(tree)
+    return tuple(trees)
 
 
 def _warnings(times: Array, tracked: Tracked, metres: Array, quality: dict[str, float]) -> list[str]:

@@ -10,7 +10,7 @@ from processing.geometry.trajectory import Trajectory
 from processing.geometry.turns import turn_between, turned
 from processing.progress import Advance
 from processing.slam.local_map import COUNT, LocalMap
-from processing.slam.matching import match_patterns
+from processing.slam.matching import LEAST_PAIRS, Search, match_patterns
 from processing.slam.sightings import SWAY_M, Sightings
 
 # How far off a centre may be until the map has shown better: so much, and so much for each metre of range.
@@ -19,6 +19,9 @@ ACCELERATION = 1.5  # m/s², with which a vehicle or a walker starts and stops
 TOP_SPEED = 10.0  # m/s
 TURN_RATE, TILT_RATE = 0.3, 0.1  # rad/s by which these rates may change between two frames
 SAFE_SHIFT_M = 0.8  # a guess that is less sure than this could lay a frame on the next row of a plantation
+WIDE = 15.0  # deviations of the guess that a search spans: enough to undo the whole of a step of the prior
+MOMENT_S = 1.1  # frames at one a second still follow each other this closely
+FOUND_SD_M, FOUND_TURN_SD = 0.2, 0.02  # what a search leaves for ICP to mend
 FEW_STEMS = 12  # with fewer, a drop in the share that match says little
 LEAST_MATCHED = 3
 PATIENCE_FRAMES = 10  # frames that find no place before the map is given up and a new piece begins
@@ -77,19 +80,19 @@ class _Tracker:
         self.map = LocalMap()
         self.last = self.before = 0  # the last two frames that found their place; the same at the start of a piece
         self.usual_share = 0.6  # of a frame's stems that match
-        self.piece, self.metre, self.milestone, self.blind_m = 0, 0.0, np.zeros(3), 0.0
+        self.piece, self.metre, self.milestone = 0, 0.0, np.zeros(3)
 
     def follow(self, frame: int, points: Array, sd: Array) -> Array | int:
         """Places a frame and returns the track of each point, or -1 if the frame finds no place."""
-        rotation, position, guess_sd = self._guess(frame)
-        laid = self._locate(points, sd, rotation, position, guess_sd) if len(self.map.stems) else None
+        seconds = self.times[frame] - self.times[self.last]
+        rotation, position, guess_sd = self._guess(frame, seconds)
+        laid = self._locate(points, sd, rotation, position, guess_sd, seconds) if len(self.map.stems) else None
         if laid:
             self.usual_share += 0.1 * (laid.matched / max(len(points), 1) - self.usual_share)
-            self.before, self.blind_m = self.last, 0.0
+            self.before = self.last
         elif self.prior or not len(self.map.stems):
             laid = self._lay(points, sd, rotation, position)
             self.blind[frame] = frame > 0
-            self.blind_m += float(np.linalg.norm(position - self.positions[self.last]))
             self.before = frame
             self.piece += frame > 0 and not self.prior
         elif frame - self.last > PATIENCE_FRAMES:
@@ -104,10 +107,9 @@ class _Tracker:
             self.metre, self.milestone = self.metre + gone, laid.position
         return self.map.add(laid.placed, laid.partners, self.metre)
 
-    def _guess(self, frame: int) -> tuple[Array, Array, Array]:
+    def _guess(self, frame: int, seconds: float) -> tuple[Array, Array, Array]:
         """The expected pose, and the deviations of its shift and of its turns about x, y and z."""
         rotation, position = self.rotations[self.last], self.positions[self.last]
-        seconds = self.times[frame] - self.times[self.last]
         tilt_sd = 0.005 + TILT_RATE * min(seconds, 2)
         if self.prior:
             rotations, positions = self.prior
@@ -115,7 +117,7 @@ class _Tracker:
             step = map_from_prior @ (positions[frame] - positions[self.last])
             turn = abs(turn_between(rotations[self.last], rotations[frame])[2])
             rotation, position = map_from_prior @ rotations[frame], position + step
-            shift_sd, turn_sd = prior_sd(float(np.linalg.norm(step)) + self.blind_m, turn)
+            shift_sd, turn_sd = prior_sd(float(np.linalg.norm(step)), turn)
         elif self.before == self.last:
             shift_sd, turn_sd = 0.05 + TOP_SPEED / 3 * seconds, 0.02 + 2 * TURN_RATE * seconds
         else:
@@ -128,36 +130,34 @@ class _Tracker:
         rise_sd, tilt_sd = (shift_sd, tilt_sd) if self.has_heights else (LEVEL, LEVEL)
         return rotation, position, np.array([shift_sd, shift_sd, rise_sd, tilt_sd, tilt_sd, turn_sd])
 
-    def _locate(self, points: Array, sd: Array, rotation: Array, position: Array, guess_sd: Array) -> _Laid | None:
+    def _locate(
+        self, points: Array, sd: Array, rotation: Array, position: Array, guess_sd: Array, seconds: float
+    ) -> _Laid | None:
         """By ICP where the guess is good, and by a search where it is not or where ICP disappoints."""
-        expected = self.usual_share * len(points)
-        laid = None
-        if guess_sd[0] < SAFE_SHIFT_M:
-            laid = self._lay(points, sd, *self.map.align(points, sd, rotation, position, guess_sd))
-            if laid.matched >= max(0.75 * expected, 1 if self.prior else LEAST_MATCHED):
-                return laid
-        if found := self._search(points, sd, rotation, position, guess_sd):
-            return found if laid is None or found.matched > laid.matched else laid
-        if laid is None:
-            return None
-        least = 0.5 * expected if len(points) >= FEW_STEMS else 1 if self.prior else LEAST_MATCHED
-        return laid if laid.matched >= least else None
+        expected, fewest = self.usual_share * len(points), 1 if self.prior else LEAST_MATCHED
+        near = self._lay(points, sd, *self.map.align(points, sd, rotation, position, guess_sd))
+        safe = guess_sd[0] < SAFE_SHIFT_M
+        if safe and near.matched >= max(0.75 * expected, fewest):
+            return near
+        search = self._search(points @ rotation.T + position, sd, position, guess_sd[0])
+        if match := search.trusted:
+            rotation = turned(rotation, 0.0, 0.0, match.motion.turn)
+            position = np.r_[match.motion(position[:2]), position[2]]
+            guess_sd = np.r_[FOUND_SD_M, FOUND_SD_M, guess_sd[2:5], FOUND_TURN_SD]
+            found = self._lay(points, sd, *self.map.align(points, sd, rotation, position, guess_sd))
+            return near if safe and near.matched >= found.matched else found
+        # Rows fit in many places. A moment after the last frame, a place right beside the guess is the one.
+        safe |= search.ambiguous and seconds <= MOMENT_S and np.linalg.norm(near.position - position) < SAFE_SHIFT_M
+        return near if safe and near.matched >= (0.5 * expected if len(points) >= FEW_STEMS else fewest) else None
 
-    def _search(self, points: Array, sd: Array, rotation: Array, position: Array, guess_sd: Array) -> _Laid | None:
+    def _search(self, guessed: Array, sd: Array, position: Array, shift_sd: float) -> Search:
+        if len(guessed) < LEAST_PAIRS:
+            return Search(None)
         stems = self.map.stems
         known = stems[stems[:, COUNT] >= min(2, stems[:, COUNT].max()), :2]
-        guessed = (points @ rotation.T + position)[:, :2]
-        if not len(guessed):
-            return None
         # The search turns about the middle of the stems, so a turn about the rig needs a shift as well.
-        arm = float(np.linalg.norm(np.median(guessed, axis=0) - position[:2]))
-        match = match_patterns(guessed, known, 3 * float(np.median(sd)), shift_m=2 + 4 * guess_sd[0] + 2 * arm).trusted
-        if match is None:
-            return None
-        rotation = turned(rotation, 0.0, 0.0, match.motion.turn)
-        position = np.r_[match.motion(position[:2]), position[2]]
-        guess_sd = np.r_[0.2, 0.2, guess_sd[2:5], 0.02]
-        return self._lay(points, sd, *self.map.align(points, sd, rotation, position, guess_sd))
+        arm = float(np.linalg.norm((np.median(guessed, axis=0) - position)[:2]))
+        return match_patterns(guessed[:, :2], known, 3 * float(np.median(sd)), shift_m=WIDE * shift_sd + 2 * arm)
 
     def _lay(self, points: Array, sd: Array, rotation: Array, position: Array) -> _Laid:
         placed = points @ rotation.T + position
