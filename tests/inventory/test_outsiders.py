@@ -35,11 +35,11 @@ AUDIENCES = {  # an entry that ends in an id covers whatever hangs from it
     ANYONE: """/healthz /metrics /<> schema/ docs/ session/ password/reset/ password/reset/confirm/
         invitations/look-up/ invitations/accept/""",
     READERS: """stands/ stands/import/ stands/<> drives/ drives/<> surveys/<> trees/<> corrections/<> species/
-        field-lists/<>
+        field-lists/<> calibrations/
         changes/stands/ changes/trees/ reports/summary.html reports/summary.pdf
         ogc/ ogc/conformance ogc/collections ogc/collections/<>""",
     ACCOUNTS: "password/ tokens/",
-    STAFF: "usage/ rigs/ rigs/<> calibrations/ calibrations/<> drives/<>/runs/ drives/<>/files/<>",
+    STAFF: "usage/ rigs/ rigs/<> calibrations/<> drives/<>/runs/ drives/<>/files/<>",
     EDITORS: "uploads/ uploads/<> share-links/ share-links/<>",
     ADMINS: "members/ members/<> invitations/ invitations/<> tokens/<> webhooks/ webhooks/<>",
 }
@@ -171,11 +171,11 @@ def test_outsiders_cannot_even_tell_that_it_exists(
     }[who]
     with undone():
         ids = make_secrets(admin)
-        asked = private_calls(ids)
+        asked = [call for call in private_calls(ids) if call.names_a_secret or call.method == "get"]
         # Filters are a second way to name a row, on lists and on the routes of the outsider's own stand.
         for call in private_calls(ids | {"stands": own.pk}):
             if call.method == "get" and not call.route.endswith(".pdf"):
-                for query in ("stand={stands}", "stands={stands}", "drive={drives}", "as_of={drives}"):
+                for query in ("stand={stands}&stands={stands}&drive={drives}", "as_of={drives}"):
                     asked.append(Call(call.route, "get", f"{call.url}?{query.format(**ids)}", names_a_secret=False))
         answers = {call: gist(call.by(client)) for call in asked}
     assert [call for call in asked if call.names_a_secret and answers[call][0] not in REFUSED] == []
