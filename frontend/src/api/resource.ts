@@ -1,0 +1,68 @@
+import { useEffect, useState } from "preact/hooks";
+import { get, writes, type ApiError } from "./client";
+
+export interface Resource<T> {
+  data: T | undefined;
+  error: ApiError | undefined;
+  /** True while `data` is still the answer to an earlier address. */
+  stale: boolean;
+  reload: () => void;
+}
+
+const POLL_MS = 1000;
+
+interface Options<T> {
+  /** Ask again every second for as long as this holds. */
+  pollWhile?: (data: T) => boolean;
+  load?: (path: string, signal: AbortSignal) => Promise<T>;
+}
+
+/** What the API has at `path`, fetched again after every write. The last answer stays until the next is there. */
+export function useResource<T>(path: string | null, { pollWhile, load = get }: Options<T> = {}): Resource<T> {
+  const [answer, setAnswer] = useState<{ path?: string; data?: T; error?: ApiError }>({});
+  const [round, setRound] = useState(0);
+  const reload = () => setRound((count) => count + 1);
+
+  useEffect(() => {
+    if (path === null) return setAnswer({});
+    const abort = new AbortController();
+    load(path, abort.signal).then(
+      (data) => abort.signal.aborted || setAnswer({ path, data }),
+      (error: ApiError) =>
+        abort.signal.aborted || setAnswer((last) => ({ path, error, data: last.path === path ? last.data : undefined })),
+    );
+    return () => abort.abort();
+  }, [path, round, writes.value]);
+
+  // Polling outlasts a lost link or a restart of the server.
+  const polling = answer.data !== undefined && pollWhile?.(answer.data) && (answer.error?.passing ?? true);
+  useEffect(() => {
+    if (!polling) return;
+    const timer = setTimeout(reload, POLL_MS);
+    return () => clearTimeout(timer);
+  }, [answer, polling]);
+
+  if (path === null) return { data: undefined, error: undefined, stale: false, reload };
+  return { data: answer.data, error: answer.error, stale: answer.path !== path, reload };
+}
+
+export interface Paged<T> {
+  count: number;
+  next: string | null;
+  results: T[];
+}
+
+async function everyPage<T>(path: string, signal: AbortSignal): Promise<T[]> {
+  const rows: T[] = [];
+  for (let next: string | null = path; next; ) {
+    const page: Paged<T> & { features?: T[] } = await get(next, signal);
+    rows.push(...(page.features ?? page.results));
+    next = page.next && path.replace(/\?.*/, "") + new URL(page.next).search;
+  }
+  return rows;
+}
+
+/** Every row of a paged list. */
+export function useList<T>(path: string | null, pollWhile?: (rows: T[]) => boolean): Resource<T[]> {
+  return useResource(path, { load: everyPage<T>, pollWhile });
+}

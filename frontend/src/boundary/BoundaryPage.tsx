@@ -1,0 +1,71 @@
+/** Draws a new stand's boundary, or edits an old one's. */
+import type { MultiPolygon } from "geojson";
+import { useMemo, useState } from "preact/hooks";
+import { useLocation } from "wouter-preact";
+import { write } from "../api/client";
+import type { Box, LonLat, Stand } from "../api/forest";
+import { useList } from "../api/resource";
+import { common } from "../locale/common";
+import { phrases } from "../locale/phrases";
+import { CoordinateFields } from "../map/CoordinateFields";
+import { boxAbout } from "../map/geometry";
+import { MapCanvas } from "../map/MapCanvas";
+import { MapPage } from "../map/MapPage";
+import { BaseMap } from "../map/Overlay";
+import { Heading } from "../shell/Page";
+import { boxOfStands, StandShapes } from "../stands/StandsMap";
+import { Loaded } from "../ui/feedback";
+import { Field, Form, type Entries } from "../ui/forms";
+import { BoundaryEditor } from "./BoundaryEditor";
+
+const VIEW_M = 200; // around a typed place: room for a stand of ordinary size
+
+const say = phrases({
+  newStand: ["New stand", "Uusi kuvio", "Nytt bestånd"],
+  boundary: ["Boundary", "Kuvion raja", "Gräns"],
+  optional: [
+    "Draw the boundary on the map. Without one, the stand is the area that its surveys cover.",
+    "Piirrä raja kartalle. Ilman rajaa kuvio on mittausten kattama alue.",
+    "Rita gränsen på kartan. Utan gräns är beståndet den yta som mätningarna täcker.",
+  ],
+  goTo: ["Go to coordinates", "Siirry koordinaatteihin", "Gå till koordinater"],
+});
+
+export function BoundaryPage({ id }: { id?: string }) {
+  const stands = useList<Stand>("stands/?page_size=1000");
+  return <Loaded from={stands}>{(all) => <Editing stands={all} stand={all.find((stand) => String(stand.id) === id)} />}</Loaded>;
+}
+
+function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
+  const [, navigate] = useLocation();
+  const others = useMemo(() => stands.filter((other) => other !== stand), [stands]);
+  const [frame, setFrame] = useState<Box | null>(() => boxOfStands(stand?.boundary ? [stand] : stands));
+  // Undefined until it is edited, so that saving a name alone does not fix a boundary that follows the surveys.
+  const [boundary, setBoundary] = useState<MultiPolygon | null>();
+  const back = stand ? `/stands/${stand.id}` : "/";
+
+  const save = async (form: Entries) => {
+    const body = { name: form.text("name"), boundary };
+    const saved = await (stand ? write<Stand>("PATCH", `stands/${stand.id}/`, body) : write<Stand>("POST", "stands/", body));
+    navigate(`/stands/${saved.id}`);
+  };
+  const map = (
+    <MapCanvas frame={frame}>
+      <BaseMap />
+      <StandShapes stands={others} />
+      <BoundaryEditor start={stand?.boundary ?? null} onChange={setBoundary} />
+    </MapCanvas>
+  );
+  return (
+    <MapPage map={map}>
+      <Heading title={stand ? say.boundary() : say.newStand()} back={[back, common.back()]} />
+      <Form submit={common.save()} onSubmit={save} onCancel={() => navigate(back)}>
+        <Field label={common.name()} name="name" defaultValue={stand?.name} required maxLength={200} hint={say.optional()} />
+      </Form>
+      <details>
+        <summary>{say.goTo()}</summary>
+        <CoordinateFields value={null} onChange={(place: LonLat) => setFrame(boxAbout(place, VIEW_M))} />
+      </details>
+    </MapPage>
+  );
+}

@@ -1,0 +1,96 @@
+/** Numbers, quantities and times as the reader writes them. Values come in, and go back out, metric. */
+import { phrases } from "./phrases";
+import { localeTag, units } from "./preferences";
+
+const say = phrases({
+  stems: ["stems", "kpl", "st"],
+  seconds: ["s", "s", "s"],
+  hours: ["h", "h", "tim"],
+  byte: ["B", "t", "B"],
+});
+
+export const UNKNOWN = "–";
+const FOOT_M = 0.3048;
+const ACRE_HA = 0.40468564224;
+const SHORT_TON_T = 0.90718474;
+
+interface Unit {
+  symbol: string;
+  decimals: number;
+  /** The size of this unit in the metric one. */
+  size: number;
+}
+
+function pair(symbol: string, decimals: number, usSymbol = symbol, usDecimals = decimals, size = 1) {
+  return { metric: { symbol, decimals, size: 1 }, us: { symbol: usSymbol, decimals: usDecimals, size } };
+}
+
+const QUANTITIES = {
+  diameter: pair("cm", 1, "in", 1, 2.54),
+  length: pair("m", 1, "ft", 1, FOOT_M),
+  area: pair("ha", 2, "ac", 2, ACRE_HA),
+  treeVolume: pair("m³", 3, "ft³", 1, FOOT_M ** 3),
+  volume: pair("m³", 0, "ft³", 0, FOOT_M ** 3),
+  volumePerArea: pair("m³/ha", 0, "ft³/ac", 0, FOOT_M ** 3 / ACRE_HA),
+  basalArea: pair("m²/ha", 1, "ft²/ac", 0, FOOT_M ** 2 / ACRE_HA),
+  stems: pair("stems/ha", 0, "stems/ac", 0, 1 / ACRE_HA),
+  treeMass: pair("kg", 0, "lb", 0, 0.45359237),
+  massPerArea: pair("t/ha", 1, "ton/ac", 1, SHORT_TON_T / ACRE_HA),
+  share: pair("%", 0, "%", 0),
+  angle: pair("°", 1),
+} satisfies Record<string, Record<string, Unit>>;
+
+export type Quantity = keyof typeof QUANTITIES;
+type Maybe = number | null | undefined;
+
+const unitOf = (kind: Quantity): Unit => QUANTITIES[kind][units.value];
+
+export const symbol = (kind: Quantity) => unitOf(kind).symbol.replace("stems", say.stems());
+export const toShown = (kind: Quantity, metric: number) => metric / unitOf(kind).size;
+export const toMetric = (kind: Quantity, shown: number) => shown * unitOf(kind).size;
+
+export function number(value: Maybe, decimals = 0): string {
+  if (value == null) return UNKNOWN;
+  return value.toLocaleString(localeTag(), { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+}
+
+/** The number alone, for tables and legends that name the unit once. */
+export function amount(kind: Quantity, value: Maybe, decimals = unitOf(kind).decimals): string {
+  return number(value == null ? null : toShown(kind, value), decimals);
+}
+
+export function quantity(kind: Quantity, value: Maybe, decimals?: number): string {
+  if (value == null) return UNKNOWN;
+  return `${amount(kind, value, decimals)}${kind === "angle" ? "" : "\u00a0"}${symbol(kind)}`;
+}
+
+export function plusMinus(kind: Quantity, value: Maybe, sd: Maybe): string {
+  if (value == null || !sd) return quantity(kind, value);
+  return `${amount(kind, value)}\u00a0±\u00a0${quantity(kind, margin(sd))}`;
+}
+
+export const signed = (kind: Quantity, value: Maybe) => `${value != null && value > 0 ? "+" : ""}${quantity(kind, value)}`;
+export const percent = (fraction: Maybe) => quantity("share", fraction == null ? null : fraction * 100);
+
+export function date(iso: string | null | undefined): string {
+  return iso ? new Date(iso).toLocaleDateString(localeTag(), { dateStyle: "medium" }) : UNKNOWN;
+}
+
+export function dateTime(iso: string | null | undefined): string {
+  return iso ? new Date(iso).toLocaleString(localeTag(), { dateStyle: "medium", timeStyle: "short" }) : UNKNOWN;
+}
+
+export function duration(seconds: number): string {
+  if (seconds < 90) return `${number(seconds)}\u00a0${say.seconds()}`;
+  if (seconds < 5400) return `${number(seconds / 60)}\u00a0min`;
+  return `${number(seconds / 3600, 1)}\u00a0${say.hours()}`;
+}
+
+export function fileSize(bytes: number): string {
+  const prefixes = ["", "k", "M", "G", "T"];
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), prefixes.length - 1);
+  return `${number(bytes / 1000 ** power, power > 1 ? 1 : 0)}\u00a0${prefixes[power]}${say.byte()}`;
+}
+
+/** Every ± on the pages is a 95 % interval, as in the report. The API gives standard deviations. */
+export const margin = (sd: Maybe) => (sd == null ? null : 1.96 * sd);

@@ -1,0 +1,150 @@
+/** The MapLibre map. What it shows is declared by its children. */
+import { Map as MapLibre, NavigationControl, ScaleControl, setWorkerUrl, type StyleSpecification } from "maplibre-gl";
+import workerUrl from "maplibre-gl/dist/maplibre-gl-worker.mjs?worker&url";
+import { createContext, type ComponentChildren } from "preact";
+import { useContext, useEffect, useRef, useState } from "preact/hooks";
+import { API, credentials } from "../api/client";
+import type { Box, LonLat } from "../api/forest";
+import { phrases } from "../locale/phrases";
+import { language, units } from "../locale/preferences";
+import { Notice } from "../ui/feedback";
+import { PAPER } from "./palette";
+import "maplibre-gl/dist/maplibre-gl.css";
+import "./map.css";
+
+setWorkerUrl(workerUrl);
+
+const say = phrases({
+  map: ["Map", "Kartta", "Karta"],
+  zoomIn: ["Zoom in", "Lähennä", "Zooma in"],
+  zoomOut: ["Zoom out", "Loitonna", "Zooma ut"],
+  north: ["Turn north up", "Käännä pohjoinen ylös", "Vrid norr uppåt"],
+  noWebGl: [
+    "This browser cannot draw the map, as WebGL is off. The figures and the report still work.",
+    "Selain ei voi piirtää karttaa, koska WebGL ei ole käytössä. Tunnusluvut ja raportti toimivat silti.",
+    "Webbläsaren kan inte rita kartan eftersom WebGL är avstängt. Siffrorna och rapporten fungerar ändå.",
+  ],
+});
+
+/** Every overlay, from the bottom up. Each has a hidden layer that keeps its place whenever it arrives. */
+// prettier-ignore
+export const OVERLAYS = [
+  "base", "stands", "coverage", "ground", "density", "contours", "boundary", "paths", "polygon", "trees", "marks",
+  "harvest", "labels",
+] as const;
+
+const STYLE: StyleSpecification = {
+  version: 8,
+  sources: {},
+  transition: { duration: 0 },
+  layers: [
+    { id: "paper", type: "background", paint: { "background-color": PAPER } },
+    ...OVERLAYS.map((id) => ({ id: `above-${id}`, type: "background", layout: { visibility: "none" } }) as const),
+  ],
+};
+
+const MapContext = createContext<MapLibre | null>(null);
+export const useMap = () => useContext(MapContext) as MapLibre;
+
+/** A map that is being taken down has no style left to tidy. */
+export const isAlive = (map: MapLibre) => Boolean(map.style);
+
+export interface Camera {
+  center: LonLat;
+  zoom: number;
+}
+
+interface Props {
+  /** Where to look. The map goes there again whenever it changes. */
+  frame: Box | null;
+  /** Where to start instead. */
+  camera?: Camera;
+  children?: ComponentChildren;
+}
+
+export function MapCanvas({ frame, camera, children }: Props) {
+  const container = useRef<HTMLDivElement>(null);
+  const [map, setMap] = useState<MapLibre | null>(null);
+  const [failed, setFailed] = useState(false);
+  const framed = useRef(String(frame));
+
+  useEffect(() => {
+    try {
+      const made = createMap(container.current as HTMLElement);
+      if (camera) made.jumpTo(camera);
+      else if (frame) showBox(made, frame);
+      made.once("style.load", () => setMap(made));
+      return () => made.remove();
+    } catch {
+      setFailed(true);
+    }
+  }, []);
+
+  useEffect(() => {
+    if (!map || !frame || framed.current === String(frame)) return;
+    framed.current = String(frame);
+    showBox(map, frame);
+  }, [map, String(frame)]);
+
+  return (
+    <div class="map">
+      <div class="map-canvas" ref={container} />
+      {failed && (
+        <div class="map-hint">
+          <Notice tone="warning">{say.noWebGl()}</Notice>
+        </div>
+      )}
+      {map && (
+        <MapContext.Provider value={map}>
+          <Instruments />
+          {children}
+        </MapContext.Provider>
+      )}
+    </div>
+  );
+}
+
+function createMap(container: HTMLElement): MapLibre {
+  const map = new MapLibre({
+    container,
+    style: STYLE,
+    center: [18, 62],
+    zoom: 3,
+    maxZoom: 24,
+    maxPitch: 0,
+    fadeDuration: 0,
+    attributionControl: { compact: false },
+    transformRequest: (url) => ({ url, headers: url.startsWith(location.origin + API) ? credentials() : {} }),
+  });
+  // The style sheet knows how much of the map lies under the panel.
+  const clearPanel = () =>
+    map.setPadding({ left: parseFloat(getComputedStyle(container).scrollPaddingLeft) || 0, top: 0, right: 0, bottom: 0 });
+  clearPanel();
+  map.on("resize", clearPanel);
+  map.on("dataloading", () => container.setAttribute("aria-busy", "true"));
+  map.on("idle", () => container.setAttribute("aria-busy", "false"));
+  return map;
+}
+
+export function showBox(map: MapLibre, box: Box) {
+  const { clientWidth, clientHeight } = map.getContainer();
+  map.fitBounds(box, { padding: Math.min(clientWidth, clientHeight) * 0.1, maxZoom: 20, animate: false });
+}
+
+/** Zoom, compass and scale bar, in the reader's language and units. */
+function Instruments() {
+  const map = useMap();
+  useEffect(() => {
+    Object.assign(map._locale, {
+      "NavigationControl.ZoomIn": say.zoomIn(),
+      "NavigationControl.ZoomOut": say.zoomOut(),
+      "NavigationControl.ResetBearing": say.north(),
+    });
+    map.getCanvas().setAttribute("aria-label", say.map());
+    const navigation = new NavigationControl();
+    const scale = new ScaleControl({ unit: units.value === "us" ? "imperial" : "metric" });
+    map.addControl(navigation, "bottom-right").addControl(scale, "bottom-left");
+    return () => isAlive(map) && map.removeControl(navigation).removeControl(scale);
+  }, [map, language.value, units.value]);
+  return null;
+}

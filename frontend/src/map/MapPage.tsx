@@ -1,0 +1,36 @@
+import type { ComponentChildren } from "preact";
+import { useRef, useState } from "preact/hooks";
+import { phrases } from "../locale/phrases";
+import "./panel.css";
+
+const say = phrases({
+  more: ["Show more", "Näytä lisää", "Visa mer"],
+  less: ["Show the map", "Näytä kartta", "Visa kartan"],
+});
+
+const SWIPE_PX = 24;
+
+/** A map that fills the screen, with a panel: beside it on a wide screen, a sheet to pull up on a phone. */
+export function MapPage({ map, children }: { map: ComponentChildren; children: ComponentChildren }) {
+  const [raised, setRaised] = useState(false);
+  const touchY = useRef(0);
+  const swipe = (event: TouchEvent) => {
+    const down = (event.changedTouches[0]?.clientY ?? 0) - touchY.current;
+    if (Math.abs(down) > SWIPE_PX) setRaised(down < 0);
+  };
+  return (
+    <main class="map-page">
+      <div class={raised ? "panel raised" : "panel"}>
+        <button
+          class="handle"
+          aria-label={raised ? say.less() : say.more()}
+          onClick={() => setRaised(!raised)}
+          onTouchStart={(event) => (touchY.current = event.touches[0]?.clientY ?? 0)}
+          onTouchEnd={swipe}
+        />
+        <div class="panel-body stack">{children}</div>
+      </div>
+      {map}
+    </main>
+  );
+}

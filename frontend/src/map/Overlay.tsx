@@ -1,0 +1,82 @@
+import type { GeoJSON } from "geojson";
+import type {
+  CanvasSourceSpecification,
+  GeoJSONSource,
+  LayerSpecification,
+  MapMouseEvent,
+  SourceSpecification,
+  VectorTileSource,
+} from "maplibre-gl";
+import { useEffect, useRef } from "preact/hooks";
+import { session } from "../account/session";
+import { isAlive, useMap, type OVERLAYS } from "./MapCanvas";
+
+type WithoutSource<T> = T extends unknown ? Omit<T, "source"> : never;
+export type Layer = WithoutSource<Exclude<LayerSpecification, { type: "background" }>>;
+
+interface Props {
+  id: (typeof OVERLAYS)[number];
+  layers: Layer[];
+}
+
+/** One source and its layers, kept in step with the props for as long as it is rendered. */
+export function Overlay({ id, source, layers }: Props & { source: SourceSpecification | CanvasSourceSpecification }) {
+  const map = useMap();
+  const content = "data" in source ? source.data : "canvas" in source ? source.canvas : "tiles" in source && source.tiles?.[0];
+  const shown = useRef(content);
+  // Data and tiles are swapped in place, without a blink. A picture cannot be.
+  const picture = source.type === "canvas" && source.canvas;
+
+  const removeLayers = () => {
+    for (const layer of map.getLayersOrder()) if (map.getLayer(layer)?.source === id) map.removeLayer(layer);
+  };
+
+  useEffect(() => {
+    map.addSource(id, source);
+    return () => {
+      if (!isAlive(map)) return;
+      removeLayers();
+      map.removeSource(id);
+    };
+  }, [map, picture]);
+
+  useEffect(() => {
+    removeLayers();
+    for (const layer of layers) map.addLayer({ ...layer, source: id } as LayerSpecification, `above-${id}`);
+  }, [map, picture, JSON.stringify(layers)]);
+
+  useEffect(() => {
+    if (shown.current === content) return;
+    shown.current = content;
+    if (source.type === "geojson") void map.getSource<GeoJSONSource>(id)?.setData(source.data);
+    if (source.type === "vector") map.getSource<VectorTileSource>(id)?.setTiles(source.tiles ?? []);
+  }, [content]);
+
+  return null;
+}
+
+export function Shapes({ data, ...overlay }: Props & { data: GeoJSON | null | undefined }) {
+  return data ? <Overlay {...overlay} source={{ type: "geojson", data, maxzoom: 20 }} /> : null;
+}
+
+const BASE_MAP_ZOOM = 18; // as far as the common tile services go
+
+/** The operator's base map, if there is one, toned down so that the trees stand out. */
+export function BaseMap() {
+  const base = session.value.base_map;
+  if (!base) return null;
+  return (
+    <Overlay
+      id="base"
+      source={{ type: "raster", tiles: [base.url], tileSize: 256, maxzoom: BASE_MAP_ZOOM, attribution: base.attribution }}
+      layers={[{ id: "base", type: "raster", paint: { "raster-opacity": 0.8, "raster-saturation": -0.3 } }]}
+    />
+  );
+}
+
+export function useMapEvent(type: "click" | "mousemove" | "mouseout", handler: (event: MapMouseEvent) => void) {
+  const map = useMap();
+  const latest = useRef(handler);
+  latest.current = handler;
+  useEffect(() => map.on(type, (event) => latest.current(event)).unsubscribe, [map, type]);
+}

@@ -1,0 +1,116 @@
+/** What a tree's colour means: one description feeds the map, the legend, the histogram and the 3D view. */
+import type { ExpressionSpecification } from "maplibre-gl";
+import type { Stand, Tree } from "../api/forest";
+import { common } from "../locale/common";
+import { margin, toMetric, toShown, type Quantity } from "../locale/format";
+import { phrases } from "../locale/phrases";
+import { speciesName } from "../locale/species";
+import { DOUBT, FELLED, GONE, GREENS, NEW, PURPLES, SPECIES, STANDING, UNKNOWN_GREY } from "./palette";
+
+const say = phrases({
+  certainty: ["Certainty", "Varmuus", "Säkerhet"],
+  margin: ["Diameter ±", "Läpimitta ±", "Diameter ±"],
+  birch: ["Birch", "Koivu", "Björk"],
+  other: ["Other", "Muu", "Annat"],
+});
+
+export interface Ramp {
+  title: string;
+  kind: Quantity;
+  /** Metric values, one to a colour. */
+  stops: number[];
+  colours: string[];
+}
+
+export interface Key {
+  name: string;
+  colour: string;
+  hollow?: boolean;
+}
+
+type Traits = Pick<Tree, "dbh_cm" | "dbh_sd_cm" | "height_m" | "species" | "status" | "new">;
+
+/** The same rule as a MapLibre expression and as a function, with what the legend shows of it. */
+export type Colouring = { expression: ExpressionSpecification; colourOf: (tree: Traits) => string } & ({ ramp: Ramp } | { title: string; keys: Key[] });
+
+export const COLOURINGS = {
+  dbh: common.dbh,
+  height: common.height,
+  species: common.species,
+  status: common.status,
+  certainty: say.certainty,
+};
+
+const ROUND_STEPS = [0.25, 0.5, 1, 2, 3, 4, 5, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1500];
+
+/** A ramp from zero to at least `top`, whose stops are round numbers in the reader's units. */
+export function rampTo(top: number, title: string, kind: Quantity, colours: string[]): Ramp {
+  const wanted = toShown(kind, top) / (colours.length - 1);
+  const step = ROUND_STEPS.find((round) => round >= wanted) ?? Math.ceil(wanted);
+  return { title, kind, colours, stops: colours.map((_, index) => toMetric(kind, index * step)) };
+}
+
+export function rampExpression({ stops, colours }: Ramp, property: string, factor = 1): ExpressionSpecification {
+  const pairs = stops.flatMap((stop, index) => [stop, colours[index] as string]);
+  const blend = ["interpolate", ["linear"], ["*", factor, ["get", property]], ...pairs] as ExpressionSpecification;
+  return ["case", ["has", property], blend, UNKNOWN_GREY];
+}
+
+export function rampColour({ stops, colours }: Ramp, value: number | null | undefined): string {
+  if (value == null) return UNKNOWN_GREY;
+  const place = Math.min(value / (stops[1] as number), colours.length - 1);
+  const channels = (index: number) => (colours[index] as string).match(/\w\w/g)?.map((hex) => parseInt(hex, 16)) ?? [];
+  const upper = channels(Math.ceil(place));
+  return `rgb(${channels(Math.floor(place)).map((low, i) => Math.round(low + ((upper[i] as number) - low) * (place % 1)))})`;
+}
+
+/** Few trees are more than half as thick again as the weighted mean. */
+export const dbhRamp = (stand: Stand) =>
+  rampTo(1.5 * (stand.summary?.weighted_mean_dbh_cm ?? 25), common.dbh(), "diameter", GREENS);
+
+export function speciesColour(name: string | null): string {
+  if (!name) return UNKNOWN_GREY;
+  if (name === "Pinus sylvestris") return SPECIES.pine;
+  if (name === "Picea abies") return SPECIES.spruce;
+  return name.startsWith("Betula") ? SPECIES.birch : SPECIES.other;
+}
+
+export function colouringBy(choice: string, stand: Stand, speciesPresent: string[]): Colouring {
+  const byRamp = (ramp: Ramp, property: "dbh_cm" | "dbh_sd_cm" | "height_m", factor = 1): Colouring => ({
+    ramp,
+    expression: rampExpression(ramp, property, factor),
+    colourOf: (tree) => rampColour(ramp, tree[property] && factor * tree[property]),
+  });
+  switch (choice) {
+    case "height":
+      return byRamp(rampTo(30, common.height(), "length", PURPLES), "height_m");
+    case "certainty":
+      return byRamp(rampTo(4, say.margin(), "diameter", DOUBT), "dbh_sd_cm", margin(1) as number);
+    case "species": {
+      const names = new Map<string, string>();
+      const shared: Record<string, string> = { [SPECIES.birch]: say.birch(), [SPECIES.other]: say.other() };
+      for (const name of speciesPresent) names.set(speciesColour(name), shared[speciesColour(name)] ?? speciesName(name));
+      const pairs = [...new Set(["", ...speciesPresent])].flatMap((name) => [name, speciesColour(name)]);
+      return {
+        title: common.species(),
+        colourOf: (tree) => speciesColour(tree.species),
+        keys: [...names].map(([colour, name]) => ({ name, colour })),
+        expression: ["match", ["to-string", ["get", "species"]], ...pairs, SPECIES.other] as unknown as ExpressionSpecification,
+      };
+    }
+    case "status":
+      return {
+        title: common.status(),
+        colourOf: (tree) => ({ felled: FELLED, gone: GONE, standing: tree.new ? NEW : STANDING })[tree.status],
+        keys: [
+          { name: common.standing(), colour: STANDING },
+          { name: common.new(), colour: NEW },
+          { name: common.felled(), colour: FELLED },
+          { name: common.gone(), colour: GONE },
+        ],
+        expression: ["match", ["get", "status"], "felled", FELLED, "gone", GONE, ["case", ["to-boolean", ["get", "new"]], NEW, STANDING]],
+      };
+    default:
+      return byRamp(dbhRamp(stand), "dbh_cm");
+  }
+}

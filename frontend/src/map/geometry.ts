@@ -1,0 +1,42 @@
+import type { Feature, FeatureCollection, Geometry, Position } from "geojson";
+import type { Box, LonLat } from "../api/forest";
+
+/** Of the sphere that web maps are drawn on. */
+export const EQUATOR_M = 40_075_016.686;
+const METRES_PER_DEGREE = EQUATOR_M / 360;
+
+export const radians = (degrees: number) => (degrees * Math.PI) / 180;
+
+/** Metres east and north of `origin`, good for drawing across a stand. */
+export function metresFrom(origin: LonLat, [lon = 0, lat = 0]: Position): [number, number] {
+  return [(lon - origin[0]) * METRES_PER_DEGREE * Math.cos(radians(origin[1])), (lat - origin[1]) * METRES_PER_DEGREE];
+}
+
+export function lonLatFrom(origin: LonLat, east: number, north: number): LonLat {
+  return [origin[0] + east / METRES_PER_DEGREE / Math.cos(radians(origin[1])), origin[1] + north / METRES_PER_DEGREE];
+}
+
+export const middle = ([west, south, east, north]: Box): LonLat => [(west + east) / 2, (south + north) / 2];
+
+export function boxAround(points: Position[]): Box | null {
+  const grow = (box: Box, [x = 0, y = 0]: Position): Box => [
+    Math.min(box[0], x),
+    Math.min(box[1], y),
+    Math.max(box[2], x),
+    Math.max(box[3], y),
+  ];
+  return points.length ? points.reduce(grow, [Infinity, Infinity, -Infinity, -Infinity]) : null;
+}
+
+export const cornersOf = ([west, south, east, north]: Box): LonLat[] => [
+  [west, south],
+  [east, south],
+  [east, north],
+  [west, north],
+];
+
+export const feature = (geometry: Geometry, properties: object = {}): Feature => ({ type: "Feature", geometry, properties });
+export const point = (coordinates: Position, properties?: object) => feature({ type: "Point", coordinates }, properties);
+export const collection = (features: Feature[]): FeatureCollection => ({ type: "FeatureCollection", features });
+
+export const boxAbout = (centre: LonLat, metres: number): Box => [...lonLatFrom(centre, -metres, -metres), ...lonLatFrom(centre, metres, metres)];

@@ -1,0 +1,94 @@
+/** Moves and turns a survey's trees until they lie where they stand. */
+import { useState } from "preact/hooks";
+import { useLocation } from "wouter-preact";
+import { request } from "../api/client";
+import type { LonLat, Stand, Stems, Survey } from "../api/forest";
+import { useResource } from "../api/resource";
+import { common } from "../locale/common";
+import { phrases } from "../locale/phrases";
+import { CoordinateFields } from "../map/CoordinateFields";
+import { boxAbout, metresFrom } from "../map/geometry";
+import { Keys } from "../map/Legend";
+import { MapCanvas } from "../map/MapCanvas";
+import { MapPage } from "../map/MapPage";
+import { BaseMap } from "../map/Overlay";
+import { CHOSEN, STANDING } from "../map/palette";
+import { Heading } from "../shell/Page";
+import { Loaded } from "../ui/feedback";
+import { Field, Form } from "../ui/forms";
+import { toast } from "../ui/toast";
+import { MovedSurvey, StandAround } from "./layers";
+
+const say = phrases({
+  title: ["Place the survey", "Sijoita mittaus", "Placera mätningen"],
+  how: [
+    "Click the map or type where the middle of the survey lies, then drag and turn it. If its trees match the stand's, it snaps to them.",
+    "Napsauta karttaa tai kirjoita mittauksen keskikohta, ja siirrä ja käännä sitä. Jos puut täsmäävät kuvion puihin, se kohdistuu niihin.",
+    "Klicka på kartan eller skriv var mätningens mitt ligger, och dra och vrid den sedan. Om träden stämmer med beståndets passas den in på dem.",
+  ],
+  turn: ["Turn clockwise (°)", "Kierto myötäpäivään (°)", "Vrid medurs (°)"],
+  slider: ["Turn", "Kierto", "Vridning"],
+  place: ["Place it here", "Sijoita tähän", "Placera här"],
+  placed: ["The survey has been placed.", "Mittaus on sijoitettu.", "Mätningen har placerats."],
+  snapped: ["The survey snapped to the stand's trees.", "Mittaus kohdistui kuvion puihin.", "Mätningen passades in på beståndets träd."],
+  survey: ["This survey", "Tämä mittaus", "Den här mätningen"],
+  stand: ["The stand's trees", "Kuvion puut", "Beståndets träd"],
+});
+
+export function PlacingPage({ id, drive }: { id: string; drive: string }) {
+  const stand = useResource<Stand>(`stands/${id}/`);
+  const survey = useResource<Survey>(`surveys/${drive}/`);
+  const stems = useResource<Stems>(`stands/${id}/map/stems/?drive=${drive}`);
+  if (stand.data && survey.data && stems.data) return <Placing stand={stand.data} survey={survey.data} stems={stems.data} />;
+  const pending = [stand, survey].find((resource) => !resource.data) ?? stems;
+  return (
+    <main class="page narrow">
+      <Loaded<unknown> from={pending}>{() => null}</Loaded>
+    </main>
+  );
+}
+
+function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems: Stems }) {
+  const [, navigate] = useLocation();
+  const [place, setPlace] = useState<LonLat | null>(survey.placed ? survey.centre : stand.centroid);
+  const [clockwise, setClockwise] = useState(0);
+  const [lookAt, setLookAt] = useState(place);
+  const reach = Math.max(20, ...metresFrom(survey.centre, survey.bbox?.slice(2) ?? survey.centre));
+  const back = `/stands/${stand.id}`;
+
+  const goTo = (next: LonLat) => {
+    setPlace(next);
+    setLookAt(next);
+  };
+  const save = async () => {
+    const [lon, lat] = place as LonLat;
+    const placed = await request<Survey>("PUT", `surveys/${survey.id}/placement/`, { lon, lat, rotation_deg: -clockwise });
+    toast(placed.joined_by === "match" ? say.snapped() : say.placed());
+    navigate(back);
+  };
+  const turn = { min: -180, max: 180, step: 0.1, value: clockwise };
+  const setTurn = (event: Event) => setClockwise((event.currentTarget as HTMLInputElement).valueAsNumber || 0);
+  const beside = survey.apart && stand.placed;
+
+  const map = (
+    <MapCanvas frame={lookAt && boxAbout(lookAt, 1.4 * reach)}>
+      <BaseMap />
+      <StandAround stand={stand} withTrees={beside} />
+      <MovedSurvey stems={stems} pivot={survey.centre} place={place} clockwise={clockwise} onMove={place ? setPlace : goTo} />
+      <div class="legend">
+        <Keys keys={[{ name: say.survey(), colour: CHOSEN, hollow: true }, ...(beside ? [{ name: say.stand(), colour: STANDING }] : [])]} />
+      </div>
+    </MapCanvas>
+  );
+  return (
+    <MapPage map={map}>
+      <Heading title={say.title()} note={stand.name} back={[back, common.back()]} />
+      <Form submit={say.place()} onSubmit={save} onCancel={() => navigate(back)} disabled={!place}>
+        <p class="small">{say.how()}</p>
+        <Field label={say.turn()} type="number" {...turn} onChange={setTurn} />
+        <input type="range" aria-label={say.slider()} {...turn} onInput={setTurn} />
+        <CoordinateFields value={place} onChange={goTo} />
+      </Form>
+    </MapPage>
+  );
+}

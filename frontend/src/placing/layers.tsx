@@ -1,0 +1,64 @@
+import { Marker } from "maplibre-gl";
+import { useEffect, useMemo, useRef } from "preact/hooks";
+import type { LonLat, Stand, Stems } from "../api/forest";
+import { collection, lonLatFrom, metresFrom, point, radians } from "../map/geometry";
+import { useMap } from "../map/MapCanvas";
+import { Overlay, Shapes, useMapEvent } from "../map/Overlay";
+import { CHOSEN, STANDING } from "../map/palette";
+import { stemRadius, treeLayers, treeTiles } from "../map/treeLayers";
+import { Boundary } from "../stand/layers";
+
+/** What the survey is to be fitted to. */
+export function StandAround({ stand, withTrees }: { stand: Stand; withTrees: boolean }) {
+  const look = { latitude: stand.centroid?.[1] ?? 0, before: true, crowns: false, stumps: false, chosen: [] };
+  return (
+    <>
+      <Boundary stand={stand} />
+      {withTrees && <Overlay id="trees" source={treeTiles(stand.id, { v: stand.revision })} layers={treeLayers({ ...look, colour: ["to-color", STANDING] })} />}
+    </>
+  );
+}
+
+interface Props {
+  stems: Stems;
+  /** The survey's middle as it is drawn now, which goes to `place`. */
+  pivot: LonLat;
+  place: LonLat | null;
+  clockwise: number;
+  onMove: (place: LonLat) => void;
+}
+
+export function MovedSurvey({ stems, pivot, place, clockwise, onMove }: Props) {
+  useMapEvent("click", (event) => onMove(event.lngLat.wrap().toArray()));
+  const moved = useMemo(() => {
+    if (!place) return null;
+    const [cos, sin] = [Math.cos(radians(clockwise)), Math.sin(radians(clockwise))];
+    return collection(
+      stems.lon.map((lon, index) => {
+        const [east, north] = metresFrom(pivot, [lon, stems.lat[index] as number]);
+        return point(lonLatFrom(place, east * cos + north * sin, north * cos - east * sin), { dbh_cm: stems.dbh_cm[index] });
+      }),
+    );
+  }, [stems, place, clockwise]);
+  if (!place) return null;
+  const paint = { "circle-opacity": 0, "circle-radius": stemRadius(place[1], 1), "circle-stroke-color": CHOSEN, "circle-stroke-width": 1.5 };
+  return (
+    <>
+      <Shapes id="marks" data={moved} layers={[{ id: "moved", type: "circle", paint }]} />
+      <Handle place={place} onMove={onMove} />
+    </>
+  );
+}
+
+function Handle({ place, onMove }: { place: LonLat; onMove: Props["onMove"] }) {
+  const map = useMap();
+  const marker = useRef<Marker>();
+  useEffect(() => {
+    const made = new Marker({ color: CHOSEN, draggable: true }).setLngLat(place).addTo(map);
+    made.on("drag", () => onMove(made.getLngLat().wrap().toArray()));
+    marker.current = made;
+    return () => made.remove();
+  }, [map]);
+  useEffect(() => void marker.current?.setLngLat(place), [place]);
+  return null;
+}

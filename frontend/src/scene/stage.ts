@@ -1,0 +1,109 @@
+import { Box3, DirectionalLight, HemisphereLight, Mesh, PerspectiveCamera, Raycaster, Scene, Sphere, Vector2, WebGLRenderer, type Group, type Material } from "three";
+import { OrbitControls } from "three/addons/controls/OrbitControls.js";
+
+const KEY_TURN = 0.12; // radians to a press
+const CLICK_PX = 4; // a pointer that moved farther was turning the view
+
+/** Camera, light and controls around one group of objects, with z up. */
+export class Stage {
+  private readonly renderer: WebGLRenderer;
+  private readonly scene = new Scene();
+  private readonly camera = new PerspectiveCamera(35, 1, 0.5, 20_000);
+  private readonly controls: OrbitControls;
+  private readonly sizes = new ResizeObserver(() => this.resize());
+  private shown?: Group;
+  private frame = 0;
+
+  constructor(
+    private readonly canvas: HTMLCanvasElement,
+    onPick: (tree: number | undefined) => void,
+  ) {
+    this.renderer = new WebGLRenderer({ canvas, antialias: true, alpha: true });
+    this.renderer.setPixelRatio(Math.min(devicePixelRatio, 2));
+    this.camera.up.set(0, 0, 1);
+    const sky = new HemisphereLight("#ffffff", "#8d9878", 1.9);
+    const sun = new DirectionalLight("#fff6e0", 1.5);
+    sky.position.set(0, 0, 1);
+    sun.position.set(-1, -0.4, 0.8);
+    this.scene.add(sky, sun);
+
+    this.controls = new OrbitControls(this.camera, canvas);
+    Object.assign(this.controls, { maxPolarAngle: Math.PI / 2, screenSpacePanning: false, zoomToCursor: true });
+    this.controls.addEventListener("change", () => this.draw());
+    this.sizes.observe(canvas);
+
+    const pressed = new Vector2();
+    canvas.onpointerdown = (event) => pressed.set(event.offsetX, event.offsetY);
+    canvas.onclick = ({ offsetX, offsetY }) => pressed.distanceTo(new Vector2(offsetX, offsetY)) < CLICK_PX && onPick(this.treeAt(offsetX, offsetY));
+    canvas.onkeydown = (event) => this.steer(event.key);
+  }
+
+  show(forest: Group) {
+    if (this.shown) this.clear();
+    else this.aimAt(forest);
+    this.scene.add((this.shown = forest));
+    this.draw();
+  }
+
+  dispose() {
+    cancelAnimationFrame(this.frame);
+    this.sizes.disconnect();
+    this.controls.dispose();
+    this.clear();
+    this.renderer.dispose();
+  }
+
+  private clear() {
+    for (const mesh of (this.shown?.removeFromParent().children ?? []) as Mesh[]) {
+      mesh.geometry.dispose();
+      (mesh.material as Material).dispose();
+    }
+  }
+
+  /** How much of the canvas lies under the panel. */
+  private get hidden() {
+    return parseFloat(getComputedStyle(this.canvas).scrollPaddingLeft) || 0;
+  }
+
+  private aimAt(forest: Group) {
+    const { center, radius } = new Box3().setFromObject(forest).getBoundingSphere(new Sphere());
+    const narrowness = Math.max(1, (1.25 * this.canvas.clientHeight) / (this.canvas.clientWidth - this.hidden));
+    this.controls.target.copy(center);
+    this.camera.position.set(0.35, -0.8, 0.5).multiplyScalar(2.3 * narrowness * Math.max(radius, 10)).add(center);
+    this.controls.update();
+  }
+
+  private resize() {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    this.renderer.setSize(width, height, false);
+    this.camera.setViewOffset(width, height, -this.hidden / 2, 0, width, height);
+    this.draw();
+  }
+
+  private draw() {
+    cancelAnimationFrame(this.frame);
+    this.frame = requestAnimationFrame(() => {
+      this.renderer.render(this.scene, this.camera);
+      this.canvas.dataset.trees = String(this.shown?.userData.trees ?? 0);
+    });
+  }
+
+  private steer(key: string) {
+    const moves: Record<string, () => void> = {
+      ArrowLeft: () => this.controls.rotateLeft(KEY_TURN),
+      ArrowRight: () => this.controls.rotateLeft(-KEY_TURN),
+      ArrowUp: () => this.controls.rotateUp(KEY_TURN),
+      ArrowDown: () => this.controls.rotateUp(-KEY_TURN),
+      "+": () => this.controls.dollyIn(0.8),
+      "-": () => this.controls.dollyOut(0.8),
+    };
+    moves[key]?.();
+  }
+
+  private treeAt(x: number, y: number): number | undefined {
+    const ray = new Raycaster();
+    ray.setFromCamera(new Vector2((2 * x) / this.canvas.clientWidth - 1, 1 - (2 * y) / this.canvas.clientHeight), this.camera);
+    const hit = ray.intersectObjects(this.shown?.children.filter((mesh) => mesh.userData.ids) ?? [])[0];
+    return hit?.object.userData.ids[hit.instanceId as number];
+  }
+}

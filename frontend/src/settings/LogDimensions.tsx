@@ -1,0 +1,86 @@
+import { write } from "../api/client";
+import type { LogRules, Stand } from "../api/forest";
+import { common } from "../locale/common";
+import { amount, symbol, toMetric } from "../locale/format";
+import { phraseFor, phrases } from "../locale/phrases";
+import { units } from "../locale/preferences";
+import { Section } from "../ui/data";
+import { Field, Form, QuantityField, type Entries } from "../ui/forms";
+import { attempt, toast } from "../ui/toast";
+
+const ASSORTMENTS = ["sawlog", "pulpwood"] as const;
+
+const say = phrases({
+  title: ["Log dimensions", "Puutavaran mitat", "Virkesdimensioner"],
+  about: [
+    "Your buyer's least top diameters, over bark, and the lengths allowed, with spaces between them.",
+    "Ostajan vähimmäislatvaläpimitat kuoren päältä ja sallitut pituudet välilyönnein eroteltuina.",
+    "Köparens minsta toppdiametrar på bark och tillåtna längder, åtskilda med mellanslag.",
+  ],
+  top: ["{assortment}, top", "{assortment}, latva", "{assortment}, topp"],
+  lengths: ["{assortment}, lengths ({unit})", "{assortment}, pituudet ({unit})", "{assortment}, längder ({unit})"],
+  notLengths: ["“{text}” is not a list of lengths.", "”{text}” ei ole pituuksien luettelo.", "”{text}” är inte en lista med längder."],
+  reset: ["Back to the region's own", "Palauta alueen oletukset", "Återgå till regionens förval"],
+});
+
+const groups = phrases({
+  pine: ["Pine", "Mänty", "Tall"],
+  spruce: ["Spruce", "Kuusi", "Gran"],
+  birch: ["Birch", "Koivu", "Björk"],
+  other: ["Other species", "Muut puulajit", "Övriga trädslag"],
+});
+
+const written = (lengths: number[]) => lengths.map((metres) => amount("length", metres, 2).replace(/0$/, "")).join(" ");
+
+function lengthsIn(text: string): number[] {
+  const lengths = text.trim().split(/[,;]?\s+|;/).map((word) => toMetric("length", Number(word.replace(",", "."))));
+  if (!lengths.every((metres) => metres > 0)) throw new Error(say.notLengths({ text }));
+  return lengths;
+}
+
+/** Only what the user changed is stored, so the rest goes on following the region. */
+function overridesIn(form: Entries, group: string, rules: LogRules): Partial<LogRules> {
+  const changed: Partial<LogRules> = {};
+  for (const assortment of ASSORTMENTS) {
+    const top = form.quantity(`${group}.${assortment}.top`, "diameter") as number;
+    const lengths = form.text(`${group}.${assortment}.lengths`);
+    if (top !== rules[`${assortment}_top_cm`]) changed[`${assortment}_top_cm`] = top;
+    if (lengths !== written(rules[`${assortment}_lengths_m`])) changed[`${assortment}_lengths_m`] = lengthsIn(lengths);
+  }
+  return changed;
+}
+
+export function LogDimensions({ stand }: { stand: Stand }) {
+  const store = (log_dimensions: Stand["log_dimensions"]) => write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(common.saved()));
+  const save = async (form: Entries) => {
+    const all = Object.entries(stand.log_rules).map(([group, rules]) => [group, { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) }] as const);
+    await store(Object.fromEntries(all.filter(([, rules]) => Object.keys(rules).length)));
+  };
+  const reset = Object.keys(stand.log_dimensions).length > 0 && (
+    <button class="link" onClick={() => attempt(() => store({}))}>
+      {say.reset()}
+    </button>
+  );
+  return (
+    <Section card title={say.title()} aside={reset}>
+      <p class="muted">{say.about()}</p>
+      <Form key={JSON.stringify(stand.log_rules) + units.value + written([0.5])} submit={common.save()} onSubmit={save}>
+        {Object.entries(stand.log_rules).map(([group, rules]) => (
+          <fieldset key={group}>
+            <legend>
+              <h3>{phraseFor(groups, group)}</h3>
+            </legend>
+            <div class="columns lopsided">
+              {ASSORTMENTS.map((kind) => (
+                <>
+                  <QuantityField label={say.top({ assortment: common[kind]() })} name={`${group}.${kind}.top`} kind="diameter" metric={rules[`${kind}_top_cm`]} min={0} required />
+                  <Field label={say.lengths({ assortment: common[kind](), unit: symbol("length") })} name={`${group}.${kind}.lengths`} defaultValue={written(rules[`${kind}_lengths_m`])} required />
+                </>
+              ))}
+            </div>
+          </fieldset>
+        ))}
+      </Form>
+    </Section>
+  );
+}

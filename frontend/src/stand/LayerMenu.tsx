@@ -1,0 +1,96 @@
+/** Choosing what the map shows, and the legend that explains it. */
+import { Layers } from "lucide-preact";
+import { session } from "../account/session";
+import type { Guide } from "../api/forest";
+import { common } from "../locale/common";
+import { quantity } from "../locale/format";
+import { optionsOf, phrases } from "../locale/phrases";
+import { COLOURINGS, type Colouring, type Key } from "../map/colouring";
+import { Keys, RampLegend } from "../map/Legend";
+import { CHOSEN, FELLED } from "../map/palette";
+import { contourInterval, type Relief } from "../map/relief";
+import { Popover } from "../ui/buttons";
+import { Check, Select } from "../ui/forms";
+import { densityRamp, MACHINE } from "./layers";
+import { look, type LayerName, type View } from "./view";
+
+const say = phrases({
+  layers: ["Colours and layers", "Värit ja tasot", "Färger och lager"],
+  colour: ["Colour trees by", "Puiden väritys", "Färga träden efter"],
+  show: ["Show", "Näytä", "Visa"],
+  crowns: ["Crowns, sketched", "Latvukset, hahmoteltuina", "Kronor, skissade"],
+  stumps: ["Removed trees", "Poistetut puut", "Uttagna träd"],
+  paths: ["Path driven", "Ajoreitti", "Körväg"],
+  coverage: ["Area covered", "Mitattu alue", "Uppmätt yta"],
+  ground: ["Ground and contours", "Maasto ja korkeuskäyrät", "Mark och höjdkurvor"],
+  density: ["Basal area: dense and thin", "Pohjapinta-ala: tiheä ja harva", "Grundyta: tätt och glest"],
+  harvest: ["Harvester's stems", "Hakkuukoneen rungot", "Skördarens stammar"],
+  base: ["Base map", "Taustakartta", "Bakgrundskarta"],
+  contours: ["Contours every {interval}", "Käyräväli {interval}", "Ekvidistans {interval}"],
+  craneTip: ["Crane tip at felling", "Puomin kärki kaadossa", "Kranspets vid fällning"],
+  machine: ["Machine, not the tree", "Kone, ei puu", "Maskinen, inte trädet"],
+});
+
+interface Props {
+  view: View;
+  colouring: Colouring;
+  relief?: Relief;
+  guide?: Guide | null;
+  thinned: boolean;
+  placed: boolean;
+  harvested: boolean;
+}
+
+export function LayerMenu({ view, relief, thinned, placed, harvested }: Props) {
+  const offered: Record<LayerName, unknown> = {
+    crowns: true,
+    stumps: thinned,
+    paths: true,
+    coverage: true,
+    ground: relief,
+    density: true,
+    harvest: harvested && placed,
+    base: placed && session.value.base_map,
+  };
+  return (
+    <Popover icon={Layers} label={say.layers()}>
+      <Select
+        label={say.colour()}
+        options={optionsOf(COLOURINGS)}
+        value={view.params.colour}
+        onChange={(colour) => look({ colour })}
+      />
+      <fieldset>
+        <legend>{say.show()}</legend>
+        {(Object.keys(offered) as LayerName[]).map(
+          (layer) => Boolean(offered[layer]) && <Check key={layer} label={say[layer]()} checked={view.shows(layer)} onChange={() => view.toggle(layer)} />,
+        )}
+      </fieldset>
+    </Popover>
+  );
+}
+
+export function StandLegend({ view, colouring, relief, guide, thinned, harvested, surveyed }: Props & { surveyed: boolean }) {
+  const flat = !view.params.scene;
+  const keys: Key[] = [];
+  if (thinned && !view.before && view.shows("stumps") && view.params.colour !== "status") {
+    keys.push({ name: common.felled(), colour: FELLED, hollow: flat });
+  }
+  if (harvested && flat) keys.push({ name: say.craneTip(), colour: CHOSEN }, { name: say.machine(), colour: MACHINE, hollow: true });
+  return (
+    <div class="legend">
+      {surveyed &&
+        ("ramp" in colouring ? (
+          <RampLegend ramp={colouring.ramp} />
+        ) : (
+          <div>
+            <b>{colouring.title}</b>
+            <Keys keys={colouring.keys} />
+          </div>
+        ))}
+      {flat && surveyed && view.shows("density") && <RampLegend ramp={densityRamp(guide)} />}
+      {keys.length > 0 && <Keys keys={keys} />}
+      {flat && relief && view.shows("ground") && <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>}
+    </div>
+  );
+}

@@ -1,0 +1,56 @@
+import { Download, FileText, Ruler, Settings, Share2, Upload } from "lucide-preact";
+import { Link } from "wouter-preact";
+import { isCompany } from "../account/session";
+import { linkTo } from "../api/client";
+import { common } from "../locale/common";
+import { phrases } from "../locale/phrases";
+import { language, units } from "../locale/preferences";
+import { Button } from "../ui/buttons";
+import { openDialog } from "../ui/dialog";
+import { Exports } from "./Exports";
+import { ShareLinks } from "./ShareLinks";
+import type { View } from "./view";
+
+const say = phrases({
+  report: ["Report", "Raportti", "Rapport"],
+  export: ["Export", "Vie", "Exportera"],
+  share: ["Share", "Jaa", "Dela"],
+  accuracy: ["Accuracy", "Tarkkuus", "Noggrannhet"],
+});
+
+export function ReportLink({ view }: { view: View }) {
+  const { drive, as_of } = view.params;
+  const href = linkTo(`stands/${view.stand.id}/report.html`, { drive, as_of, lang: language.value, units: units.value });
+  return (
+    <a class="button primary" href={href} target="_blank">
+      <FileText /> {say.report()}
+    </a>
+  );
+}
+
+export function StandActions({ view }: { view: View }) {
+  const { stand } = view;
+  if (!stand.summary && !stand.can_edit) return null;
+  const iconLink = (href: string, name: string, Icon: typeof Upload) => (
+    <Link class="button icon" href={href} aria-label={name} title={name}>
+      <Icon />
+    </Link>
+  );
+  return (
+    <div class="row actions">
+      {stand.summary && (
+        <Button icon={Download} onClick={() => openDialog(say.export(), <Exports view={view} />)}>
+          {say.export()}
+        </Button>
+      )}
+      {stand.can_edit && (
+        <Button icon={Share2} onClick={() => openDialog(say.share(), <ShareLinks stand={stand} />)}>
+          {say.share()}
+        </Button>
+      )}
+      {stand.summary && isCompany.value && iconLink(`/stands/${stand.id}/accuracy`, say.accuracy(), Ruler)}
+      {stand.can_edit && iconLink(`/upload?stand=${stand.id}`, common.uploadDrive(), Upload)}
+      {stand.can_edit && iconLink(`/stands/${stand.id}/settings`, common.settings(), Settings)}
+    </div>
+  );
+}

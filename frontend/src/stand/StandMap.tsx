@@ -1,0 +1,117 @@
+import { Box as Cube, Lasso, Scan } from "lucide-preact";
+import { useEffect, useMemo } from "preact/hooks";
+import type { Outlines, Statistics } from "../api/forest";
+import { useResource } from "../api/resource";
+import type { Ground } from "../api/forest";
+import { AddTree } from "../corrections/AddTree";
+import { common } from "../locale/common";
+import { phrases } from "../locale/phrases";
+import { colouringBy } from "../map/colouring";
+import { middle } from "../map/geometry";
+import { MapCanvas, showBox, useMap } from "../map/MapCanvas";
+import { BaseMap } from "../map/Overlay";
+import { reliefOf } from "../map/relief";
+import { Button, Segments } from "../ui/buttons";
+import { Badge } from "../ui/feedback";
+import { lazy } from "../ui/lazy";
+import { AreaTool, ChosenArea } from "./AreaTool";
+import { Density, GroundLayers, HarvestLayer, OutlineLayers } from "./layers";
+import { LayerMenu, StandLegend } from "./LayerMenu";
+import { TreeLayer } from "./TreeLayer";
+import { look, numbersIn, type View } from "./view";
+
+const Scene = lazy(() => import("../scene/Scene").then((code) => code.Scene));
+
+const say = phrases({
+  phase: ["Thinning", "Harvennus", "Gallring"],
+  before: ["Before", "Ennen", "Före"],
+  after: ["After thinning", "Jälkeen", "Efter gallring"],
+  scene: ["3D view", "3D-näkymä", "3D-vy"],
+  area: ["Draw an area to measure", "Piirrä laskettava alue", "Rita ett område att mäta"],
+  whole: ["Show the whole stand", "Näytä koko kuvio", "Visa hela beståndet"],
+});
+
+interface Props {
+  view: View;
+  outlines?: Outlines;
+  /** The statistics without the filters. */
+  whole?: Statistics;
+  surveyed: boolean;
+  harvested: boolean;
+}
+
+export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) {
+  const { stand, params } = view;
+  const frame = params.drive ? (outlines?.bbox ?? null) : stand.bbox;
+  const placed = params.drive ? Boolean(outlines?.placed) : stand.placed || !surveyed;
+  const [lon = 0, lat = 0, zoom] = numbersIn(params.at);
+  const ground = useResource<Ground>(outlines?.has_ground ? view.path("map/ground/", { ...view.scope, as_of: null }) : null).data;
+  const relief = useMemo(() => ground && reliefOf(ground), [ground]);
+  const colouring = colouringBy(params.colour ?? "", stand, whole?.by_species.map((row) => row.species) ?? []);
+  const thinned = Boolean(whole?.thinning);
+  const flat = !params.scene;
+  const shown = { view, colouring, relief, thinned, placed, harvested, guide: whole?.guide };
+  const showHarvest = harvested && placed && (view.shows("harvest") || params.tab === "harvester" || !surveyed);
+
+  return (
+    <MapCanvas frame={frame} camera={zoom === undefined || Math.abs(lat) > 90 ? undefined : { center: [lon, lat], zoom }}>
+      <KeepCamera />
+      {placed && view.shows("base") && <BaseMap />}
+      <OutlineLayers view={view} outlines={outlines} placed={placed} />
+      {relief && view.shows("ground") && <GroundLayers relief={relief} />}
+      {surveyed && view.shows("density") && <Density view={view} guide={whole?.guide} />}
+      {surveyed && frame && <TreeLayer view={view} colouring={colouring} latitude={middle(frame)[1]} />}
+      {showHarvest && <HarvestLayer view={view} />}
+      <ChosenArea view={view} />
+      {flat && params.tool === "area" && <AreaTool />}
+      {flat && params.tool === "add" && view.editable && <AddTree view={view} />}
+      {!flat && outlines && frame && (
+        <div class="scene">
+          <Scene view={view} origin={middle(frame)} outlines={outlines} relief={relief} colouring={colouring} />
+        </div>
+      )}
+      <div class="map-switch">
+        {thinned && (
+          <Segments
+            label={say.phase()}
+            options={[
+              ["before", say.before()],
+              ["", say.after()],
+            ]}
+            value={view.before ? "before" : ""}
+            onChange={(phase) => look({ phase })}
+          />
+        )}
+        {outlines && !placed && <Badge tone="info">{common.unplaced()}</Badge>}
+      </div>
+      {surveyed && (
+        <div class="map-tools">
+          <LayerMenu {...shown} />
+          <Button icon={Cube} label={say.scene()} aria-pressed={!flat} onClick={() => look({ scene: flat ? "3d" : null, tool: null })} />
+          {flat && (
+            <Button icon={Lasso} label={say.area()} aria-pressed={params.tool === "area"} onClick={() => look({ tool: params.tool === "area" ? null : "area" })} />
+          )}
+          {flat && frame && <WholeStand frame={frame} />}
+        </div>
+      )}
+      {(surveyed || showHarvest) && <StandLegend {...shown} harvested={showHarvest} surveyed={surveyed} />}
+    </MapCanvas>
+  );
+}
+
+function WholeStand({ frame }: { frame: NonNullable<Outlines["bbox"]> }) {
+  const map = useMap();
+  return <Button icon={Scan} label={say.whole()} onClick={() => showBox(map, frame)} />;
+}
+
+function KeepCamera() {
+  const map = useMap();
+  useEffect(() => {
+    const page = location.pathname;
+    return map.on("moveend", () => {
+      const { lng, lat } = map.getCenter();
+      if (location.pathname === page) look({ at: `${lng.toFixed(7)},${lat.toFixed(7)},${map.getZoom().toFixed(2)}` });
+    }).unsubscribe;
+  }, [map]);
+  return null;
+}

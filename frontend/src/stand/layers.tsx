@@ -1,0 +1,135 @@
+/** What lies under and over the trees. */
+import type { Feature, FeatureCollection, Point } from "geojson";
+import { useEffect, useMemo } from "preact/hooks";
+import type { Guide, Outlines, Stand } from "../api/forest";
+import { useList, useResource } from "../api/resource";
+import { common } from "../locale/common";
+import { localeTag, units } from "../locale/preferences";
+import { rampExpression, rampTo, type Ramp } from "../map/colouring";
+import { boxAround, collection } from "../map/geometry";
+import { showBox, useMap } from "../map/MapCanvas";
+import { Overlay, Shapes } from "../map/Overlay";
+import { CHOSEN, CONTOUR, COVERED, DENSITY, FOREST, PAPER, PATH, STANDING } from "../map/palette";
+import { contourLines, shading, type Relief } from "../map/relief";
+import { FONT } from "../map/treeLayers";
+import type { View } from "./view";
+
+const ROUND = { "line-join": "round", "line-cap": "round" } as const;
+
+/** A boundary that only follows the surveys would repeat their coverage, and is not drawn. */
+export function Boundary({ stand }: { stand: Stand }) {
+  return (
+    <Shapes
+      id="boundary"
+      data={stand.boundary_source === "entered" ? stand.boundary : null}
+      layers={[
+        { id: "boundary-glow", type: "line", layout: ROUND, paint: { "line-color": "white", "line-width": 6, "line-opacity": 0.6 } },
+        { id: "boundary", type: "line", layout: ROUND, paint: { "line-color": FOREST, "line-width": 1.6 } },
+      ]}
+    />
+  );
+}
+
+export function OutlineLayers({ view, outlines, placed }: { view: View; outlines?: Outlines; placed: boolean }) {
+  return (
+    <>
+      {view.shows("coverage") && (
+        <Shapes
+          id="coverage"
+          data={outlines?.coverage}
+          layers={[
+            { id: "coverage", type: "fill", paint: { "fill-color": COVERED, "fill-opacity": 0.85 } },
+            { id: "coverage-edge", type: "line", layout: ROUND, paint: { "line-color": STANDING, "line-opacity": 0.3 } },
+          ]}
+        />
+      )}
+      {placed && <Boundary stand={view.stand} />}
+      {view.shows("paths") && (
+        <Shapes
+          id="paths"
+          data={outlines?.paths}
+          layers={[
+            { id: "path-bed", type: "line", layout: ROUND, paint: { "line-color": "#fffaf0", "line-width": 6, "line-opacity": 0.8 } },
+            { id: "paths", type: "line", layout: ROUND, paint: { "line-color": PATH, "line-width": 1.8 } },
+          ]}
+        />
+      )}
+    </>
+  );
+}
+
+export function GroundLayers({ relief }: { relief: Relief }) {
+  const canvas = useMemo(() => shading(relief), [relief]);
+  const lines = useMemo(() => contourLines(relief), [relief, units.value, localeTag()]);
+  return (
+    <>
+      <Overlay
+        id="ground"
+        source={{ type: "canvas", canvas, coordinates: relief.corners, animate: false }}
+        layers={[{ id: "ground", type: "raster", paint: { "raster-fade-duration": 0 } }]}
+      />
+      <Shapes
+        id="contours"
+        data={lines}
+        layers={[
+          { id: "contours", type: "line", layout: ROUND, paint: { "line-color": CONTOUR, "line-opacity": 0.4, "line-width": ["case", ["get", "major"], 1, 0.5] } },
+          {
+            id: "contour-heights",
+            type: "symbol",
+            filter: ["get", "major"],
+            layout: { "symbol-placement": "line", "symbol-spacing": 500, "text-field": ["get", "label"], "text-font": FONT, "text-size": 10 },
+            paint: { "text-color": CONTOUR, "text-halo-color": PAPER, "text-halo-width": 1 },
+          },
+        ]}
+      />
+    </>
+  );
+}
+
+/** Pale where the guide wants the stand to be, brown where it is thinner and teal where it is denser. */
+export function densityRamp(guide?: Guide | null): Ramp {
+  const wanted = guide ? (guide.leave_m2_ha + guide.thin_at_m2_ha) / 2 : 20;
+  const ramp = rampTo(2 * wanted, common.basalArea(), "basalArea", DENSITY);
+  return guide ? { ...ramp, stops: DENSITY.map((_, index) => (index * Math.round(wanted / 2))) } : ramp;
+}
+
+export function Density({ view, guide }: { view: View; guide?: Guide | null }) {
+  const cells = useResource<FeatureCollection>(view.path("map/basal-area/", { ...view.selection, phase: view.before ? "before" : view.params.status ? null : "after" }));
+  const colour = rampExpression(densityRamp(guide), "basal_area_m2_ha");
+  return (
+    <Shapes id="density" data={cells.data} layers={[{ id: "density", type: "fill", paint: { "fill-color": colour, "fill-opacity": 0.85, "fill-antialias": false } }]} />
+  );
+}
+
+export const MACHINE = "#555f6b";
+
+/** The harvester's own record. Where only the machine's position is known, that is drawn as a ring and not as a tree. */
+export function HarvestLayer({ view }: { view: View }) {
+  const map = useMap();
+  const stems = useList<Feature<Point | null>>(view.path("harvest/stems/", { page_size: 5000 })).data;
+  const located = useMemo(() => collection((stems ?? []).filter((stem): stem is Feature<Point> => stem.geometry !== null)), [stems]);
+  useEffect(() => {
+    const box = boxAround(located.features.map((stem) => (stem.geometry as Point).coordinates));
+    if (box && !view.stand.bbox && !view.params.at) showBox(map, box);
+  }, [located]);
+  const atTree: ["==", ["get", string], string] = ["==", ["get", "position_kind"], "crane_tip"];
+  return (
+    <Shapes
+      id="harvest"
+      data={located}
+      layers={[
+        {
+          id: "harvest",
+          type: "circle",
+          paint: {
+            "circle-radius": ["case", atTree, 3, 6],
+            "circle-color": CHOSEN,
+            "circle-opacity": ["case", atTree, 1, 0],
+            "circle-stroke-color": ["case", atTree, "white", MACHINE],
+            "circle-stroke-width": ["case", atTree, 1, 2],
+          },
+        },
+      ]}
+    />
+  );
+}

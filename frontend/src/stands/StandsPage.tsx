@@ -1,0 +1,132 @@
+import { FileText, FileUp, PenLine, SearchX, Trees, Upload } from "lucide-preact";
+import { useMemo, useState } from "preact/hooks";
+import { Link } from "wouter-preact";
+import { isEditor } from "../account/session";
+import { linkTo } from "../api/client";
+import type { Stand } from "../api/forest";
+import { useList } from "../api/resource";
+import { common } from "../locale/common";
+import { amount, quantity, symbol } from "../locale/format";
+import { phrases } from "../locale/phrases";
+import { language, units } from "../locale/preferences";
+import { MapPage } from "../map/MapPage";
+import { Heading } from "../shell/Page";
+import { judge } from "../stand/verdict";
+import { Badge, Empty, Loaded } from "../ui/feedback";
+import { Outline } from "./Outline";
+import { StandsMap } from "./StandsMap";
+import "./stands.css";
+
+const LISTED = 100; // more rows than this are found by searching, not by scrolling
+const MOST_IN_ADDRESS = 400; // servers refuse an address of more than about 4,000 characters
+
+const say = phrases({
+  search: ["Search stands", "Hae kuvioita", "Sök bestånd"],
+  draw: ["Draw", "Piirrä", "Rita"],
+  import: ["Import", "Tuo", "Importera"],
+  summary: ["Summary", "Yhteenveto", "Sammanställning"],
+  none: ["No stands yet", "Ei vielä kuvioita", "Inga bestånd ännu"],
+  noneEditor: [
+    "Upload a drive to see its trees on the map, or begin with your stands' boundaries.",
+    "Lähetä ajo, niin näet sen puut kartalla, tai aloita kuvioiden rajoista.",
+    "Ladda upp en körning för att se dess träd på kartan, eller börja med beståndens gränser.",
+  ],
+  noneViewer: ["The stands that are shared with you appear here.", "Sinulle jaetut kuviot näkyvät tässä.", "Bestånd som delas med dig visas här."],
+  noMatch: ["No stand matches", "Yksikään kuvio ei täsmää", "Inget bestånd matchar"],
+  notSurveyed: ["Not surveyed", "Ei mitattu", "Inte mätt"],
+  more: ["Search to see the other {count}.", "Hae nähdäksesi muut ({count}).", "Sök för att se övriga {count}."],
+});
+
+export function StandsPage() {
+  const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
+  const [search, setSearch] = useState("");
+  const [pointed, setPointed] = useState<number>();
+  const found = useMemo(() => {
+    const words = search.toLowerCase().split(/\s+/);
+    const matching = (stands.data ?? []).filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+    return matching.sort((a, b) => Number(!a.summary) - Number(!b.summary) || a.name.localeCompare(b.name, language.value, { numeric: true }));
+  }, [stands.data, search]);
+
+  const surveyed = found.filter((stand) => stand.summary).map((stand) => stand.id);
+  const summary = linkTo("reports/summary.html", { stands: search && surveyed.join(","), lang: language.value, units: units.value });
+  const area = found.reduce((sum, stand) => sum + (stand.area_ha ?? 0), 0);
+  return (
+    <MapPage map={stands.data && <StandsMap stands={found} pointed={pointed} onPoint={setPointed} />}>
+      <Heading
+        title={common.stands()}
+        note={found.length > 0 && `${common.standCount({ count: found.length })} · ${quantity("area", area)}`}
+        actions={
+          surveyed.length > 0 &&
+          (!search || surveyed.length <= MOST_IN_ADDRESS) && (
+            <a class="button" href={summary} target="_blank">
+              <FileText /> {say.summary()}
+            </a>
+          )
+        }
+      />
+      <Loaded from={stands}>
+        {(all) =>
+          all.length === 0 ? (
+            <NoStands />
+          ) : (
+            <>
+              <input type="search" aria-label={say.search()} placeholder={say.search()} onInput={(event) => setSearch(event.currentTarget.value)} />
+              {found.length === 0 && <Empty icon={SearchX} title={say.noMatch()} />}
+              <ul class="stands" onPointerLeave={() => setPointed(undefined)}>
+                {found.slice(0, LISTED).map((stand) => (
+                  <li key={stand.id} class={stand.id === pointed ? "pointed" : ""} onPointerEnter={() => setPointed(stand.id)}>
+                    <StandRow stand={stand} />
+                  </li>
+                ))}
+              </ul>
+              {found.length > LISTED && <p class="small">{say.more({ count: found.length - LISTED })}</p>}
+            </>
+          )
+        }
+      </Loaded>
+      {isEditor.value && (
+        <div class="row actions footer">
+          <Link class="button" href="/stands/new">
+            <PenLine /> {say.draw()}
+          </Link>
+          <Link class="button" href="/stands/import">
+            <FileUp /> {say.import()}
+          </Link>
+        </div>
+      )}
+    </MapPage>
+  );
+}
+
+function NoStands() {
+  return (
+    <Empty icon={Trees} title={say.none()} text={isEditor.value ? say.noneEditor() : say.noneViewer()}>
+      {isEditor.value && (
+        <Link class="button primary" href="/upload">
+          <Upload /> {common.uploadDrive()}
+        </Link>
+      )}
+    </Empty>
+  );
+}
+
+function StandRow({ stand }: { stand: Stand }) {
+  const { id, name, area_ha, summary, placed } = stand;
+  const verdict = summary && judge(summary.guide_verdict, summary.thinning, summary.too_strong);
+  const facts = [area_ha !== null && quantity("area", area_ha), summary ? common.treeCount({ count: summary.trees }) : say.notSurveyed()];
+  return (
+    <Link href={`/stands/${id}`}>
+      <Outline boundary={stand.boundary} surveyed={Boolean(summary)} />
+      <div class="grow">
+        <strong>{name}</strong>
+        <p class="small">{facts.filter(Boolean).join(" · ")}</p>
+        {summary && !placed && <Badge tone="info">{common.unplaced()}</Badge>} {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
+      </div>
+      {summary?.volume_m3_ha != null && (
+        <p class="volume">
+          <b>{amount("volumePerArea", summary.volume_m3_ha)}</b> <span class="small">{symbol("volumePerArea")}</span>
+        </p>
+      )}
+    </Link>
+  );
+}
