@@ -5,7 +5,6 @@ from typing import Any
 
 from django.utils.http import content_disposition_header
 from django.views.generic import TemplateView
-from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
@@ -17,15 +16,11 @@ from inventory.trees.selectors import StandView, stand_view
 NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]+')
 
 
-class AnyAccept(DefaultContentNegotiation):
-    def select_renderer(self, request: Request, renderers: list[Any], format_suffix: Any = None) -> tuple[Any, str]:
-        return renderers[0], renderers[0].media_type
-
-
 class OneFormatView(APIView):
     """The address decides the format, so the Accept header is no reason to refuse."""
 
-    content_negotiation_class = AnyAccept
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> tuple[object, str]:
+        return super().perform_content_negotiation(request, force=True)
 
 
 class ReferenceView(TemplateView):

@@ -1,5 +1,8 @@
 """The report's own HTML, laid out as a PDF."""
 
+import atexit
+import threading
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +23,23 @@ FONT_FACES = """
 """
 STYLESHEETS = [{"address": f"report:/{name}.css", "media": "all"} for name in ("report", "print")]
 
+_one_at_a_time = threading.Lock()  # Pango's font map is not safe for threads
+
 
 def render_pdf(html: str, units: str) -> bytes:
-    """The renderer can open the files above and nothing else: no other file, and no network."""
     import weasyprint  # takes a second, and needs Pango
+
+    with _one_at_a_time:
+        fetcher, fonts, font_faces = _equipment()
+        paper = weasyprint.CSS(string=f"@page {{ size: {PAPER[units]}; }}")
+        document = weasyprint.HTML(string=html, url_fetcher=fetcher)
+        return bytes(document.write_pdf(stylesheets=[font_faces, paper], font_config=fonts))
+
+
+@cache
+def _equipment() -> tuple[Any, Any, Any]:
+    """The renderer can open the files above and nothing else: no other file, and no network."""
+    from weasyprint import CSS
     from weasyprint.text.fonts import FontConfiguration
     from weasyprint.urls import URLFetcher, URLFetcherResponse
 
@@ -34,7 +50,6 @@ def render_pdf(html: str, units: str) -> bytes:
             path, kind = OWN_FILES[url]
             return URLFetcherResponse(url, path.read_bytes(), {"Content-Type": kind})
 
-    fonts, fetcher = FontConfiguration(), OwnFilesOnly()
-    rules = f"{FONT_FACES} @page {{ size: {PAPER[units]}; }}"
-    sheet = weasyprint.CSS(string=rules, font_config=fonts, url_fetcher=fetcher)
-    return bytes(weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf(stylesheets=[sheet], font_config=fonts))
+    fetcher, fonts = OwnFilesOnly(), FontConfiguration()
+    atexit.register(_equipment.cache_clear)  # while it can still remove its copies of the fonts
+    return fetcher, fonts, CSS(string=FONT_FACES, font_config=fonts, url_fetcher=fetcher)

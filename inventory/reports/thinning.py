@@ -3,7 +3,7 @@
 from inventory.reports.charts import guide_chart
 from inventory.reports.document import Row, Section, Table
 from inventory.reports.sections import QUANTITY_OF, Figures, figure
-from inventory.reports.wording import SD_TO_95_PERCENT, Wording
+from inventory.reports.wording import Wording
 from inventory.stands.models import Stand
 
 COMPARED = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "mean_dbh_cm")
@@ -21,9 +21,7 @@ def outcome(statistics: Figures, words: Wording) -> list[str]:
             sentences.append(words.say("thinning.too_strong"))
     if guide:
         sentences.append(words.say(f"thinning.{'after' if thinning else 'now'}_{guide['verdict']}"))
-        standing = statistics["standing"]
-        margin = SD_TO_95_PERCENT * (standing["sd"]["basal_area_m2_ha"] or 0)
-        if any(abs(standing["basal_area_m2_ha"] - guide[f"{name}_m2_ha"]) < margin for name in LIMITS):
+        if guide["borderline"]:
             sentences.append(words.say("thinning.close"))
     return sentences
 

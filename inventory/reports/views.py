@@ -6,6 +6,7 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 
+from inventory.accounts.throttles import RequestThrottle
 from inventory.exchange.views import OneFormatView, disposition, query_of, whole_stand
 from inventory.reports.document import Document
 from inventory.reports.facts import gather_facts
@@ -18,7 +19,13 @@ from inventory.trees.filters import MapChoice
 
 PAGE = {(200, "text/html"): OpenApiTypes.STR}
 PDF = {(200, "application/pdf"): OpenApiTypes.BINARY}
+PDFS_PER_MINUTE = 60  # each takes about a second of a core
 MOST_STANDS = 1000  # thirty pages, and as much work as one request should be
+
+
+class PdfThrottle(RequestThrottle):
+    def allowances(self, request: Request) -> dict[str, int]:
+        return {f"pdf for {who}": PDFS_PER_MINUTE for who in super().allowances(request)}
 
 
 class WordingQuery(serializers.Serializer):
@@ -74,6 +81,8 @@ class ReportPageView(OneFormatView):
 
 
 class ReportPdfView(OneFormatView):
+    throttle_classes = [PdfThrottle]
+
     @extend_schema(
         operation_id="stand_report_pdf", tags=["reports"], parameters=[WordingQuery, MapChoice], responses=PDF
     )
@@ -90,6 +99,8 @@ class SummaryPageView(OneFormatView):
 
 
 class SummaryPdfView(OneFormatView):
+    throttle_classes = [PdfThrottle]
+
     @extend_schema(operation_id="summary_pdf", parameters=[SummaryQuery], responses=PDF)
     def get(self, request: Request) -> HttpResponse:
         """A summary over many stands."""

@@ -1,0 +1,65 @@
+"""Times the report and every export of a 20,000-tree stand.
+
+    python -m benchmarks.reports --data DIR
+
+DIR may be the folder that benchmarks.large_stand has filled with a million trees. An empty one gets the stand alone.
+The first PDF is timed as it comes, with the loading of the renderer.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+from benchmarks.large_stand import fill
+from inventory.startup import migrate, platform
+
+TARGET_S = 10
+ROUTES = (
+    *("report.pdf", "report.pdf?lang=fi", "report.html"),
+    *(f"export/{kind}" for kind in ("csv", "xlsx", "geojson", "shp", "gpkg", "finnish-xml", "fvs")),
+)
+
+
+def measure() -> bool:
+    from django.test import Client
+
+    from inventory.accounts.models import ShareLink
+    from inventory.stands.models import Stand
+
+    stand = Stand.objects.get(name="Timed")
+    client = Client(headers={"X-Share-Token": ShareLink.objects.issue(stand=stand).secret, "Host": "localhost"})
+    client.get(f"/api/v1/stands/{stand.pk}/")  # loads the views
+    print(f"{stand.treestates.count():,} trees\n{'':24}{'s':>6}{'CPU s':>7}{'MB':>7}")
+    slowest_pdf = 0.0
+    for route in ROUTES:
+        started, started_cpu = time.perf_counter(), time.process_time()
+        response = client.get(f"/api/v1/stands/{stand.pk}/{route}")
+        if response.status_code != 200:
+            raise SystemExit(f"{route}: {response.content.decode()}")
+        size = sum(map(len, response))
+        seconds = time.perf_counter() - started
+        print(f"{route:24}{seconds:6.1f}{time.process_time() - started_cpu:7.1f}{size / 1e6:7.1f}")
+        if ".pdf" in route:
+            slowest_pdf = max(slowest_pdf, seconds)
+    return slowest_pdf <= TARGET_S
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True, metavar="DIR", help="a folder for the database")
+    parser.add_argument("--stand-trees", type=int, default=20_000)
+    arguments = parser.parse_args()
+    with platform(arguments.data.resolve()):
+        from inventory.stands.models import Stand
+
+        migrate()
+        if not Stand.objects.exists():
+            fill(arguments.stand_trees, arguments.stand_trees)
+        elif not Stand.objects.filter(name="Timed", organisation__name="Benchmark").exists():
+            raise SystemExit("That database is in use. Give an empty folder, and unset DATABASE_URL.")
+        if not measure():
+            raise SystemExit(f"The PDF took more than {TARGET_S} s.")
+
+
+if __name__ == "__main__":
+    main()
