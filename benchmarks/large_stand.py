@@ -8,6 +8,7 @@ authentication to PostGIS, but not over a socket. Nothing is answered from a cac
 
 import argparse
 import math
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -137,6 +138,7 @@ def main() -> None:
     parser.add_argument("--all-trees", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=60)
     arguments = parser.parse_args()
+    os.environ.pop("DATABASE_URL", None)  # never fill a real one
     with platform(arguments.data.resolve()):
         from inventory.stands.models import Stand
 
@@ -144,7 +146,7 @@ def main() -> None:
         if not Stand.objects.exists():
             fill(arguments.stand_trees, arguments.all_trees)
         elif not Stand.objects.filter(name="Timed", organisation__name="Benchmark").exists():
-            raise SystemExit("That database is in use. Give an empty folder, and unset DATABASE_URL.")
+            raise SystemExit("That folder's database holds other stands. Give an empty folder.")
         if not measure(arguments.repeats):
             raise SystemExit(f"Slower than {TARGET_MS} ms at the 95th percentile.")
 

@@ -11,7 +11,7 @@ from inventory.fieldwork.reading import MAX_BYTES, ROLES
 from inventory.stands.serializers import SpeciesField
 from inventory.trees.dossiers import calibration_of
 from inventory.trees.models import Calibration
-from inventory.trees.selectors import SHAPES
+from inventory.trees.selectors import BULKY
 from inventory.trees.serializers import UNDOABLE, UndoableSerializer
 from processing.joining.tree_lists import CHOICES
 
@@ -107,7 +107,7 @@ class FieldListSerializer(serializers.ModelSerializer):
     @extend_schema_field(DriveBiasSerializer(many=True))
     def get_drives(self, field_list: FieldList) -> list[dict[str, Any]]:
         biases, rows = {bias["drive"]: bias for bias in field_list.biases}, []
-        for survey in field_list.stand.surveys.filter(pk__in=biases).select_related("drive__rig").defer(*SHAPES):
+        for survey in field_list.stand.surveys.filter(pk__in=biases).select_related("drive__rig").defer(*BULKY):
             rig, calibration = survey.drive.rig, calibration_of(survey)
             rows.append(
                 biases[str(survey.pk)] | {"rig": rig and rig.name, "calibration": calibration and calibration.pk}

@@ -13,7 +13,7 @@ from inventory.api import ScopedViewSet, validated
 from inventory.trees import corrections, serializers, services
 from inventory.trees.filters import TreeFilters
 from inventory.trees.models import Correction, Survey
-from inventory.trees.selectors import SHAPES
+from inventory.trees.selectors import BULKY
 from inventory.trees.views import stand_of, view_of
 
 
@@ -29,7 +29,7 @@ class OfStandView(ListAPIView):
 class StandSurveysView(OfStandView):
     """The stand's surveys, oldest first, and how each was joined to its map."""
 
-    queryset = Survey.objects.defer(*SHAPES)
+    queryset = Survey.objects.defer(*BULKY)
     serializer_class = serializers.SurveySerializer
     pagination_class = None
 
@@ -37,7 +37,7 @@ class StandSurveysView(OfStandView):
 class SurveyViewSet(ScopedViewSet, RetrieveModelMixin, UpdateModelMixin):
     """A survey is a drive's result. One from a log with no clock, such as a point cloud, can be given its date."""
 
-    queryset = Survey.objects.defer(*SHAPES)
+    queryset = Survey.objects.defer(*BULKY)
     serializer_class = serializers.SurveySerializer
     http_method_names = ["get", "head", "patch"]
 
@@ -48,7 +48,7 @@ class SurveyViewSet(ScopedViewSet, RetrieveModelMixin, UpdateModelMixin):
 
 
 class PlacementViewSet(ScopedViewSet):
-    queryset = Survey.objects.defer(*SHAPES)
+    queryset = Survey.objects.defer(*BULKY)
     serializer_class = serializers.SurveySerializer
 
     @extend_schema(request=serializers.PlacementSerializer)

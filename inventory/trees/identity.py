@@ -15,15 +15,15 @@ NEIGHBOURS = 8  # whose motion an added tree follows
 ADDED_SAME_TREE_M = 1.0  # about as well as a person can point at a tree on the map
 
 
-def identify(stand: Stand, labels: Array, claims: Array, xy: Array, old_xy: Array) -> Array:
+def identify(stand: Stand, labels: Array, claims: Array, xy: Array, old_xy: Array, crs: str | None) -> Array:
     """The tree id of each measurement, from its label and the id that it had (NaN for none).
 
-    `xy` is NaN for one that is not on the stand's map, and `old_xy` for one that has just come.
+    `xy` is NaN for one that is not on the stand's map, and `old_xy` for one that has just come. `crs` is the map's.
     """
     shown = set(stand.trees.filter(on_map=True).values_list("pk", flat=True))
     trees, absorbed = _inherit(labels, claims, shown)
     was_shown = np.isin(claims, list(shown)) & np.isfinite(old_xy[:, 0] + xy[:, 0])
-    added = _move_added_trees(stand, old_xy[was_shown], xy[was_shown])
+    added = _move_added_trees(stand, old_xy[was_shown], xy[was_shown], same_grid=crs == stand.crs)
 
     # A survey may find a tree that someone had added.
     unfound = [correction for correction in added if correction.trees[0] not in trees.values()]
@@ -60,16 +60,16 @@ def _inherit(labels: Array, claims: Array, shown: set[int]) -> tuple[dict[int, i
     return trees, {tree: trees[label] for tree, label in homes.items() if trees[label] != tree}
 
 
-def _move_added_trees(stand: Stand, before: Array, after: Array) -> list[Correction]:
-    """Moves them as their neighbours moved, and gives those in force. With no neighbours left they have no place."""
+def _move_added_trees(stand: Stand, before: Array, after: Array, same_grid: bool) -> list[Correction]:
+    """Moves them as their neighbours moved, and gives those in force. With none left, only a grid holds their place."""
     added = list(stand.corrections.filter(kind=Correction.Kind.ADD, x__isnull=False).order_by("id"))
     index = KDTree(before) if added and len(before) else None
     for correction in added:
         place = np.array([correction.x, correction.y])
-        if index is None:
-            correction.x = correction.y = None
-        else:
+        if index is not None:
             near = np.atleast_1d(index.query(place, min(NEIGHBOURS, len(before)))[1])
             correction.x, correction.y = PlanarMotion.fit(before[near], after[near])(place).round(3).tolist()
+        elif not same_grid:
+            correction.x = correction.y = None
     Correction.objects.bulk_update(added, ["x", "y"])
     return [correction for correction in added if correction.x is not None and correction.undone_at is None]

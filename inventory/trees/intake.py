@@ -67,10 +67,17 @@ def _path(result: model.Survey) -> shapely.LineString | None:
 
 
 def _inherit(survey: Survey, earlier: Survey, result: model.Survey, inherited: Array) -> None:
-    old = measurement_columns(earlier)
-    xy, old_xy = tree_positions(result.trees), np.c_[old["own_x"], old["own_y"]]
-    ours, theirs = _same_trees(xy, np.array([tree.dbh_cm for tree in result.trees], float), old_xy, old["dbh_cm"]).T
-    inherited[ours] = np.column_stack([old[name][theirs] for name in INHERITED])
+    found = measurement_columns(earlier)
+    unfound = np.pad(np.reshape(earlier.unfound, (-1, 4)), ((0, 0), (0, 2)), constant_values=np.nan)
+    old = np.r_[np.column_stack([found[name] for name in ("own_x", "own_y", "dbh_cm", *INHERITED)]), unfound]
+    xy, old_xy = tree_positions(result.trees), old[:, :2]
+    ours, theirs = _same_trees(xy, np.array([tree.dbh_cm for tree in result.trees], float), old_xy, old[:, 2]).T
+    inherited[ours] = old[theirs, 3:]
+
+    left = np.delete(old, theirs, axis=0)[:, :4]
+    if len(ours) > 1:
+        left[:, :2] = PlanarMotion.fit(old_xy[theirs], xy[ours])(left[:, :2])
+    survey.unfound = left.ravel().tolist()
     if earlier.dated_by_hand:
         survey.surveyed_at, survey.dated_by_hand = earlier.surveyed_at, True
     if earlier.placement and len(ours) > 1:

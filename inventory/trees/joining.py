@@ -123,7 +123,8 @@ def _store_measurements(stand: Stand, pieces: list[Piece]) -> None:
     xy[labels < 0] = np.nan
     on_map = np.repeat([not piece.apart for piece in pieces], [len(piece.xy) for piece in pieces]).astype(bool)
     old_xy = np.c_[old["x"], old["y"]]
-    trees = identify(stand, labels, old["tree_id"], np.where(on_map[:, None], xy, np.nan), old_xy)
+    crs = next((piece.crs for piece in pieces if not piece.apart), None)
+    trees = identify(stand, labels, old["tree_id"], np.where(on_map[:, None], xy, np.nan), old_xy, crs)
 
     before, after = np.c_[old["tree_id"], old_xy], np.c_[trees, xy]
     changed = ~np.isclose(before, after, 0, 0, equal_nan=True).all(1)

@@ -63,6 +63,8 @@ class Survey(OfStand):
     own_path = ShapeField(null=True)
     own_coverage = ShapeField()
     placement = models.JSONField(null=True)  # by hand: lon, lat and rotation_deg as given, crs, and a Warp into it
+    # The trees of the drive's earlier runs that this one did not find, in case the next does: x, y, DBH and id of each
+    unfound = ArrayField(models.FloatField(), default=list)
 
     # On the map. These are set when the stand's surveys are joined.
     apart = models.BooleanField(default=False, help_text="It could not be joined, and is in no figure of the stand.")

@@ -31,7 +31,7 @@ LOOKUPS = {
     },
     **{"species": "species__in", "new": "new"},
 }
-SHAPES = ("own_path", "own_coverage", "map_path", "map_coverage", "covered_so_far", "path", "coverage")
+BULKY = ("unfound", "own_path", "own_coverage", "map_path", "map_coverage", "covered_so_far", "path", "coverage")
 
 
 @dataclass
@@ -161,7 +161,7 @@ def stand_view(stand: Stand, params: Mapping[str, Any] | None = None) -> StandVi
         given = TreeFilters(data=params)
         given.is_valid(raise_exception=True)
         filters = given.validated_data
-    surveys = {survey.pk: survey for survey in stand.surveys.defer(*SHAPES)}
+    surveys = {survey.pk: survey for survey in stand.surveys.defer(*BULKY)}
     for name in ("drive", "as_of"):
         if name in filters and filters[name] not in surveys:
             raise ValidationError({name: "The stand has no survey from that drive."})

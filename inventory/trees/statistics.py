@@ -13,6 +13,8 @@ from processing.arrays import Array
 from processing.mensuration import TreeColumns, stand_statistics
 from processing.mensuration.figures import DBH_BIAS_CM, number
 
+# Where no tree was seen to fall, a smaller share gone is windfall and trees that were missed, not a thinning.
+LEAST_THINNING = 0.08
 NUMBERS = [field.name for field in fields(TreeColumns) if field.name not in ("species", "felled")]
 
 
@@ -20,7 +22,8 @@ def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
     """The figures of the standing trees lie at the top too. Trees that are gone count as felled."""
     stand, trees = view.stand, view.of_any_status.filter(view.before_thinning)
     columns = storage.columns(trees, NUMBERS, ("species", "status"))
-    felled = columns.pop("status") != Status.STANDING.value
+    status = columns.pop("status")
+    felled = status != Status.STANDING.value
     figures = stand_statistics(
         TreeColumns(**columns, felled=felled),
         view.coverage,
@@ -30,6 +33,8 @@ def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
         site=stand.site_index_m if stand.region == "sweden" else stand.fertility_class,
         class_cm=class_cm,
     )
+    if Status.FELLED.value not in status and figures["felled"]["trees"] < LEAST_THINNING * figures["before"]["trees"]:
+        figures["thinning"] = figures["strip_roads"] = None
     if view.attribute_filters:
         figures["guide"] = None  # a guide curve speaks of all the trees of a place
     if not view.surveys:

@@ -1,5 +1,6 @@
 """Turns polygons as they were given into a valid boundary in longitude and latitude."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -21,14 +22,18 @@ MAX_CROSSINGS = 200
 EDGES_PER_QUERY = 200
 AREA_OF_USE_MARGIN_DEG = 10  # national grids are used well beyond their zone
 
+CODE = re.compile(r"[\w:/.#,]{0,100}\d")  # EPSG:3067, and OGC's URNs and URLs for it
+WKT = re.compile(r"[A-Z_]+\s*\[", re.IGNORECASE)
+FILE_REFERENCE = re.compile("PARAMETERFILE|EXTENSION|GEOIDMODEL|=", re.IGNORECASE)
+
 ELLIPSOID = Geod(ellps="WGS84")
 
 
 def coordinate_system(text: str) -> CRS:
-    """From a code or WKT. A PROJ string is refused, since it can name files."""
+    """From a code or plain WKT. The forms that can name a file of grid shifts are refused."""
     text = text.strip()
     try:
-        if "+" in text.split("[")[0] or "=" in text:
+        if not (CODE.fullmatch(text) or WKT.match(text)) or FILE_REFERENCE.search(text):
             raise ProjError(text)
         system = CRS.from_user_input(text).to_2d()
         _to_lonlat(system)

@@ -71,6 +71,7 @@ def test_a_coordinate_system_is_asked_for_and_never_guessed(written):
     for content, words in [
         (zipped(shapes), "does not name its coordinate system"),
         (zipped(shapes | {"s.prj": b'PROJCS["broken'}), "is not known"),
+        (zipped(shapes | {"s.prj": written["s.prj"][:-1] + b',EXTENSION["PROJ4_GRIDS","other.gsb"]]'}), "is not known"),
         (geojson(HOLED.exterior.coords), "cannot be in WGS 84"),
         (geojson(HOLED.exterior.coords, crs="EPSG:2393"), "cannot be in KKJ"),
         (geojson(HOLED.exterior.coords, crs="+proj=utm +zone=35 +nadgrids=other.gsb"), "is not known"),

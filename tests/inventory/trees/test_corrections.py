@@ -68,6 +68,19 @@ def test_every_kind_outlives_reprocessing_and_is_undone_without_a_trace(surveyed
     assert undo(surveyed, made[0]).status_code == 409
 
 
+@pytest.mark.parametrize("bad_run", [FOREST.without(range(20)), Forest.grown(seed=1), FOREST.without(slice(None))])
+def test_ids_and_corrections_return_after_a_run_that_lost_their_trees(mapped, bad_run):
+    mapped.correct(kind="change", trees=[min(mapped.trees())], species="birch")
+    add(mapped)
+    before = mapped.trees()
+
+    services.store_survey(mapped.run, bad_run.surveyed())
+    assert not mapped.trees(species="Betula pendula")
+    services.store_survey(mapped.run, FOREST.surveyed())
+
+    assert mapped.trees() == before
+
+
 def test_undoing_a_change_uncovers_the_one_before(mapped):
     tree = min(mapped.trees())
     mapped.correct(kind="change", trees=[tree], dbh_cm=40)

@@ -167,6 +167,16 @@ def test_a_tree_that_one_survey_missed_was_never_gone_and_an_old_thinning_is_no_
     assert surveyed.get("statistics/")["thinning"] is None
 
 
+def test_a_few_trees_gone_are_not_called_a_thinning_but_many_are(surveyed):
+    surveyed.store(FOREST.surveyed())
+    second = surveyed.store(FOREST.without([0, 1]).surveyed(day=1))
+    assert (surveyed.get("statistics/")["changes"]["gone"], surveyed.get("statistics/")["thinning"]) == (2, None)
+
+    services.store_survey(second, LEFT.surveyed(day=1))
+
+    assert surveyed.get("statistics/")["thinning"]["stems_share"] == pytest.approx(1 / 3, abs=0.01)
+
+
 def test_dating_a_survey_puts_it_in_its_place_in_time(surveyed):
     surveyed.store(LEFT.surveyed())
     cloud = surveyed.store(replace(FOREST.surveyed(), trajectory=None))
