@@ -20,22 +20,20 @@ from processing.slam.level.odometry import follow_level_scans
 from processing.slam.odometry import track
 
 THINNEST_M = 0.05  # odometry also holds on to saplings, which are no trees of an inventory
-POSE_EVERY_S = 0.5
+FRAME_EVERY_S = POSE_EVERY_S = 0.3
 
 
 def extract(inputs: Sequence[Path], out: Path, settings: Settings, progress: Progress = unreported) -> list[str]:
     """Writes a zip of stem frames, odometry and fixes, which `process` takes as any log. Returns the warnings."""
     with open_log(inputs, settings.rig) as log:
         if log.kind != "sweeps":
-            raise InputError(
-                f"{log.name} holds {'a finished cloud' if log.kind == 'cloud' else 'stem frames'}, not a lidar's sweeps."
-            )
+            raise InputError(f"{log.name} holds a finished cloud or stem frames already, not a lidar's sweeps.")
         level, records = is_level(log.records(stage(progress, "tracking", 0, 0.98)), log.name)
         if level:
             scans = follow_level_scans(records)
             frames, path, warnings = scans.frames, scans.path(), []
         else:
-            odometry = track(records, log.name)
+            odometry = track(records, log.name, frame_every_s=FRAME_EVERY_S)
             frames, path, warnings = odometry.frames, odometry.path, list(odometry.warnings)
         fixes = log.fixes()
     if not any(len(frame.centres) for frame in frames):

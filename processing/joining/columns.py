@@ -7,19 +7,33 @@ from processing.tables import header_key
 
 # Patterns for a header without its unit, its case and its accents. Earlier ones are the surer.
 _DIAMETER = "dbh|d_?1_?3|d_?130|diam(eter)?|dia|(rinnankorkeus)?lapimitta|lpm|brosthojdsdiameter|bhd|brh_?diam(eter)?"
+_OTHER_PARTS = "crown|stump|top|base|butt|latv|kanto|kannon|kron|stubb"
 GIRTH = "girth|gbh|cbh|circ(umference)?|ymparys(mitta)?|ymparysm|omkrets"
+_NUMBER = "no|nr|nro|number|numero|nummer"
 NAMES = {
-    "x": ("x", "east(ing)?|ita(koordinaatti)?|ost(koordinat)?|ostlig", r"(\w+_)?x(_\w+)?|xk(oord\w*)?|xcoord\w*|xpos", "e|i", "lon(g|gitude?)?|lng|pituusaste"),
-    "y": ("y", "north(ing)?|pohjoinen|pohjoiskoordinaatti|nord(koordinat)?|norr|nordlig", r"(\w+_)?y(_\w+)?|yk(oord\w*)?|ycoord\w*|ypos", "n|p", "lat(itude?)?|leveysaste"),
+    "x": (
+        "x",
+        "east(ing)?|ita(koordinaatti)?|ost(koordinat)?|ostlig",
+        r"(\w+_)?x(_\w+)?|xk(oord\w*)?|xcoord\w*|xpos",
+        "e|i",
+        "lon(g|gitude?)?|lng|pituusaste",
+    ),
+    "y": (
+        "y",
+        "north(ing)?|pohjoinen|pohjoiskoordinaatti|nord(koordinat)?|norr|nordlig",
+        r"(\w+_)?y(_\w+)?|yk(oord\w*)?|ycoord\w*|ypos",
+        "n|p",
+        "lat(itude?)?|leveysaste",
+    ),
     "distance": ("dist(ance)?|etaisyys|avstand", r"(horizontal|hor|h)_?dist(ance)?"),
     "azimuth": ("azim(uth?)?|az|bearing|direction|suunta|atsimuutti|riktning|baring|vinkel",),
-    "dbh": (_DIAMETER, GIRTH, "d", rf"(\w+_)?({_DIAMETER}|{GIRTH})(_(?!sd|se|err|h)\w+)?"),
-    "height": ("height|pituus|korkeus|hojd|tradhojd", "h|ht|th", "(tree|total|puun|trad)_?(height|pituus|korkeus|hojd)"),
+    "dbh": (_DIAMETER, GIRTH, "d", rf"(?!{_OTHER_PARTS})(\w+_)?({_DIAMETER}|{GIRTH})(_(?!sd|se|err|h)\w+)?"),
+    "height": ("height|pituus|korkeus|hojd", "h|ht|th", "(tree|total|puun|trad)_?(height|pituus|korkeus|hojd)"),
     "species": ("(tree_?)?species|puulaji|laji|tradslag|art", "sp|spp|pl|tsl", "species_(name|code)"),
-    "label": ("(tree|puu|puun|trad)_?(id|no|nr|nro|number|numero|nummer)", "id|tree|puu|trad|label|tag", "no|nr|nro|number|numero|nummer"),
-    "plot": ("(plot|koeala|koealan|provyta|yta)_?(id|no|nr|nro|number|numero|name)?",),
+    "label": (f"(tree|puu|puun|trad)_?(id|{_NUMBER})", "id|tree|puu|trad|label|tag", _NUMBER),
+    "plot": (f"(plot|koeala|koealan|provyta|yta)_?(id|name|{_NUMBER})?",),
     "status": ("status|tila",),
-}  # fmt: skip
+}
 DEGREES = NAMES["x"][-1]
 METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
 _UNIT_WORDS = {"inch": "in", "inches": "in", "feet": "ft", "metres": "m", "meters": "m", "grad": "gon", "grads": "gon"}

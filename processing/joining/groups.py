@@ -77,7 +77,7 @@ def join_maps(maps: Mapping[str, TreeMap]) -> dict[str, Joined]:
 
 
 def _is_amiss(group: _Group, pair: tuple[_Group, _Group], reason: NoMatch) -> bool:
-    """Whether a refusal is held against a map that stands alone. It is not the fault of a placed one that another has no place."""
+    """Whether a refusal is held against a lone map. A placed one is not to blame when an unplaced one does not fit."""
     if group not in pair or len(group.maps) > 1 or reason.apart or not all(len(other.xy) for other in pair):
         return False
     return group is pair[1] or group.placement_sd_m is None or pair[1].placement_sd_m is not None

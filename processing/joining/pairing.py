@@ -108,7 +108,8 @@ def _patches(small: Array, large: Array, shift_m: float) -> list[Array]:
     if len(reachable) < LEAST_TREES:
         return []
     index, size = cKDTree(small[reachable]), min(SEARCHED_TREES, len(reachable))
-    free, patches = np.ones(len(reachable), bool), []
+    free = np.ones(len(reachable), bool)
+    patches: list[Array] = []
     spans, members = index.query(small[reachable], size)
     # Without a common frame the densest part comes first, as it was seen best; with one, the deepest overlap.
     merit = -spans[:, -1] if np.isinf(shift_m) else -distances[reachable][members].mean(1)

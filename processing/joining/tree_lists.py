@@ -41,6 +41,8 @@ class TreeList:
     xy: Array  # (n, 2) m, or longitude and latitude if `degrees`
     degrees: bool
     dbh_cm: Array  # (n,); NaN where unknown
+    dbh_unit: str | None  # of the column, as it was understood
+    dbh_kind: str | None  # "diameter" or "girth"
     heights_m: Array  # (n,); NaN where unknown
     species: tuple[str, ...]  # as written; "" where unknown
     labels: tuple[str, ...]  # the list's own names for its trees, or else their lines
@@ -57,21 +59,21 @@ class TreeList:
         )  # fmt: skip
 
 
-def read_tree_list(path: Path, overrides: Mapping[str, str] | None = None) -> TreeList:
+def read_tree_list(source: Path | bytes, overrides: Mapping[str, str] | None = None, name: str | None = None) -> TreeList:
     """`overrides` names the header for a role ("" for none), or settles one of `CHOICES` or the `plot_name`."""
     try:
-        table = read_table(path)
+        table = read_table(source, name)
     except OSError as error:
-        raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     reader = _Reader(table, dict(overrides or {}))
     xy, degrees = reader.positions()
-    dbh_cm, heights_m = reader.diameters(), reader.heights()
+    (dbh_cm, dbh_unit, dbh_kind), heights_m = reader.diameters(), reader.heights()
     species, labels, statuses = (reader.texts(role) for role in ("species", "label", "status"))
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     if left := len(xy) - len(rows):
         reader.warnings.append(f"{left} of the {len(xy)} rows have no position and are left out.")
     return TreeList(
-        xy[rows], degrees, dbh_cm[rows], heights_m[rows], tuple(species[n] for n in rows),
+        xy[rows], degrees, dbh_cm[rows], dbh_unit, dbh_kind, heights_m[rows], tuple(species[n] for n in rows),
         tuple(labels[n] or f"line {reader.table.lines[n]}" for n in rows),
         np.array([statuses[n].casefold() in FELLED for n in rows]),
         tuple(reader.readings), tuple(reader.table.headers), tuple(reader.warnings),
@@ -117,11 +119,11 @@ class _Reader:
             f"choose them among {', '.join(filter(None, self.table.headers))[:300]}."
         )
 
-    def diameters(self) -> Array:
+    def diameters(self) -> tuple[Array, str | None, str | None]:
         column, values = self._measures("dbh")
         if column is None:
             self.warnings.append("No column of diameters was found, so only positions are compared.")
-            return values
+            return values, None, None
         header = self.headers[column]
         kind = self.overrides.get("dbh_kind") or ("girth" if re.search(GIRTH, header.name) else "diameter")
         values = values / np.pi if kind == "girth" else values
@@ -137,7 +139,7 @@ class _Reader:
             if header.unit is None and unit == "cm" and usual_cm > DOUBTFUL_CM:
                 raise InputError(f"{self.name}: {title} may be in centimetres or in millimetres; set dbh_unit.")
         self._note("dbh", column, f"{kind} in {unit}, {why}")
-        return values * METRES[unit] * 100
+        return values * METRES[unit] * 100, unit, kind
 
     def heights(self) -> Array:
         column, values = self._measures("height")

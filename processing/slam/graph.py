@@ -67,10 +67,11 @@ class Graph:
         inverses = np.linalg.inv(mark_terms[..., :6] + (stiffness + DAMPING)[:, None] * np.eye(6))
         inverse = _block_diagonal(inverses)
         rows, columns = np.divmod(self._tie_keys, len(inverses))
+        shape = (6 * knots, 6 * len(inverses))
         left, right = (
-            sparse.bsr_array((ties[side], columns, np.searchsorted(rows + side, np.arange(knots + 1))), shape=(6 * knots, inverse.shape[0]))
+            sparse.bsr_array((ties[side], columns, np.searchsorted(rows + side, np.arange(knots + 1))), shape=shape)
             for side in (0, 1)
-        )  # fmt: skip
+        )
         tie, spread = left + right, self._spread()
         reduced = tie @ inverse
         step = _solve(spread.T @ normal @ spread - reduced @ tie.T, reduced @ mark_gradient - spread.T @ gradient)

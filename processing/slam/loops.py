@@ -136,7 +136,7 @@ def _join_pieces(stretches: _Stretches, tolerance_m: float) -> Array:
 def _close(stretches: _Stretches, joined: Array, tolerance_m: float) -> int:
     anchor = loops = 0  # the last stretch that was tied to older ones
     waiting: PatternMatch | None = None
-    for stretch in np.flatnonzero(joined):
+    for stretch in np.flatnonzero(joined).tolist():
         new = stretches.around(stretch)
         if not len(new):
             continue

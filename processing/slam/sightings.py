@@ -53,7 +53,7 @@ def gather(frames: Iterable[StemFrame]) -> tuple[Array, Sightings]:
             blocks.append(block)
     rows, numbers = np.concatenate(blocks), np.repeat(np.arange(len(times)), [len(block) for block in blocks[1:]])
     sightings = Sightings(numbers, np.nan_to_num(rows[:, :3]), np.isfinite(rows[:, 2]), rows[:, 3], rows[:, 4])
-    return np.array(times), sightings[np.isfinite(rows[:, :2]).all(axis=1)]
+    return np.array(times), sightings[np.isfinite(rows[:, 0] + rows[:, 1])]
 
 
 def means_by(labels: Array, values: Array, weights: Array | None = None) -> Array:

@@ -127,7 +127,7 @@ def _without_flat_heights(sightings: Sightings) -> Sightings:
     if len(heights) > len(sightings) / 2 and np.ptp(heights) > 0:
         return sightings
     return replace(
-        sightings, points=sightings.points * np.float32([1, 1, 0]), has_height=np.zeros(len(sightings), bool)
+        sightings, points=sightings.points * np.array([1, 1, 0], np.float32), has_height=np.zeros(len(sightings), bool)
     )
 
 

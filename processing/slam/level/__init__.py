@@ -10,7 +10,7 @@ from processing.errors import InputError
 from processing.logs.records import Record, Sweep
 from processing.progress import Advance, unreported
 from processing.slam import map_stem_frames
-from processing.slam.level.diameters import with_diameters
+from processing.slam.level.stems import sift_and_measure
 from processing.slam.level.odometry import LevelOdometry
 from processing.slam.odometry.inertial import IMU_REFUSED
 from processing.survey.model import Survey
@@ -44,6 +44,6 @@ def map_level_scans(odometry: LevelOdometry, advance: Advance = unreported) -> S
     survey = map_stem_frames(odometry.frames, odometry.path(), advance)
     trees = survey.trees
     if survey.trajectory is not None:
-        trees = with_diameters(trees, odometry.frames, survey.trajectory, odometry.beam_step)
+        trees = sift_and_measure(trees, odometry.frames, survey.trajectory, odometry.beam_step)
     warnings = (*survey.warnings, AT_SCANNER_HEIGHT, *([IMU_REFUSED] if odometry.imu.failed else []))
     return replace(survey, trees=trees, warnings=warnings)

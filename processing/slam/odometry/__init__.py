@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
+from math import inf
 from typing import Any
 
 from processing.background import ahead
@@ -10,6 +11,7 @@ from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import Record, StemFrame
 from processing.slam.odometry.inertial import IMU_REFUSED, ImuTrial
+from processing.slam.odometry.mapper import Mapper
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.spool import Spool
 from processing.slam.odometry.start import OPENING_WINDOWS, start_tracker
@@ -24,13 +26,13 @@ TRACKING_REACH_M = 60.0
 @dataclass(frozen=True)
 class Odometry:
     path: Trajectory  # upright, in a frame of its own
-    frames: list[StemFrame]  # about one a metre, for the landmark graph
+    frames: list[StemFrame]  # one a metre or oftener, for the landmark graph
     own_parts: OwnParts
     quality: dict[str, Any]
     warnings: tuple[str, ...]
 
 
-def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> Odometry:
+def track(records: Iterable[Record], name: str, spool: Spool | None = None, frame_every_s: float = inf) -> Odometry:
     """Follows the rig through a log, and puts in `spool` the windows that are worth measuring."""
     own_parts, imu, stretches = OwnParts(), ImuTrial(), []
     thinned = ((window, window.thinned(TRACKING_POINTS, TRACKING_REACH_M)) for window in bundle(records))
@@ -38,7 +40,7 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> O
     waiting: list[tuple[Window, Window]] = []
     windows = 0
     while opening := waiting + list(islice(source, max(OPENING_WINDOWS - len(waiting), 0))):
-        tracker = start_tracker([sparse for _, sparse in opening], own_parts, imu)
+        tracker = start_tracker([sparse for _, sparse in opening], Mapper(own_parts.in_new_map(), frame_every_s), imu)
         unread, waiting, views = iter(opening), [], Views()
         for whole, sparse in chain(unread, source):
             if tracker.windows and not tracker.continues_with(sparse):

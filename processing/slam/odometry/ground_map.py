@@ -16,6 +16,7 @@ LEAST_SD_M = 0.03
 SLOPE_SD = 0.15
 HITS_WORTH = 2.0  # in one cell and window: the hits of one ring share their error
 SHARE = 0.1  # of its plain weight that a hit gets: what is seen of the herbs changes with the view
+COMPASS = np.array([(east, north, 0) for east in (-1, 0, 1) for north in (-1, 0, 1) if east or north])
 
 # A cell: which place it holds, its plane, when it was last hit, and its weighted moments around (0.5, 0.5, BASE).
 EAST, NORTH, HEIGHT, SLOPE_X, SLOPE_Y, VARIANCE, SEEN, BASE, W, WX, WY, WZ, WXX, WXY, WYY, WXZ, WYZ, WZZ = range(18)
@@ -29,6 +30,16 @@ class GroundMap:
     def heights(self, xyz: Array) -> Array:
         """The ground's height under each point; NaN where it is not known."""
         return _heights(self._cells, xyz)
+
+    def heights_near(self, xyz: Array) -> Array:
+        """Likewise, but from the patches around where the one under a point is not known, as behind a stem."""
+        heights = self.heights(xyz)
+        for reach in (1.0, 2.0, 4.0):
+            unknown = np.flatnonzero(np.isnan(heights))
+            around = self.heights((xyz[unknown, None] + reach * COMPASS).reshape(-1, 3)).reshape(-1, len(COMPASS))
+            with np.errstate(invalid="ignore"):
+                heights[unknown] = np.nansum(around, axis=1) / np.isfinite(around).sum(axis=1)
+        return heights
 
     def contacts(self, xyz: Array, origins: Array, slack: float) -> Array:
         return _contacts(self._cells, xyz, origins, slack)

@@ -62,8 +62,8 @@ class LocalMap:
         raised = self.raised(xyz)
         offsets = self.stems.offsets(xyz.compress(raised, 0), origins.compress(raised, 0))
         cylinders = self.stems.cylinders
-        breast = self.ground.heights(axis_at(cylinders, cylinders[:, Z])) + BREAST_HEIGHT_M
-        seen = (offsets[:, 2] < FRAME_SD_M) & self.stems.sound & (np.abs(breast - cylinders[:, Z]) < 2.5)
+        breast = self.ground.heights_near(axis_at(cylinders, cylinders[:, Z])) + BREAST_HEIGHT_M
+        seen = (offsets[:, 2] < FRAME_SD_M) & self.stems.proven & (np.abs(breast - cylinders[:, Z]) < 2.5)
         cylinders, breast, offsets = cylinders[seen], breast[seen], offsets[seen]
         centres = axis_at(cylinders, breast)
         centres[:, :2] += offsets[:, :2]

@@ -9,6 +9,7 @@ from numpy.polynomial import polynomial
 from processing.arrays import Array
 from processing.slam.odometry.inertial import ImuTrial
 from processing.slam.odometry.motion import Motion
+from processing.slam.odometry.mapper import Mapper
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.tracker import Tracker
 from processing.slam.odometry.upright import find_up, levelling
@@ -20,7 +21,7 @@ REHEARSALS, REHEARSED_WINDOWS = 3, 5
 UNKNOWN_VELOCITY_SD = np.array([1.0] * 3 + [5.0] * 3)  # rad/s and m/s
 
 
-def start_tracker(opening: Sequence[Window], own_parts: OwnParts, imu: ImuTrial) -> Tracker:
+def start_tracker(opening: Sequence[Window], mapper: Mapper, imu: ImuTrial) -> Tracker:
     """A tracker that has yet to follow the `opening` windows.
 
     The first window founds the map, and would be skewed by a motion that nobody knows. So the opening is
@@ -33,8 +34,8 @@ def start_tracker(opening: Sequence[Window], own_parts: OwnParts, imu: ImuTrial)
     map_from_rig, time, velocity = levelling(up).as_matrix(), opening[0].start, np.zeros(6)
     for _ in range(REHEARSALS):
         motion = Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD)
-        velocity = _rehearse(Tracker(motion, own_parts.in_new_map(), copy(imu)), opening[:REHEARSED_WINDOWS])
-    return Tracker(Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD / 5), own_parts.in_new_map(), imu)
+        velocity = _rehearse(Tracker(motion, Mapper(OwnParts()), copy(imu)), opening[:REHEARSED_WINDOWS])
+    return Tracker(Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD / 5), mapper, imu)
 
 
 def _rehearse(tracker: Tracker, windows: Sequence[Window]) -> Array:

@@ -30,7 +30,7 @@ class Stretch:
 
     def landmarks(self) -> "_Landmarks":
         def placed(views: list[Array]) -> tuple[Array, Array]:
-            """Points seen in the frames, each place once, from where it was nearest; and which of the points those are."""
+            """Each place once, as seen from nearest by, and which of the views' points those are."""
             poses = self.path.at(np.repeat([frame.time for frame in self.frames], [len(view) for view in views]))
             seen = np.concatenate(views)
             order = np.argsort(np.linalg.norm(seen, axis=1), kind="stable")

@@ -8,7 +8,6 @@ from processing.slam.odometry.knots import KnotLog
 from processing.slam.odometry.levelling import level
 from processing.slam.odometry.mapper import Mapper
 from processing.slam.odometry.motion import Motion
-from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.registration import SEARCHING, USUAL, WITH_IMU, Fit, register
 from processing.slam.odometry.windows import Window
 
@@ -23,8 +22,8 @@ YOUNG_WINDOWS = 3  # in these the velocity is still a guess
 
 
 class Tracker:
-    def __init__(self, motion: Motion, own_parts: OwnParts, imu: ImuTrial) -> None:
-        self.knots, self.mapper, self.imu = KnotLog(motion), Mapper(own_parts), imu
+    def __init__(self, motion: Motion, mapper: Mapper, imu: ImuTrial) -> None:
+        self.knots, self.mapper, self.imu = KnotLog(motion), mapper, imu
         self.windows = self.trusted_windows = 0
         self._trusted_until, self._bad_in_a_row, self._usual_agreement = motion.end, 0, 0.0
         self._unlearnt: Window | None = None

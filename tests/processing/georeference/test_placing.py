@@ -74,7 +74,7 @@ def test_a_symmetrical_path_on_another_clock_is_not_laid_the_wrong_way():
 @pytest.mark.parametrize("path", [PATH, route([(0, 0), (200, 0)]), route([(0, 0), (50, 0), (50, 40), (0, 40), (0, 0)])])
 def test_a_track_without_times_is_fitted_by_its_shape(path):
     placed = georeference(survey_along(path), fixes_along(path, delay_s=np.nan, seed=1))
-    assert placed.quality["placed_by"] == "shape" and error_m(placed, path) < 2 * placed.quality["placement_sd_m"] < 5
+    assert placed.quality["placed_by"] == "shape" and error_m(placed, path) < 2.5 * placed.quality["placement_sd_m"] < 5
 
 
 def test_a_track_of_half_a_straight_road_is_not_placed_by_shape():

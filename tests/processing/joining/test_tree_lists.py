@@ -47,6 +47,19 @@ def test_a_finnish_sheet_is_described_for_a_preview(read):
     assert "1 of the 3 rows have no position" in trees.warnings[-1]
 
 
+def test_an_upload_is_read_from_its_bytes():
+    trees = read_tree_list(table("x,y,girth_mm", 10 * np.pi).encode(), name="upload.csv")
+    assert (trees.dbh_unit, trees.dbh_kind) == ("mm", "girth")
+    with pytest.raises(InputError, match="^upload.csv has no trees"):
+        read_tree_list(b"x,y\n", name="upload.csv")
+
+
+@pytest.mark.parametrize("header", ["crown_diameter", "dbh_sd_cm", "Kannon läpimitta"])
+def test_another_diameter_is_not_taken_for_the_dbh(read, header):
+    trees = read(table(f"x,y,{header}"))
+    assert np.isnan(trees.dbh_cm).all() and "No column of diameters" in trees.warnings[0]
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in [("x", "y", "dbh"), *((*xy, dbh) for xy, dbh in zip(XY, DBH, strict=True))]:
@@ -112,8 +125,8 @@ def test_positions_in_decimetres_are_doubted(read):
 
 @pytest.mark.parametrize(
     "name, count, first_cm",
-    [("spatstat_spruces.csv", 134, 21), ("chablais3_epsg2154.csv", 110, 37.6), ("finpines.txt", 126, 1), ("treematching_prf025_lidar.csv", 93, 4.02)],
-)  # fmt: skip
+    [("spatstat_spruces.csv", 134, 21), ("chablais3_epsg2154.csv", 110, 37.6), ("finpines.txt", 126, 1), ("treematching_prf025_lidar.csv", 93, 4.02),],
+)
 def test_real_lists(real_data, name, count, first_cm):
     trees = read_tree_list(real_data / "tree-lists" / name)
     assert len(trees.xy) == count and trees.dbh_cm[0] == pytest.approx(first_cm, abs=0.01)
