@@ -44,6 +44,10 @@ class Migration(migrations.Migration):
                 ("own_coverage", inventory.trees.storage.ShapeField()),
                 ("placement", models.JSONField(null=True)),
                 (
+                    "unfound",
+                    django.contrib.postgres.fields.ArrayField(base_field=models.FloatField(), default=list, size=None),
+                ),
+                (
                     "apart",
                     models.BooleanField(
                         default=False, help_text="It could not be joined, and is in no figure of the stand."
