@@ -3,7 +3,9 @@ import pytest
 from processing.errors import InputError
 from processing.settings import Settings
 
-TOML = '[rig]\nantenna_offset_m = [0, 0, 1.5]\n[stand]\nspecies = "mänty"\n[georeference]\nelevation_model = "dem.tif"\n'
+TOML = (
+    '[rig]\nantenna_offset_m = [0, 0, 1.5]\n[stand]\nspecies = "mänty"\n[georeference]\nelevation_model = "dem.tif"\n'
+)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -10,8 +10,8 @@ from processing.errors import InputError
 from processing.logs.records import Record, Sweep
 from processing.progress import Advance, unreported
 from processing.slam import map_stem_frames
-from processing.slam.level.stems import sift_and_measure
 from processing.slam.level.odometry import LevelOdometry
+from processing.slam.level.stems import sift_and_measure
 from processing.slam.odometry.inertial import IMU_REFUSED
 from processing.survey.model import Survey
 

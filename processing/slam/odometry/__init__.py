@@ -54,7 +54,7 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None, fram
         raise InputError(f"{name} holds no lidar returns.")
 
     whole_way, warnings = join_stretches(stretches)
-    if imu.failed:
+    if not imu.credible:
         warnings.append(IMU_REFUSED)
     quality = {
         "tracked_share": round(whole_way.windows / windows, 4),

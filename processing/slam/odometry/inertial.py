@@ -8,10 +8,10 @@ from processing.arrays import Array, kernel
 
 LONGEST_GAP_S = 0.06  # between samples; past this the IMU says nothing of the time between
 CLEAR_TURN_RAD = 0.012  # in one window: well above what the lidar alone gets wrong
-TURNS_FOR_A_VERDICT = 25
-IMU_REFUSED = "The IMU's turns disagree with the lidar's, so it was not used. Give its transform in the rig profile."
+TESTS_FOR_A_VERDICT = 25
+IMU_REFUSED = "The IMU disagrees with the lidar, so it was not used. Give its transform in the rig profile."
 MOST_OVERRULED = 10
-AGREEING_SHARE = 0.6  # of those turns, which the gyro must give to within half their size
+AGREEING_SHARE = 0.6  # of those; the gyro must give a turn to within half its size
 
 
 @kernel
@@ -44,17 +44,25 @@ def readings_at_knots(samples: Array, first: float, step: float, count: int) -> 
 class ImuTrial:
     """Holds the gyro's turns against the lidar's, since its axes or its clock may not be the lidar's."""
 
-    turns: int = 0
+    tests: int = 0  # its idea of up at the start, and then each clear turn
     agreeing: int = 0
     overruled: float = 0  # windows of late that fitted clearly better without it
 
     @property
     def open(self) -> bool:
-        return self.turns < TURNS_FOR_A_VERDICT
+        return self.tests < TESTS_FOR_A_VERDICT
 
     @property
     def failed(self) -> bool:
-        return self.overruled > MOST_OVERRULED or (not self.open and self.agreeing < AGREEING_SHARE * self.turns)
+        return self.overruled > MOST_OVERRULED or not (self.open or self.credible)
+
+    @property
+    def credible(self) -> bool:
+        """By the evidence so far. While it is not, the lidar goes alone."""
+        return self.overruled <= MOST_OVERRULED and self.agreeing >= AGREEING_SHARE * self.tests
+
+    def record(self, agreed: bool) -> None:
+        self.tests, self.agreeing = self.tests + 1, self.agreeing + agreed
 
     def note(self, overruled: bool) -> None:
         """An IMU that agreed in level turns may still disagree on a slope, or lose its clock later."""
@@ -64,5 +72,4 @@ class ImuTrial:
         gyro_turn = np.array([mean_reading(samples, 1 + axis, start, end) for axis in range(3)]) * (end - start)
         size = max(np.linalg.norm(gyro_turn), np.linalg.norm(lidar_turn))
         if size > CLEAR_TURN_RAD:  # never so for NaN
-            self.turns += 1
-            self.agreeing += bool(np.linalg.norm(gyro_turn - lidar_turn) < size / 2)
+            self.record(bool(np.linalg.norm(gyro_turn - lidar_turn) < size / 2))

@@ -8,11 +8,11 @@ from numpy.polynomial import polynomial
 
 from processing.arrays import Array
 from processing.slam.odometry.inertial import ImuTrial
-from processing.slam.odometry.motion import Motion
 from processing.slam.odometry.mapper import Mapper
+from processing.slam.odometry.motion import Motion
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.tracker import Tracker
-from processing.slam.odometry.upright import find_up, levelling
+from processing.slam.odometry.upright import IMU_AGREES_RAD, find_up, levelling
 from processing.slam.odometry.windows import Window
 
 OPENING_WINDOWS = 10  # enough for a turntable of 2D scanners to have looked all around
@@ -31,6 +31,8 @@ def start_tracker(opening: Sequence[Window], mapper: Mapper, imu: ImuTrial) -> T
     forces = np.concatenate([window.imu[:, 4:] for window in opening[:enough]])
     force = forces.mean(axis=0) if len(forces) and np.isfinite(forces).all() and not imu.failed else None
     up = find_up(np.concatenate([window.points for window in opening[:enough]]), force)
+    if force is not None and imu.open:
+        imu.record(agreed=bool(force @ up > np.cos(IMU_AGREES_RAD) * np.linalg.norm(force)))
     map_from_rig, time, velocity = levelling(up).as_matrix(), opening[0].start, np.zeros(6)
     for _ in range(REHEARSALS):
         motion = Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD)

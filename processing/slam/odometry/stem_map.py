@@ -28,7 +28,11 @@ ON_BARK_M = 0.07
 HITS_WORTH = 25.0  # more hits on one stem share its errors, and add little
 LEAN_SD, LEAST_FOR_LEAN = 0.003, 8  # so many stems, their leans known so well, say more about up than the ground does
 LEAST_ON_BARK = 0.4  # running share of a stem's near hits; under it, it is foliage or it has moved
-PROVEN_ON_BARK, PROVEN_SD_M, PROVEN_SPREAD_M = 0.6, 0.005, 0.6  # the last is the standard deviation of its hits' heights
+PROVEN_ON_BARK, PROVEN_SD_M, PROVEN_SPREAD_M = (
+    0.6,
+    0.005,
+    0.6,
+)  # the last is the standard deviation of its hits' heights
 MOMENTS = ((X, X), (LEAN_X, X), (LEAN_X, LEAN_X))  # where the information matrix sums 1, h and h² over the hits
 
 # A stem's record: running counts of hits near it and on it, and the rig's travel when it was last hit.

@@ -39,7 +39,7 @@ class Tracker:
         """Takes the next window, and says whether it fitted."""
         if self.windows == 0:
             # The first window founds the map, so the pose at its middle is certain.
-            founding = self.knots.motion.predicted(window, use_imu=not self.imu.failed)
+            founding = self.knots.motion.predicted(window, use_imu=self.imu.credible)
             self.knots.advance(founding.pinned((window.start + window.end) / 2), window)
             self.mapper.learn(window, self.knots)
             fitted = True
@@ -62,21 +62,20 @@ class Tracker:
     def upright_path(self) -> tuple[Trajectory, str]:
         """The path up to the last window that fitted, with z truly up, and where up came from."""
         path, forces = self.knots.until(self._trusted_until)
-        return level(path, None if self.imu.failed else forces, np.array(self.mapper.leans).reshape(-1, 3))
+        return level(path, forces if self.imu.credible else None, np.array(self.mapper.leans).reshape(-1, 3))
 
     def _register(self, window: Window) -> Fit:
-        use_imu = len(window.imu) > 0 and not self.imu.failed
-        fit = self._fit(window, use_imu)
+        has_imu = len(window.imu) > 0 and not self.imu.failed
+        use_imu, on_trial = has_imu and self.imu.credible, has_imu and self.imu.open
+        fit = alone = self._fit(window, use_imu)
         doubtful = fit.agreement < DOUBTFUL * self._usual_agreement
-        if not (doubtful or use_imu and self.imu.open):
-            self.imu.note(overruled=False)
-            return fit
-        alone = self._fit(window, use_imu=False, search=doubtful)
+        if doubtful or (use_imu and on_trial):
+            alone = self._fit(window, use_imu=False, search=doubtful)
         better = alone.support > CLEARLY_BETTER * fit.support
         if use_imu:
             self.imu.note(overruled=better)
-            if self.imu.open:
-                self.imu.compare(window.imu, *alone.motion.turn_during(window))
+        if on_trial:
+            self.imu.compare(window.imu, *alone.motion.turn_during(window))
         return alone if better else fit
 
     def _fit(self, window: Window, use_imu: bool, search: bool = False) -> Fit:

@@ -31,7 +31,9 @@ def test_each_point_is_placed_by_the_pose_of_its_own_instant(rng):
     path = Trajectory(times, np.outer(times, (2, 1, 0)), Rotation.from_rotvec(np.outer(times, (0.1, 0.2, 0.7))))
     points, delays = rng.uniform(-10, 10, (50, 3)).astype("f4"), rng.uniform(0, 0.1, 50).astype("f4")
     origin = np.array([[0.5, 0, 0.2]])
-    xyz, origins = place(points, delays, np.zeros(50, "u1"), origin, 0.01, KNOT_S, path.rotations.as_matrix(), path.positions)
+    xyz, origins = place(
+        points, delays, np.zeros(50, "u1"), origin, 0.01, KNOT_S, path.rotations.as_matrix(), path.positions
+    )
     poses = path.at(delays + 0.01)
     assert xyz == pytest.approx(poses.rotations.apply(points) + poses.positions, abs=1e-3)
     assert origins == pytest.approx(poses.rotations.apply(origin[0]) + poses.positions, abs=1e-4)
@@ -42,7 +44,9 @@ def test_normal_equations_are_those_of_the_full_jacobian(rng):
     normals, distances, weights = rng.normal(size=(40, 3)), rng.normal(size=40), rng.uniform(1, 2, 40)
     shares = np.maximum(1 - np.abs(delays[:, None].astype(float) - np.arange(4)), 0)
     jacobian = (shares[:, :, None] * np.c_[np.cross(xyz - positions[0], normals), normals][:, None]).reshape(40, 24)
-    matrix, vector = normal_equations(np.c_[np.arange(40), normals, distances, weights], xyz, delays, 0.0, 1.0, positions, 0)
+    matrix, vector = normal_equations(
+        np.c_[np.arange(40), normals, distances, weights], xyz, delays, 0.0, 1.0, positions, 0
+    )
     assert matrix == pytest.approx(jacobian.T * weights @ jacobian)
     assert vector == pytest.approx(-jacobian.T * weights @ distances)
 

@@ -165,7 +165,9 @@ def test_a_log_without_returns_is_refused_by_name():
 def test_noise_gives_no_stems_and_no_crash(count, reach):
     rng = np.random.default_rng(0)
     noise = [
-        Sweep(n / 10, rng.normal(0, reach, (count, 3)).astype("f4"), np.linspace(0, 0.1, count, dtype="f4"), np.zeros(3))
+        Sweep(
+            n / 10, rng.normal(0, reach, (count, 3)).astype("f4"), np.linspace(0, 0.1, count, dtype="f4"), np.zeros(3)
+        )
         for n in range(14)
     ]
     odometry = track(noise, "noise")
