@@ -11,7 +11,7 @@ import shapely
 from inventory.fieldwork.models import FieldList
 from inventory.fieldwork.reading import read_list, species_of
 from inventory.trees.dossiers import measured_only
-from inventory.trees.histories import SEASON, Dossier, history
+from inventory.trees.histories import SEASON, YEAR, Dossier, history
 from inventory.trees.models import Status, Survey
 from inventory.trees.selectors import StandView
 from inventory.trees.storage import known
@@ -21,6 +21,10 @@ from processing.joining import TreeMap
 from processing.joining.comparison import compare_lists
 
 NO_SURVEY = "The stand has no survey to compare the list with yet."
+OTHER_YEAR = (
+    "The list is dated {taped:%Y-%m-%d} and the nearest survey {surveyed:%Y-%m-%d}, so their differences include "
+    "growth. Its heights are not used, and it cannot calibrate a rig."
+)
 PLAUSIBLE_HEIGHT_M = (1.5, 120)
 SLIP_SDS = 4  # a pair this far from the rest is a slip of the pen, or two different trees
 LEAST_SPREAD_CM = 0.5
@@ -55,23 +59,27 @@ def match(field_list: FieldList, view: StandView) -> Outcome:
         return Outcome(str(error))
 
     pairs, species = result.pairs.tolist(), species_of(taped, field_list.species_names)
-    missed = zip(view.frame.drawn_list(result.field_xy[result.missed]), taped.dbh_cm[result.missed], strict=True)
-    # A tree that has been felled is missing from a list for a good reason.
+    # A tree that has been felled is missing from the map, or from the list, for a good reason.
+    missed = result.missed[~taped.felled[result.missed]]
+    unseen = zip(view.frame.drawn_list(result.field_xy[missed]), taped.dbh_cm[missed], strict=True)
     false = [ids[mapped] for mapped in result.false if states[mapped]["status"] == Status.STANDING]
     accuracy = {
         "found": len(pairs),
-        "missed": len(result.missed),
+        "missed": len(missed),
         "false": len(false),
         "outside": len(result.outside),
-        "detection_rate": round(len(pairs) / (len(pairs) + len(result.missed)), 4),
+        "detection_rate": round(len(pairs) / (len(pairs) + len(missed)), 4),
         **{name: known(getattr(result, name), 3) for name in ("dbh_bias_cm", "dbh_rmse_cm", "position_rmse_m")},
         "pairs": [
             {"tree": ids[mapped], "field_dbh_cm": known(taped.dbh_cm[row], 2), "dbh_cm": known(dbh_cm[mapped], 2)}
             for row, mapped in pairs
         ],
-        "missed_trees": [{"lon": lon, "lat": lat, "dbh_cm": known(dbh, 1)} for (lon, lat), dbh in missed],
+        "missed_trees": [{"lon": lon, "lat": lat, "dbh_cm": known(dbh, 1)} for (lon, lat), dbh in unseen],
         "false_trees": false,
     }
+    if abs(valid_at - taped_at) > YEAR:
+        facts = {ids[mapped]: {"species": species[row]} for row, mapped in pairs}
+        return Outcome(OTHER_YEAR.format(taped=taped_at, surveyed=valid_at), accuracy, [], facts, valid_at)
     facts = {ids[mapped]: {"species": species[row], "height_m": _height(taped.heights_m[row])} for row, mapped in pairs}
     paired = [(taped.dbh_cm[row], dossiers[ids[mapped]]) for row, mapped in pairs]
     season = [survey for survey in surveys if survey.surveyed_at >= valid_at - SEASON]

@@ -14,7 +14,7 @@ class FieldList(OfStand):
     trees = models.PositiveIntegerField()
     created_at = models.DateTimeField(auto_now_add=True)
 
-    message = models.TextField(blank=True, help_text="Why it is not matched.")
+    message = models.TextField(blank=True, help_text="Why it is not matched, or not used in full.")
     accuracy = models.JSONField(null=True)
     biases = models.JSONField(default=list)  # of each drive, before any calibration
 

@@ -1,9 +1,7 @@
 """Reads an uploaded field list, and shows how it was read."""
 
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from inventory.trees.storage import known
@@ -19,12 +17,7 @@ ROLES = ("x", "y", "dbh", "height", "species", "label", "distance", "azimuth", "
 
 
 def read_list(name: str, content: bytes, overrides: Mapping[str, str]) -> TreeList:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "field-list").write_bytes(content)
-        try:
-            trees = read_tree_list(path, overrides)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), path.name).replace(path.name, name)) from None
+    trees = read_tree_list(content, overrides, name)
     if len(trees.xy) > MAX_TREES:
         raise InputError(f"{name} has more than {MAX_TREES:,} trees; split it.")
     return trees
@@ -58,7 +51,7 @@ def preview(
         "columns": dict.fromkeys(ROLES)
         | {column.role: column.header for column in trees.columns if column.role in ROLES},
         "notes": [{"role": column.role, "header": column.header, "note": column.note} for column in trees.columns],
-        "dbh_unit": getattr(trees, "dbh_unit", None),
+        "dbh_unit": f"girth_{trees.dbh_unit}" if trees.dbh_kind == "girth" else trees.dbh_unit,
         "trees": len(trees.xy),
         "rows": [
             {"x": x, "y": y, "dbh_cm": known(dbh, 1), "height_m": known(height, 1), "species": scientific}

@@ -1,7 +1,6 @@
 from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
-from django.utils import timezone
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.serializers import CharField, DictField, FloatField, IntegerField, ListField
@@ -27,7 +26,7 @@ class ListUploadSerializer(serializers.Serializer):
     height_unit = serializers.ChoiceField(LENGTH_UNITS, required=False, allow_blank=True)
     plot_name = CharField(required=False, allow_blank=True, help_text="One plot of a file that holds several.")
     species_names = serializers.JSONField(required=False, help_text='For its own codes: {"1": "Pinus sylvestris"}.')
-    measured_on = serializers.DateField(default=timezone.localdate)
+    measured_on = serializers.DateField(default=None, help_text="By default the day of the stand's latest survey.")
 
     def validate_file(self, file: UploadedFile) -> UploadedFile:
         if file.size > MAX_BYTES:

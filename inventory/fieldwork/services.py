@@ -5,6 +5,7 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import Q
 from django.db.models.functions import Now
+from django.utils import timezone
 
 from inventory.accounts.models import User
 from inventory.errors import Refusal
@@ -20,10 +21,11 @@ from inventory.trees.services import record_facts, refresh
 LEAST_PAIRS = 10  # with fewer, the bias is no surer than the diameters that it would change
 
 
-def add_list(stand: Stand, name: str, content: bytes, measured_on: date, **reading: Any) -> FieldList:
+def add_list(stand: Stand, name: str, content: bytes, measured_on: date | None, **reading: Any) -> FieldList:
     """`reading` holds `overrides` and `species_names`. A list that matches nothing is kept: a later survey may."""
     trees = len(read_list(name, content, reading["overrides"]).xy)
     with locked(stand.pk) as stand:
+        measured_on = measured_on or timezone.localdate(stand.surveyed_at)
         field_list = stand.fieldlists.create(
             name=name, content=content, measured_on=measured_on, trees=trees, **reading
         )
@@ -58,7 +60,8 @@ def calibrate(field_list: FieldList, drive_id: UUID, user: User) -> Calibration:
     """Takes the drive's bias against the list out of all that its rig measures."""
     bias = next((bias for bias in field_list.biases if bias["drive"] == str(drive_id)), None)
     if bias is None or bias["pairs"] < LEAST_PAIRS:
-        raise Refusal(f"A calibration needs {LEAST_PAIRS} trees with a diameter both on the list and from that drive.")
+        lacking = f"A calibration needs {LEAST_PAIRS} trees with a diameter both on the list and from that drive."
+        raise Refusal(field_list.message or lacking)
     drive = field_list.stand.drives.get(pk=drive_id)
     whose = {"organisation": drive.organisation, "rig": drive.rig, "drive": drive}
     calibration = Calibration.objects.create(**whose, offset_cm=-bias["bias_cm"], pairs=bias["pairs"], made_by=user)

@@ -75,7 +75,9 @@ def history(dossier: Dossier, times: Sequence[datetime], seen: Sequence[bool]) -
         so_far = [sighting for sighting in dossier.sightings if sighting.step <= step]
         state = _measured(so_far) | _status(so_far)
         _enter(state, dossier, so_far[-1].at if so_far else times[step], is_last=step == steps[-1])
-        states.append(state | {"since_step": step, "new": step == steps[0] and any(seen[:step])})
+        # No tree grows up within a season: one that was not there so lately had been missed.
+        new = step == steps[0] and any(seen[n] and times[n] < times[step] - SEASON for n in range(step))
+        states.append(state | {"since_step": step, "new": new})
 
     # Only after its last sighting: a tree that was seen again had just been missed. Nor does lidar overrule a person.
     if states[-1]["status"] == Status.STANDING and not dossier.added_at:

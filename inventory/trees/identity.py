@@ -37,7 +37,10 @@ def identify(stand: Stand, labels: Array, claims: Array, xy: Array, old_xy: Arra
     trees |= {label: tree.pk for label, tree in zip(nameless, created, strict=True)}
 
     for correction in stand.corrections.filter(trees__overlap=list(absorbed)):
-        correction.trees = list(dict.fromkeys(absorbed.get(tree, tree) for tree in correction.trees))
+        heirs = [absorbed.get(tree, tree) for tree in correction.trees]
+        if correction.kind == Correction.Kind.REMOVE:  # what was removed proves a double of a tree that was left
+            heirs = [tree if heir in shown else heir for tree, heir in zip(correction.trees, heirs, strict=True)]
+        correction.trees = list(dict.fromkeys(heirs))
         correction.save(update_fields=["trees"])
     # One that is left off the map keeps its id for the day it returns.
     return np.array([trees.get(label, claim) for label, claim in zip(labels.tolist(), claims, strict=True)], float)

@@ -8,6 +8,7 @@ from itertools import groupby
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from inventory.stands.boundaries.polygons import ELLIPSOID, polygons_in
@@ -18,7 +19,8 @@ from processing.georeference.grids import reproject
 from processing.georeference.warp import Warp
 
 HAND_SD_M, CLOUD_SD_M = 3.0, 1.0  # of a placement by hand, and of one that states no error
-FAR_M = 5_000  # a survey this far from the rest, and outside the boundary, was sent to the wrong stand
+# A survey this far from the rest, and not in the boundary, was sent to the wrong stand.
+FAR_M, FAR_BY_HAND_M = 200, 5_000
 MOST_UNMATCHED_OVERLAP = 0.2  # surveys that share more of their area should have matched
 BY_HAND_SAME_TREE_M = 1.0  # about as well as a person can lay one map on another
 
@@ -104,16 +106,23 @@ def _choose_grid(placed: list[Piece], has_boundary: bool) -> None:
     """That of the oldest survey among those that lie together."""
     if not placed:
         return
-    centres = shapely.get_coordinates(shapely.centroid([piece.start_outline() for piece in placed]))
-    near = [ELLIPSOID.inv(*np.broadcast_to(centre, centres.shape).T, *centres.T)[2] < FAR_M for centre in centres]
-    first = min(
-        range(len(placed)), key=lambda n: (bool(placed[n].doubt), -near[n].sum(), bool(placed[n].survey.placement))
-    )
-    for piece, is_near in zip(placed, near[first], strict=True):
-        if is_near or (has_boundary and not piece.doubt):
+    by_hand = np.array([bool(piece.survey.placement) for piece in placed])
+    inside = np.array([has_boundary and not piece.doubt for piece in placed])
+    reach_m = np.where(by_hand | by_hand[:, None], FAR_BY_HAND_M, FAR_M)
+    sites = connected_components((_gaps_m(placed) < reach_m) | (inside & inside[:, None]))[1]
+    first = min(range(len(placed)), key=lambda n: (not inside[n], -(sites == sites[n]).sum(), by_hand[n]))
+    for piece, site in zip(placed, sites, strict=True):
+        if site == sites[first]:
             piece.crs = placed[first].start_crs
         else:
             piece.apart, piece.doubt = True, Survey.Doubt.FAR_AWAY
+
+
+def _gaps_m(placed: list[Piece]) -> Array:
+    """Between each survey and each other one."""
+    outlines = np.array([piece.start_outline() for piece in placed])
+    ends = shapely.get_coordinates(shapely.shortest_line(outlines[:, None], outlines)).reshape(-1, 4)
+    return np.reshape(ELLIPSOID.inv(*ends.T.tolist())[2], (len(placed), -1))
 
 
 def _match(pieces: list[Piece]) -> None:

@@ -13,6 +13,8 @@ from django.db.models.functions import Now
 from inventory.accounts.scoping import ScopedQuerySet
 from inventory.trees.storage import ShapeField
 
+STRAY_FELLED_SHARE = 0.02
+
 
 class Status(models.TextChoices):
     STANDING = "standing"
@@ -56,7 +58,7 @@ class Survey(OfStand):
     dated_by_hand = models.BooleanField(default=False)
     quality = models.JSONField(default=dict)
     tree_count = models.PositiveIntegerField()
-    felled_count = models.PositiveIntegerField()  # a survey that saw no tree fall was not driven on strip roads
+    felled_count = models.PositiveIntegerField()
 
     # In the survey's own frame
     own_crs = models.TextField(blank=True)
@@ -88,6 +90,11 @@ class Survey(OfStand):
 
     class Meta:
         ordering = ["surveyed_at", "step"]
+
+    @property
+    def saw_felling(self) -> bool:
+        """Whether it rode with a harvester at work. Any survey may take the odd tree for a felled one."""
+        return self.felled_count > STRAY_FELLED_SHARE * self.tree_count
 
 
 class Ground(models.Model):
@@ -163,7 +170,7 @@ class TreeState(OfStand):
     location = models.PointField(null=True)
     status = models.CharField(max_length=8, choices=Status)
     removed_at = models.DateTimeField(null=True, help_text="When it was felled, or found to be gone.")
-    new = models.BooleanField(help_text="An earlier survey saw its place and not the tree.")
+    new = models.BooleanField(help_text="A survey of an earlier season saw its place and not the tree.")
     surveys = models.PositiveIntegerField(help_text="How many have measured it.")
     corrected = models.BooleanField()
     species = models.CharField(max_length=100, blank=True)

@@ -23,13 +23,12 @@ THINNING = timedelta(days=365)  # trees removed this long before the latest surv
 SURROUNDINGS_M = 5_000  # a polygon is cut to this much around the map, where its grid still holds
 BEYOND_MAP_M = 100  # how far from what was surveyed a tree may be added
 LOOKUPS = {
-    **{
-        "dbh_min": "dbh_cm__gte",
-        "dbh_max": "dbh_cm__lte",
-        "height_min": "height_m__gte",
-        "height_max": "height_m__lte",
-    },
-    **{"species": "species__in", "new": "new"},
+    "dbh_min": "dbh_cm__gte",
+    "dbh_max": "dbh_cm__lte",
+    "height_min": "height_m__gte",
+    "height_max": "height_m__lte",
+    "species": "species__in",
+    "new": "new",
 }
 BULKY = ("unfound", "own_path", "own_coverage", "map_path", "map_coverage", "covered_so_far", "path", "coverage")
 
@@ -141,6 +140,24 @@ class StandView:
     def counted_area(self) -> shapely.MultiPolygon:
         """Figures per hectare count the trees in here, and divide by its area."""
         return self.coverage if self.area is None else as_area(self.coverage.intersection(self.area))
+
+    @cached_property
+    def thinning_surveys(self) -> list[Survey]:
+        """Those that can tell of the latest thinning."""
+        return [survey for survey in self.surveys if survey.surveyed_at >= self.surveys[-1].surveyed_at - THINNING]
+
+    @cached_property
+    def watched(self) -> shapely.MultiPolygon:
+        """Where that thinning could be seen: from a harvester at work, or by a second look at the place."""
+        if len(self.surveys) == sum(survey.saw_felling for survey in self.thinning_surveys):
+            return self.coverage
+        parts = []
+        for survey in self.thinning_surveys:
+            if survey.saw_felling:
+                parts.append(survey.map_coverage)
+            elif survey.step:
+                parts.append(as_area(survey.map_coverage.intersection(self.surveys[survey.step - 1].covered_so_far)))
+        return as_area(shapely.union_all(parts))
 
     @cached_property
     def paths(self) -> list[tuple[Survey, shapely.LineString]]:

@@ -20,8 +20,8 @@ from processing.survey import model
 DOUBTS = {
     Survey.Doubt.NO_MATCH: "The survey's trees could not be matched to the stand's, so it is kept out of the stand's "
     "figures. If it is from this stand, place it on the map.",
-    Survey.Doubt.FAR_AWAY: "The survey lies kilometres from the rest of the stand, so it is kept out of the stand's "
-    "figures. If it is from this stand, place it on the map.",
+    Survey.Doubt.FAR_AWAY: "The survey lies far from the rest of the stand, so it is kept out of the stand's "
+    "figures. If it is from this stand, draw the boundary around it too, or place it on the map.",
     Survey.Doubt.OUTSIDE: "The survey lies outside the stand's boundary, so its trees are not in the stand's figures. "
     "Change the boundary, or place the survey on the map.",
 }

@@ -59,7 +59,17 @@ def _histories(stand: Stand, surveys: list[Survey], apart: UUID | None) -> list[
 
 
 def _complete(stand: Stand, states: list[State]) -> list[dict[str, Any]]:
-    """Adds what the tree models give."""
+    """Adds what the tree models give, and gives their notes."""
+    # A height that several states of a tree share must count only once towards the stand's height curve.
+    last = {state["tree_id"]: state for state in states if state["height_m"]}
+    parts: dict[bool, list[State]] = {False: [], True: []}
+    for state in states:
+        parts[bool(state["height_m"]) and last[state["tree_id"]] is not state].append(state)
+    _model(stand, parts[True])
+    return _model(stand, parts[False])
+
+
+def _model(stand: Stand, states: list[State]) -> list[dict[str, Any]]:
     if not states:
         return []
     dbh, height = (np.array([state[name] for state in states], float) for name in ("dbh_cm", "height_m"))

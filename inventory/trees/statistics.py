@@ -1,11 +1,13 @@
 """A stand's figures. The formulas are in processing.mensuration; this only fetches the trees for them."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 
+from inventory.stands.models import Stand
 from inventory.trees import storage
 from inventory.trees.models import Status
 from inventory.trees.selectors import StandView
@@ -15,32 +17,62 @@ from processing.mensuration.figures import DBH_BIAS_CM, number
 
 # Where no tree was seen to fall, a smaller share gone is windfall and trees that were missed, not a thinning.
 LEAST_THINNING = 0.08
+MOSTLY_WATCHED = 0.9  # of the coverage; then the thinning is told of all of it, and before less felled is what stands
 NUMBERS = [field.name for field in fields(TreeColumns) if field.name not in ("species", "felled")]
 
 
 def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
     """The figures of the standing trees lie at the top too. Trees that are gone count as felled."""
-    stand, trees = view.stand, view.of_any_status.filter(view.before_thinning)
-    columns = storage.columns(trees, NUMBERS, ("species", "status"))
-    status = columns.pop("status")
-    felled = status != Status.STANDING.value
-    figures = stand_statistics(
-        TreeColumns(**columns, felled=felled),
-        view.coverage,
-        view.area,
-        paths=[path for survey, path in view.paths if survey.felled_count] if felled.any() else (),
+    stand = view.stand
+    columns = storage.columns(view.of_any_status.filter(view.before_thinning), NUMBERS, ("species", "status"))
+    removed = columns.pop("status") != Status.STANDING.value
+    at_work = [survey for survey in view.thinning_surveys if survey.saw_felling]
+    figures_in = partial(
+        stand_statistics,
+        TreeColumns(**columns, felled=removed),
+        boundary=_represented(view),
+        paths=[path for survey, path in view.paths if survey in at_work] if at_work else (),
         region=stand.region or None,
         site=stand.site_index_m if stand.region == "sweden" else stand.fertility_class,
         class_cm=class_cm,
     )
-    if Status.FELLED.value not in status and figures["felled"]["trees"] < LEAST_THINNING * figures["before"]["trees"]:
+    figures = figures_in(view.coverage)
+    if not at_work and figures["felled"]["trees"] < LEAST_THINNING * figures["before"]["trees"]:
         figures["thinning"] = figures["strip_roads"] = None
+    if figures["thinning"]:
+        figures["thinning"]["area_ha"] = figures["covered_area_ha"]
+        if view.watched.area < MOSTLY_WATCHED * view.coverage.area:
+            _take_removals(figures, figures_in(view.watched))
     if view.attribute_filters:
         figures["guide"] = None  # a guide curve speaks of all the trees of a place
     if not view.surveys:
         figures["area_ha"] = stand.area_ha
     models = view.surveys[-1].quality.get("models") if view.apart else (stand.summary or {}).get("models")
     return figures["standing"] | figures | {"placed": view.placed, "models": models or [], "changes": _changes(view)}
+
+
+def _represented(view: StandView) -> shapely.Geometry | None:
+    """What the figures speak of. An unplaced map covers some part of its stand, so the rest is laid beside it."""
+    if view.area is not None or view.apart or not view.coverage:
+        return view.area
+    if view.stand.boundary_source != Stand.BoundarySource.ENTERED:
+        return None
+    side = np.sqrt(max(view.stand.area_ha * 1e4 - view.coverage.area, 0))
+    x, y = np.add(view.coverage.bounds[2:], 1)
+    return shapely.MultiPolygon([*view.coverage.geoms, shapely.box(x, y, x + side, y + side)]) if side else None
+
+
+def _take_removals(figures: dict[str, Any], watched: dict[str, Any]) -> None:
+    """Spread over places where no removal could have been seen, a thinning would seem lighter than it was."""
+    if not watched["thinning"]:
+        figures["thinning"] = figures["strip_roads"] = None
+        return
+    figures.update(felled=watched["felled"], before=watched["before"])
+    figures["thinning"] = watched["thinning"] | {"area_ha": watched["covered_area_ha"]}
+    for table, key in (("by_species", "species"), ("dbh_classes", "from_cm")):
+        rows = {row[key]: row for row in watched[table]}
+        for row in figures[table]:
+            row |= {name: value for name, value in rows.get(row[key], {}).items() if name.startswith("felled")}
 
 
 def summary(view: StandView) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Migration(migrations.Migration):
                 ("measured_on", models.DateField(help_text="It is compared with the surveys of the nearest season.")),
                 ("trees", models.PositiveIntegerField()),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
-                ("message", models.TextField(blank=True, help_text="Why it is not matched.")),
+                ("message", models.TextField(blank=True, help_text="Why it is not matched, or not used in full.")),
                 ("accuracy", models.JSONField(null=True)),
                 ("biases", models.JSONField(default=list)),
                 (

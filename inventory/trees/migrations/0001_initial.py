@@ -328,7 +328,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("removed_at", models.DateTimeField(help_text="When it was felled, or found to be gone.", null=True)),
-                ("new", models.BooleanField(help_text="An earlier survey saw its place and not the tree.")),
+                ("new", models.BooleanField(help_text="A survey of an earlier season saw its place and not the tree.")),
                 ("surveys", models.PositiveIntegerField(help_text="How many have measured it.")),
                 ("corrected", models.BooleanField()),
                 ("species", models.CharField(blank=True, max_length=100)),

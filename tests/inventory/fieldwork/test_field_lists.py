@@ -69,7 +69,8 @@ def test_a_plot_is_found_by_its_pattern_and_tells_the_accuracy(surveyed):
 
 
 def test_species_and_heights_feed_the_models_from_the_first_survey_until_the_list_is_deleted(surveyed):
-    waiting = send(surveyed, taped(), species_names=json.dumps({"7": "alnus glutinosa"})).json()
+    names = json.dumps({"7": "alnus glutinosa"})
+    waiting = send(surveyed, taped(), species_names=names, measured_on="2015-06-20").json()
     assert not waiting["matched"] and "no survey" in waiting["message"]
 
     services.store_survey(surveyed.store(FOREST.surveyed()), FOREST.surveyed(off=(0.1, 0, 0)))
@@ -102,6 +103,18 @@ def test_a_list_is_compared_with_the_survey_of_its_own_season(surveyed):
 
     assert field_list["accuracy"]["dbh_bias_cm"] == 0 and len(field_list["drives"]) == 1
     assert "entered" not in {tree["height_source"] for tree in surveyed.trees().values()}
+
+
+def test_a_list_from_another_year_gives_species_but_neither_heights_nor_a_calibration(surveyed):
+    run = surveyed.store(FOREST.surveyed(bias_cm=2))
+
+    field_list = send(surveyed, taped(), measured_on="2010-07-01").json()
+
+    assert field_list["matched"] and "include growth" in field_list["message"]
+    assert surveyed.trees(species="Picea abies")
+    assert {tree["height_source"] for tree in surveyed.trees().values()} == {"modelled"}
+    refusal = surveyed.api.post(f"/api/v1/field-lists/{field_list['id']}/calibrations/", {"drive": run.drive_id})
+    assert refusal.status_code == 409 and "2010-07-01" in refusal.json()["error"]["message"]
 
 
 def test_a_calibration_reaches_every_drive_of_the_rig_and_can_be_undone(surveyed, organisation, make_stand, make_run):

@@ -10,7 +10,7 @@ from pyproj import Transformer
 from inventory.trees import services
 from inventory.trees.models import TreeState
 from processing.georeference.moving import move_survey
-from tests.inventory.forests import GRID, Forest, Surveyed, ground_height, lonlat, positions
+from tests.inventory.forests import GRID, Forest, Surveyed, ground_height, lonlat, positions, rectangle
 
 FOREST = Forest.grown(size=(80, 40))
 THINNED = np.arange(len(FOREST.xy))[::3]
@@ -69,7 +69,7 @@ def test_a_survey_in_another_grid_is_joined_in_the_first_ones(surveyed):
 
 
 @pytest.mark.parametrize(
-    ("where", "doubt"), [({}, "no_match"), ({"crs": None}, "no_match"), ({"off": (9000, 0, 0)}, "far_away")]
+    ("where", "doubt"), [({}, "no_match"), ({"crs": None}, "no_match"), ({"off": (400, 0, 0)}, "far_away")]
 )
 def test_another_forest_is_held_apart_and_the_user_is_told(surveyed, where, doubt):
     surveyed.store(FOREST.surveyed())
@@ -82,6 +82,40 @@ def test_another_forest_is_held_apart_and_the_user_is_told(surveyed, where, doub
     assert [(s["apart"], s["doubt"]) for s in surveyed.get("surveys/")] == [(False, ""), (True, doubt)]
     alone = surveyed.trees(drive=run.drive_id)
     assert len(alone) == len(other.xy) and surveyed.api.get(f"/api/v1/trees/{min(alone)}/").status_code == 200
+
+
+def test_a_far_part_of_the_stand_comes_in_by_a_shift_between_a_boundary_or_a_persons_word(surveyed):
+    api, far = surveyed.api, Forest.grown(seed=1).surveyed(day=1, off=(400, 0, 0))
+    surveyed.store(FOREST.surveyed())
+    url = f"/api/v1/surveys/{surveyed.store(far).drive_id}/"
+
+    between = surveyed.store(Forest.grown(seed=2).surveyed(day=2, off=(220, 0, 0)))
+    assert api.get(url).json()["joined_by"] == "position"
+    api.delete(f"/api/v1/drives/{between.drive_id}/")
+    assert api.get(url).json()["apart"]
+
+    api.patch(surveyed.url, {"boundary": rectangle(0, 0, 500, 40)})
+    assert api.get(url).json()["joined_by"] == "position"
+    api.patch(surveyed.url, {"boundary": rectangle(0, 0, 100, 40)})
+    assert api.get(url).json()["apart"]
+
+    lon, lat = api.get(url).json()["centre"]
+    assert api.put(url + "placement/", {"lon": lon, "lat": lat}).json()["joined_by"] == "hand"
+
+
+def test_a_double_that_was_removed_does_not_take_the_true_tree_with_it_when_the_two_are_matched(surveyed):
+    def astray(metres):
+        return replace(FOREST, xy=np.r_[FOREST.xy[:1] + (metres, 0), FOREST.xy[1:]])
+
+    surveyed.store(FOREST.surveyed())
+    ids = list(surveyed.trees())
+    second = surveyed.store(astray(0.6).surveyed(day=1))
+    (double,) = surveyed.trees().keys() - ids
+    surveyed.correct(kind="remove", trees=[double])
+
+    services.store_survey(second, astray(0.35).surveyed(day=1))
+
+    assert list(surveyed.trees()) == ids
 
 
 def test_a_misplaced_survey_snaps_to_the_map_when_placed_roughly_and_brings_its_corrections(surveyed):
@@ -175,6 +209,45 @@ def test_a_few_trees_gone_are_not_called_a_thinning_but_many_are(surveyed):
     services.store_survey(second, LEFT.surveyed(day=1))
 
     assert surveyed.get("statistics/")["thinning"]["stems_share"] == pytest.approx(1 / 3, abs=0.01)
+
+
+@pytest.mark.parametrize("by_harvester", [False, True])
+def test_a_thinning_is_judged_where_it_could_be_seen(surveyed, by_harvester):
+    surveyed.store(FOREST.surveyed(area=(0, 0, 40, 40), felled=THINNED if by_harvester else ()))
+    alone = surveyed.get("statistics/")["before"]
+
+    surveyed.store(LEFT.surveyed(day=10))
+
+    figures, west = surveyed.get("statistics/"), FOREST.xy[:, 0] < 40
+    assert figures["stems_per_ha"] == pytest.approx(len(LEFT.xy) / 0.32, rel=1e-3)
+    assert figures["before"]["basal_area_m2_ha"] == pytest.approx(alone["basal_area_m2_ha"], rel=1e-3)
+    assert figures["thinning"]["area_ha"] == pytest.approx(0.16, rel=1e-3)
+    assert figures["thinning"]["stems_share"] == pytest.approx(west[THINNED].sum() / west.sum(), rel=1e-3)
+    felled = figures["felled"]["stems_per_ha"]
+    assert sum(row["felled_per_ha"] for row in figures["dbh_classes"]) == pytest.approx(felled)
+    assert figures["by_species"][0]["felled"]["stems_per_ha"] == felled
+
+
+def test_a_tree_taken_for_felled_is_no_thinning_and_one_missed_last_week_is_not_new(surveyed):
+    surveyed.store(FOREST.without([0]).surveyed())
+
+    surveyed.store(FOREST.surveyed(day=7, felled=[1]))
+
+    figures = surveyed.get("statistics/")
+    assert (figures["thinning"], figures["strip_roads"], figures["changes"]["new"]) == (None, None, 0)
+
+
+def test_a_tree_measured_again_counts_once_towards_the_height_curve(surveyed):
+    run = surveyed.store(FOREST.surveyed())
+    taped, other, *_ = surveyed.trees()
+    surveyed.correct(kind="change", trees=[taped], height_m=30)
+    once = surveyed.trees()[other]
+
+    for day in (1, 2):
+        surveyed.store(FOREST.surveyed(day=day))
+
+    for now in (surveyed.trees()[other], surveyed.trees(as_of=run.drive_id)[other]):
+        assert (now["height_m"], now["height_sd_m"]) == (once["height_m"], once["height_sd_m"])
 
 
 def test_dating_a_survey_puts_it_in_its_place_in_time(surveyed):

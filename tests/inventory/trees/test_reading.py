@@ -47,6 +47,18 @@ def test_figures_divide_by_the_covered_part_of_the_boundary(thinned):
     assert thinned.get()["summary"]["basal_area_m2_ha"] == figures["basal_area_m2_ha"]
 
 
+def test_an_unplaced_survey_covers_only_its_share_of_the_stand(surveyed):
+    surveyed.store(FOREST.surveyed(crs=None))
+    alone = surveyed.get("statistics/")
+
+    surveyed.api.patch(surveyed.url, {"boundary": rectangle(0, 0, 200, 40)})
+
+    figures = surveyed.get("statistics/")
+    assert (figures["area_ha"], figures["covered_share"]) == pytest.approx((0.8, 0.25), rel=1e-3)
+    assert figures["stems_per_ha"] == alone["stems_per_ha"]
+    assert figures["sd"]["stems_per_ha"] > 2 * alone["sd"]["stems_per_ha"]
+
+
 def test_a_survey_outside_the_boundary_is_told_of(surveyed):
     surveyed.api.patch(surveyed.url, {"boundary": rectangle(500, 0, 600, 40)})
 
