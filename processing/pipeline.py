@@ -29,8 +29,12 @@ def process(inputs: Sequence[Path], settings: Settings | None = None, progress: 
     settings = settings or Settings()
     progress("reading", 0)
     with open_log(inputs, settings.rig) as log, TemporaryDirectory(prefix="stemmap-") as scratch:
-        survey_from = {"sweeps": _from_sweeps, "stem_frames": _from_stem_frames, "cloud": _from_cloud}[log.kind]
-        survey = survey_from(log, Path(scratch), progress)
+        if log.kind == "stem_frames":
+            survey = _from_stem_frames(log, progress)
+        elif log.kind == "cloud":
+            survey = _from_cloud(log, Path(scratch), progress)
+        else:
+            survey = _from_sweeps(log, Path(scratch), progress)
 
         progress("placing", 0.93)
         survey = replace(survey, warnings=(*log.warnings, *survey.warnings), settings=settings.to_tables())
@@ -60,7 +64,7 @@ def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
     return with_coverage(replace(survey, trajectory=path, quality=quality, warnings=warnings))
 
 
-def _from_stem_frames(log: Log, scratch: Path, progress: Progress) -> Survey:
+def _from_stem_frames(log: Log, progress: Progress) -> Survey:
     frames = (record for record in log.records() if isinstance(record, StemFrame))
     return with_coverage(map_stem_frames(frames, log.prior, stage(progress, "mapping", 0.01, 0.93)))
 

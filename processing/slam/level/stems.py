@@ -80,7 +80,7 @@ def _solid(seen: _Sightings, moved: bool) -> Array:
 
 
 def _diameters(seen: _Sightings, beam_step: float) -> tuple[Array, Array]:
-    """And their standard deviations. The beam fattens a stem in proportion to its range, by as much as the data show."""
+    """And their standard deviations. The beam fattens a stem with its range, by as much as the data show."""
     used, fattening, grain = np.ones(len(seen.owners), bool), 0.0, beam_step * seen.ranges
     for _ in range(4):
         expected = seen.mean(seen.widths - fattening * seen.ranges, used)[seen.owners] + fattening * seen.ranges

@@ -60,10 +60,10 @@ class KnotLog:
         return Pose(self.motion.epoch + middle * KNOT_S, rotation, position)
 
     def until(self, time: float) -> tuple[Trajectory, Array]:
-        """The path, and the IMU's specific force at each of its knots."""
-        rotations, positions = self._read(0, self._number(time) + 1)
-        times = self.motion.epoch + KNOT_S * np.arange(len(positions))
-        forces = np.r_[self._forces, [np.nan] * 3].reshape(-1, 3)[: len(times)]
+        """The path, and the IMU's specific force at each knot. The knot before the log's start only gave a speed."""
+        rotations, positions = self._read(1, self._number(time) + 1)
+        times = self.motion.epoch + KNOT_S * np.arange(1, len(positions) + 1)
+        forces = np.r_[self._forces, [np.nan] * 3].reshape(-1, 3)[1 : len(times) + 1]
         return Trajectory(times, positions, Rotation.from_matrix(rotations)), forces
 
     def _number(self, time: float) -> int:
