@@ -35,7 +35,11 @@ const say = phrases({
     "Servern skickar ingen e-post: länken skrivs till dess logg. Fråga den som driver den.",
   ],
   invitation: ["Invitation", "Kutsu", "Inbjudan"],
-  invited: ["{organisation} has invited you to Stemmap.", "{organisation} on kutsunut sinut Stemmapiin.", "{organisation} har bjudit in dig till Stemmap."],
+  invited: [
+    "{organisation} has invited you to Stemmap.",
+    "{organisation} on kutsunut sinut Stemmapiin.",
+    "{organisation} har bjudit in dig till Stemmap.",
+  ],
   join: ["Accept the invitation", "Hyväksy kutsu", "Acceptera inbjudan"],
 });
 
@@ -55,7 +59,15 @@ const EmailField = () => <Field label={common.email()} name="email" type="email"
 
 export function PasswordField({ fresh }: { fresh?: boolean }) {
   const label = fresh ? passwords.newPassword() : passwords.password();
-  return <Field label={label} name="password" type="password" autocomplete={fresh ? "new-password" : "current-password"} required />;
+  return (
+    <Field
+      label={label}
+      name="password"
+      type="password"
+      autocomplete={fresh ? "new-password" : "current-password"}
+      required
+    />
+  );
 }
 
 export function LoginPage() {
@@ -74,7 +86,8 @@ export function LoginPage() {
 
 export function ResetPage() {
   const [sent, setSent] = useState(false);
-  const send = (form: Entries) => request("POST", "password/reset/", { email: form.text("email") }).then(() => setSent(true));
+  const send = (form: Entries) =>
+    request("POST", "password/reset/", { email: form.text("email") }).then(() => setSent(true));
   return (
     <Entry title={say.forgotten()}>
       {!session.value.can_send_mail && <Notice tone="warning">{say.noMail()}</Notice>}
@@ -113,9 +126,13 @@ interface Invitation {
 }
 
 export function InvitationPage({ token }: { token: string }) {
-  const invitation = useResource("invitations/look-up/", { load: (path) => request<Invitation>("POST", path, { token }) });
+  const invitation = useResource("invitations/look-up/", {
+    load: (path) => request<Invitation>("POST", path, { token }),
+  });
   const accept = (form: Entries) =>
-    leaveSession(request("POST", "invitations/accept/", { token, password: form.text("password"), name: form.text("name") }));
+    leaveSession(
+      request("POST", "invitations/accept/", { token, password: form.text("password"), name: form.text("name") }),
+    );
   return (
     <Entry title={say.invitation()}>
       <Loaded from={invitation}>

@@ -4,7 +4,14 @@ import type { Session } from "../api/company";
 import { language, units, type Language, type UnitSystem } from "../locale/preferences";
 import { loadSpecies } from "../locale/species";
 
-const NOBODY: Session = { user: null, organisation: null, organisations: [], share: null, base_map: null, can_send_mail: false };
+const NOBODY: Session = {
+  user: null,
+  organisation: null,
+  organisations: [],
+  share: null,
+  base_map: null,
+  can_send_mail: false,
+};
 
 export const session = signal(NOBODY);
 

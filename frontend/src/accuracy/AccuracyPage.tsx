@@ -1,8 +1,8 @@
 /** The lidar against the tape: field lists, how well they agree with the map, and calibration. */
 import { FileUp, Ruler, Trash2 } from "lucide-preact";
 import { Link } from "wouter-preact";
-import { write } from "../api/client";
-import type { Stand } from "../api/forest";
+import { withQuery, write, type Query } from "../api/client";
+import type { Accuracy, FieldList, Stand } from "../api/forest";
 import { useResource } from "../api/resource";
 import { Scatter } from "../charts";
 import { common } from "../locale/common";
@@ -24,19 +24,27 @@ const say = phrases({
     "Tuo maastossa mitatut puut CSV- tai Excel-tiedostona. Ne yhdistetään karttaan puiden keskinäisen sijainnin perusteella, joten koealan omat koordinaatit riittävät.",
     "Importera träd mätta i fält, som CSV eller Excel. De matchas mot kartan efter sitt mönster, så provytans egna koordinater räcker.",
   ],
-  unmatched: ["The list could not be matched to the map", "Listaa ei voitu yhdistää karttaan", "Listan kunde inte matchas mot kartan"],
+  unmatched: [
+    "The list could not be matched to the map",
+    "Listaa ei voitu yhdistää karttaan",
+    "Listan kunde inte matchas mot kartan",
+  ],
   found: ["Found", "Löytyi", "Hittade"],
   foundOf: ["{found} of {all} trees", "{found} / {all} puuta", "{found} av {all} träd"],
   bias: ["Diameter bias", "Läpimitan harha", "Systematiskt fel"],
   biasNote: ["{unit}, lidar less tape", "{unit}, lidar miinus maasto", "{unit}, lidar minus fält"],
   rmse: ["Diameter RMSE", "Läpimitan RMSE", "Diameterns RMSE"],
-  missed: ["Missed by the lidar", "Lidarilta löytymättä", "Missade av lidarn"],
   false: ["On the map, not in the list", "Kartalla, ei listassa", "På kartan, inte i listan"],
+  outside: ["Beyond the map, not counted", "Kartan ulkopuolella, ei laskettu", "Utanför kartan, inte räknade"],
   show: ["Show them", "Näytä ne", "Visa dem"],
   position: ["Position RMSE", "Sijainnin RMSE", "Positionens RMSE"],
   tape: ["By tape", "Maastossa", "I fält"],
   lidar: ["By lidar", "Lidarilla", "Med lidar"],
-  scatter: ["Diameters by lidar against those by tape", "Lidarin läpimitat maastomittausta vastaan", "Diametrar med lidar mot dem i fält"],
+  scatter: [
+    "Diameters by lidar against those by tape",
+    "Lidarin läpimitat maastomittausta vastaan",
+    "Diametrar med lidar mot dem i fält",
+  ],
   calibration: ["Calibration", "Kalibrointi", "Kalibrering"],
   calibrationText: [
     "Calibrating takes the bias off every diameter measured with that rig, or off that drive alone if it has no rig profile.",
@@ -47,30 +55,12 @@ const say = phrases({
   driveBias: ["Bias {bias} over {trees}", "Harha {bias}, {trees}", "Fel {bias} över {trees}"],
   calibrate: ["Calibrate", "Kalibroi", "Kalibrera"],
   calibrated: ["Calibrated", "Kalibroitu", "Kalibrerad"],
-  deleteText: ["Delete {name}? Its species and heights leave the map too.", "Poistetaanko {name}? Myös sen puulajit ja pituudet poistuvat kartalta.", "Ta bort {name}? Dess trädslag och höjder försvinner också från kartan."],
+  deleteText: [
+    "Delete {name}? Its species and heights leave the map too.",
+    "Poistetaanko {name}? Myös sen puulajit ja pituudet poistuvat kartalta.",
+    "Ta bort {name}? Dess trädslag och höjder försvinner också från kartan.",
+  ],
 });
-
-interface Accuracy {
-  found: number;
-  missed: number;
-  false: number;
-  detection_rate: number | null;
-  dbh_bias_cm: number | null;
-  dbh_rmse_cm: number | null;
-  position_rmse_m: number | null;
-  pairs: { field_dbh_cm: number | null; dbh_cm: number | null }[];
-  false_trees: number[];
-}
-
-interface FieldList {
-  id: number;
-  name: string;
-  created_at: string;
-  trees: number;
-  message: string;
-  accuracy: Accuracy | null;
-  drives: { drive: string; rig: string | null; pairs: number; bias_cm: number; bias_sd_cm: number | null; calibration: number | null }[];
-}
 
 export function AccuracyPage({ id }: { id: string }) {
   const stand = useResource<Stand>(`stands/${id}/`).data;
@@ -103,18 +93,30 @@ function ListCard({ stand, list, editable }: { stand: string; list: FieldList; e
   const aside = (
     <div class="row">
       <span class="small">
-        {common.treeCount({ count: list.trees })} · {date(list.created_at)}
+        {common.treeCount({ count: list.trees })} · {date(list.measured_on)}
       </span>
-      {editable && <Button icon={Trash2} look="quiet" label={common.delete()} onClick={() => confirmThen(common.delete(), say.deleteText({ name }), () => write("DELETE", `field-lists/${id}/`))} />}
+      {editable && (
+        <Button
+          icon={Trash2}
+          look="quiet"
+          label={common.delete()}
+          onClick={() =>
+            confirmThen(common.delete(), say.deleteText({ name }), () => write("DELETE", `field-lists/${id}/`))
+          }
+        />
+      )}
     </div>
   );
-  const pairs = accuracy?.pairs.flatMap(({ field_dbh_cm, dbh_cm }) => (field_dbh_cm && dbh_cm ? [[field_dbh_cm, dbh_cm] as [number, number]] : [])) ?? [];
+  const pairs =
+    accuracy?.pairs.flatMap(({ field_dbh_cm, dbh_cm }) =>
+      field_dbh_cm && dbh_cm ? [[field_dbh_cm, dbh_cm] as [number, number]] : [],
+    ) ?? [];
   return (
     <Section card title={name} aside={aside}>
       {accuracy ? (
         <div class="columns wide">
           <div class="stack">
-            <Agreement stand={stand} accuracy={accuracy} />
+            <Agreement stand={stand} list={id} accuracy={accuracy} />
             {list.drives.length > 0 && <Calibration list={list} editable={editable} />}
           </div>
           {pairs.length > 0 && <Scatter label={say.scatter()} across={say.tape()} up={say.lidar()} pairsCm={pairs} />}
@@ -128,24 +130,33 @@ function ListCard({ stand, list, editable }: { stand: string; list: FieldList; e
   );
 }
 
-function Agreement({ stand, accuracy }: { stand: string; accuracy: Accuracy }) {
+function Agreement({ stand, list, accuracy }: { stand: string; list: number; accuracy: Accuracy }) {
   const { found, missed, dbh_bias_cm: bias, false_trees } = accuracy;
-  const falseTrees = (
-    <>
-      {false_trees.length > 0 && <Link href={`/stands/${stand}?picked=${false_trees.join(",")}`}>{say.show()}</Link>} {number(accuracy.false)}
-    </>
+  const onMap = (count: number, query: Query) => (
+    <span class="row">
+      {count > 0 && <Link href={withQuery(`/stands/${stand}`, query)}>{say.show()}</Link>} {number(count)}
+    </span>
   );
   return (
     <>
       <dl class="figures">
-        <Figure title={say.found()} value={percent(accuracy.detection_rate)} notes={[say.foundOf({ found, all: found + missed })]} />
-        <Figure title={say.bias()} value={`${bias !== null && bias > 0 ? "+" : ""}${amount("diameter", bias)}`} notes={[say.biasNote({ unit: symbol("diameter") })]} />
+        <Figure
+          title={say.found()}
+          value={percent(accuracy.detection_rate)}
+          notes={[say.foundOf({ found, all: found + missed })]}
+        />
+        <Figure
+          title={say.bias()}
+          value={`${bias !== null && bias > 0 ? "+" : ""}${amount("diameter", bias)}`}
+          notes={[say.biasNote({ unit: symbol("diameter") })]}
+        />
         <QuantityFigure title={say.rmse()} kind="diameter" value={accuracy.dbh_rmse_cm} />
       </dl>
       <Facts
         rows={[
-          [say.missed(), number(missed)],
-          [say.false(), falseTrees],
+          [common.missed(), onMap(missed, { missed: list })],
+          [say.false(), onMap(accuracy.false, { picked: false_trees.join(",") })],
+          accuracy.outside > 0 && [say.outside(), number(accuracy.outside)],
           [say.position(), quantity("length", accuracy.position_rmse_m, 2)],
         ]}
       />
@@ -163,11 +174,22 @@ function Calibration({ list, editable }: { list: FieldList; editable: boolean })
           <li key={drive} class="row">
             <div class="grow">
               <Link href={`/drives/${drive}`}>{rig ?? say.drive()}</Link>
-              <p class="small">{say.driveBias({ bias: plusMinus("diameter", bias_cm, bias_sd_cm), trees: common.treeCount({ count: pairs }) })}</p>
+              <p class="small">
+                {say.driveBias({
+                  bias: plusMinus("diameter", bias_cm, bias_sd_cm),
+                  trees: common.treeCount({ count: pairs }),
+                })}
+              </p>
             </div>
             {calibration !== null && <Badge tone="good">{say.calibrated()}</Badge>}
             {editable && (
-              <Button onClick={() => (calibration === null ? write("POST", `field-lists/${list.id}/calibrations/`, { drive }) : write("POST", `calibrations/${calibration}/undo/`))}>
+              <Button
+                onClick={() =>
+                  calibration === null
+                    ? write("POST", `field-lists/${list.id}/calibrations/`, { drive })
+                    : write("POST", `calibrations/${calibration}/undo/`)
+                }
+              >
                 {calibration === null ? say.calibrate() : common.undo()}
               </Button>
             )}

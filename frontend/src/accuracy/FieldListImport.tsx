@@ -1,36 +1,58 @@
-import { request, writes } from "../api/client";
+import { write } from "../api/client";
 import { common } from "../locale/common";
 import { number } from "../locale/format";
 import { optionsOf, phrases } from "../locale/phrases";
-import { speciesName } from "../locale/species";
-import { CrsField } from "../ui/CrsField";
+import { speciesName, speciesOptions } from "../locale/species";
 import { quantityColumn, Table } from "../ui/data";
 import { closeDialog } from "../ui/dialog";
 import { Loaded, Notice } from "../ui/feedback";
-import { Field, Form, Select, type Option } from "../ui/forms";
-import { usePreview } from "../ui/usePreview";
+import { Field, Form, Select, type Entries, type Option } from "../ui/forms";
+import { usePreview, type Options } from "../ui/usePreview";
 
 const ROWS_SHOWN = 5;
+const MOST_SPECIES_CODES = 12; // more than this is a column of something else
 
 const say = phrases({
   file: ["Field list, CSV or Excel", "Maastomittaus, CSV tai Excel", "Fältlista, CSV eller Excel"],
+  measuredOn: ["Measured on", "Mittauspäivä", "Mätdatum"],
+  compared: [
+    "It is compared with the survey nearest in time.",
+    "Sitä verrataan ajallisesti lähimpään mittaukseen.",
+    "Den jämförs med mätningen närmast i tid.",
+  ],
   x: ["x or east", "x tai itä", "x eller öst"],
   y: ["y or north", "y tai pohjoinen", "y eller norr"],
-  unit: ["Diameter's unit", "Läpimitan yksikkö", "Diameterns enhet"],
+  distance: ["Distance", "Etäisyys", "Avstånd"],
+  azimuth: ["Bearing", "Suunta", "Riktning"],
+  plot: ["Plot", "Koeala", "Provyta"],
+  plotName: ["Only the plot named", "Vain koeala nimeltä", "Bara provytan med namnet"],
+  dbhUnit: ["Diameter's unit", "Läpimitan yksikkö", "Diameterns enhet"],
+  heightUnit: ["Height's unit", "Pituuden yksikkö", "Höjdens enhet"],
+  positionUnit: ["Position's unit", "Sijainnin yksikkö", "Positionens enhet"],
+  automatic: ["From the file", "Tiedostosta", "Från filen"],
+  columns: ["Change columns and units", "Muuta sarakkeita ja yksiköitä", "Ändra kolumner och enheter"],
+  code: ["Species “{code}”", "Puulaji ”{code}”", "Trädslag ”{code}”"],
   preview: ["How the first rows were read", "Näin ensimmäiset rivit luettiin", "Så lästes de första raderna"],
-  crs: ["Leave empty for a plot's own coordinates.", "Jätä tyhjäksi, jos koordinaatit ovat koealan omat.", "Lämna tomt för provytans egna koordinater."],
   import: ["Import", "Tuo", "Importera"],
 });
 
-const diameterUnits = phrases({
-  cm: ["cm", "cm", "cm"],
-  mm: ["mm", "mm", "mm"],
-  m: ["m", "m", "m"],
+const girths = phrases({
   girth_cm: ["Girth, cm", "Ympärysmitta, cm", "Omkrets, cm"],
   girth_mm: ["Girth, mm", "Ympärysmitta, mm", "Omkrets, mm"],
+  girth_m: ["Girth, m", "Ympärysmitta, m", "Omkrets, m"],
+  girth_in: ["Girth, in", "Ympärysmitta, in", "Omkrets, in"],
 });
 
-const ROLES = { x: say.x, y: say.y, dbh: common.dbh, height: common.height, species: common.species };
+const ROLES = {
+  x: say.x,
+  y: say.y,
+  dbh: common.dbh,
+  height: common.height,
+  species: common.species,
+  distance: say.distance,
+  azimuth: say.azimuth,
+  plot: say.plot,
+};
 
 interface Row {
   x: number;
@@ -43,68 +65,138 @@ interface Row {
 interface Reading {
   headers: string[];
   columns: Record<string, string | null>;
-  dbh_unit: string | null;
   trees: number;
   rows: Row[];
+  unknown_species: string[];
   warnings: string[];
   problem: string | null;
 }
 
+interface Props {
+  reading: Reading;
+  options: Options;
+  set: (change: Options) => void;
+}
+
+const asOptions = (texts: string[]) => texts.map((text): Option => [text, text]);
+const mapIn = (json = "{}"): Options => JSON.parse(json);
+
 export function FieldListImport({ stand }: { stand: string }) {
   const path = `stands/${stand}/field-lists/`;
-  const { file, preview, body, set, choose } = usePreview<Reading>(`${path}preview/`);
-  const save = async () => {
-    await request("POST", path, body());
-    closeDialog();
-    writes.value++;
-  };
+  const { file, preview, body, options, set, choose } = usePreview<Reading>(`${path}preview/`);
+  const save = (form: Entries) =>
+    write("POST", path, body({ measured_on: form.text("measured_on") })).then(closeDialog);
   const ready = preview.data && !preview.stale && !preview.data.problem;
   return (
     <Form submit={say.import()} onSubmit={save} onCancel={closeDialog} disabled={!ready}>
       <Field label={say.file()} type="file" onChange={choose} />
       {file && (
-        <div class="stack" key={file}>
-          <Loaded from={preview}>{(reading) => <Preview reading={reading} set={set} />}</Loaded>
-          <CrsField hint={say.crs()} onChange={(crs) => set({ crs })} />
-        </div>
+        <Loaded key={file} from={preview}>
+          {(reading) => (
+            <>
+              {reading.problem && <Notice tone="bad">{reading.problem}</Notice>}
+              {reading.warnings.map((warning) => (
+                <Notice tone="warning">{warning}</Notice>
+              ))}
+              {reading.rows.length > 0 && <FirstRows reading={reading} />}
+              {reading.headers.length > 0 && <Columns reading={reading} options={options} set={set} />}
+              <SpeciesCodes reading={reading} options={options} set={set} />
+            </>
+          )}
+        </Loaded>
       )}
+      <Field
+        label={say.measuredOn()}
+        hint={say.compared()}
+        name="measured_on"
+        type="date"
+        defaultValue={new Date().toISOString().slice(0, 10)}
+        required
+      />
     </Form>
   );
 }
 
-function Preview({ reading, set }: { reading: Reading; set: (options: Record<string, string>) => void }) {
-  const { headers, columns, dbh_unit, trees, rows, warnings, problem } = reading;
-  const choices: Option[] = [["", "–"], ...headers.map((header): Option => [header, header])];
+/** Each heading names the file's own column under ours. */
+function FirstRows({ reading: { columns, rows, trees } }: { reading: Reading }) {
+  const from = (role: string, unit?: string) =>
+    [columns[role] && `“${columns[role]}”`, unit].filter(Boolean).join(" → ");
+  const [dbh, height] = [
+    quantityColumn<Row>(common.dbh(), "diameter", (row) => row.dbh_cm),
+    quantityColumn<Row>(common.height(), "length", (row) => row.height_m),
+  ];
   return (
-    <>
+    <div>
+      <h3>
+        {say.preview()} · {common.treeCount({ count: trees })}
+      </h3>
+      <Table<Row>
+        label={say.preview()}
+        rows={rows.slice(0, ROWS_SHOWN)}
+        columns={[
+          { title: "x", unit: from("x"), numeric: true, cell: (row) => number(row.x, 2) },
+          { title: "y", unit: from("y"), numeric: true, cell: (row) => number(row.y, 2) },
+          { ...dbh, unit: from("dbh", dbh.unit) },
+          { ...height, unit: from("height", height.unit) },
+          { title: common.species(), unit: from("species"), cell: (row) => speciesName(row.species) },
+        ]}
+      />
+    </div>
+  );
+}
+
+/** Only what the user chooses is sent, so the server goes on working out the rest. */
+function Columns({ reading: { headers, columns, problem }, options, set }: Props) {
+  const chosen = mapIn(options.columns);
+  const unit = (name: string, label: string, units: Option[]) => (
+    <Select
+      label={label}
+      options={[["", say.automatic()], ...units]}
+      value={options[name]}
+      onChange={(value) => set({ [name]: value })}
+    />
+  );
+  const lengths = asOptions(["m", "dm", "cm", "ft"]);
+  return (
+    <details open={Boolean(problem) || Object.keys(options).some((name) => name !== "species_names")}>
+      <summary>{say.columns()}</summary>
       <div class="columns">
         {Object.entries(ROLES).map(([role, name]) => (
-          <Select key={role} label={name()} options={choices} value={columns[role]} onChange={(header) => set({ columns: JSON.stringify({ ...columns, [role]: header || null }) })} />
-        ))}
-        <Select label={say.unit()} options={optionsOf(diameterUnits)} value={dbh_unit} onChange={(unit) => set({ dbh_unit: unit })} />
-      </div>
-      {problem && <Notice tone="bad">{problem}</Notice>}
-      {warnings.map((warning) => (
-        <Notice tone="warning">{warning}</Notice>
-      ))}
-      {rows.length > 0 && (
-        <div>
-          <h3>
-            {say.preview()} · {common.treeCount({ count: trees })}
-          </h3>
-          <Table<Row>
-            label={say.preview()}
-            rows={rows.slice(0, ROWS_SHOWN)}
-            columns={[
-              { title: "x", numeric: true, cell: (row) => number(row.x, 2) },
-              { title: "y", numeric: true, cell: (row) => number(row.y, 2) },
-              quantityColumn(common.dbh(), "diameter", (row) => row.dbh_cm),
-              quantityColumn(common.height(), "length", (row) => row.height_m),
-              { title: common.species(), cell: (row) => speciesName(row.species) },
-            ]}
+          <Select
+            key={role}
+            label={name()}
+            options={[["", "–"], ...asOptions(headers.filter(Boolean))]}
+            value={columns[role]}
+            onChange={(header) => set({ columns: JSON.stringify({ ...chosen, [role]: header }) })}
           />
-        </div>
-      )}
-    </>
+        ))}
+        <Field label={say.plotName()} onChange={(event) => set({ plot_name: event.currentTarget.value.trim() })} />
+        {unit("dbh_unit", say.dbhUnit(), [...asOptions(["cm", "mm", "m", "in"]), ...optionsOf(girths)])}
+        {unit("height_unit", say.heightUnit(), lengths)}
+        {unit("position_unit", say.positionUnit(), lengths)}
+      </div>
+    </details>
+  );
+}
+
+/** The list's own codes for species, which only its maker can explain. */
+function SpeciesCodes({ reading, options, set }: Props) {
+  const named = mapIn(options.species_names);
+  const codes = [...new Set([...Object.keys(named), ...reading.unknown_species])].sort().slice(0, MOST_SPECIES_CODES);
+  const name = (code: string, species: string) =>
+    set({ species_names: JSON.stringify({ ...named, [code]: species || undefined }) });
+  if (codes.length === 0) return null;
+  return (
+    <div class="columns halves">
+      {codes.map((code) => (
+        <Select
+          key={code}
+          label={say.code({ code })}
+          options={[["", common.unknown()], ...speciesOptions()]}
+          value={named[code]}
+          onChange={(species) => name(code, species)}
+        />
+      ))}
+    </div>
   );
 }

@@ -54,7 +54,12 @@ export function errorFrom(status: number, body: string): ApiError {
 export async function request<T>(method: string, path: string, body?: object, signal?: AbortSignal): Promise<T> {
   const json = body !== undefined && !(body instanceof FormData);
   const headers = { ...credentials(), ...(json && { "Content-Type": "application/json" }) };
-  const [status, text] = await fetch(API + path, { method, headers, signal, body: json ? JSON.stringify(body) : (body as FormData) })
+  const [status, text] = await fetch(API + path, {
+    method,
+    headers,
+    signal,
+    body: json ? JSON.stringify(body) : (body as FormData),
+  })
     .then(async (response) => [response.status, await response.text()] as const)
     .catch(() => [0, ""] as const);
   if (status === 401 && path !== "session/") rejections.value++;
@@ -64,7 +69,11 @@ export async function request<T>(method: string, path: string, body?: object, si
 
 export const get = <T>(path: string, signal?: AbortSignal) => request<T>("GET", path, undefined, signal);
 
-export async function write<T = void>(method: "POST" | "PUT" | "PATCH" | "DELETE", path: string, body?: object): Promise<T> {
+export async function write<T = void>(
+  method: "POST" | "PUT" | "PATCH" | "DELETE",
+  path: string,
+  body?: object,
+): Promise<T> {
   const answer = await request<T>(method, path, body);
   writes.value++;
   return answer;

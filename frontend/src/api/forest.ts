@@ -85,9 +85,21 @@ export interface Tree {
 
 export interface TreeDetail extends Tree {
   profile: { height_m: number; diameter_cm: number; source: Source }[];
-  logs: { assortment: "sawlog" | "pulpwood"; from_m: number; to_m: number; top_diameter_cm: number; volume_m3: number }[];
+  logs: {
+    assortment: "sawlog" | "pulpwood";
+    from_m: number;
+    to_m: number;
+    top_diameter_cm: number;
+    volume_m3: number;
+  }[];
   slice: { diameter_cm: number | null; points: [number, number][] } | null;
-  measurements: { drive: string; surveyed_at: string; dbh_cm: number | null; dbh_sd_cm: number | null; status: Status }[];
+  measurements: {
+    drive: string;
+    surveyed_at: string;
+    dbh_cm: number | null;
+    dbh_sd_cm: number | null;
+    status: Status;
+  }[];
   corrections: Correction[];
 }
 
@@ -132,6 +144,8 @@ export interface Guide {
   thin_at_m2_ha: number;
   leave_m2_ha: number;
   verdict: GuideVerdict;
+  /** A limit lies within the basal area's error. */
+  borderline: boolean;
   rough: boolean;
 }
 
@@ -169,6 +183,37 @@ export interface Survey {
   matched_trees: number | null;
   moved_m: number | null;
   placement: object | null;
+}
+
+export interface Accuracy {
+  found: number;
+  missed: number;
+  false: number;
+  outside: number;
+  detection_rate: number | null;
+  dbh_bias_cm: number | null;
+  dbh_rmse_cm: number | null;
+  position_rmse_m: number | null;
+  pairs: { field_dbh_cm: number | null; dbh_cm: number | null }[];
+  missed_trees: { lon: number; lat: number }[];
+  false_trees: number[];
+}
+
+export interface FieldList {
+  id: number;
+  name: string;
+  measured_on: string;
+  trees: number;
+  message: string;
+  accuracy: Accuracy | null;
+  drives: {
+    drive: string;
+    rig: string | null;
+    pairs: number;
+    bias_cm: number;
+    bias_sd_cm: number | null;
+    calibration: number | null;
+  }[];
 }
 
 export interface Outlines {

@@ -29,7 +29,8 @@ export function useResource<T>(path: string | null, { pollWhile, load = get }: O
     load(path, abort.signal).then(
       (data) => abort.signal.aborted || setAnswer({ path, data }),
       (error: ApiError) =>
-        abort.signal.aborted || setAnswer((last) => ({ path, error, data: last.path === path ? last.data : undefined })),
+        abort.signal.aborted ||
+        setAnswer((last) => ({ path, error, data: last.path === path ? last.data : undefined })),
     );
     return () => abort.abort();
   }, [path, round, writes.value]);
@@ -54,7 +55,7 @@ export interface Paged<T> {
 
 async function everyPage<T>(path: string, signal: AbortSignal): Promise<T[]> {
   const rows: T[] = [];
-  for (let next: string | null = path; next; ) {
+  for (let next: string | null = path; next;) {
     const page: Paged<T> & { features?: T[] } = await get(next, signal);
     rows.push(...(page.features ?? page.results));
     next = page.next && path.replace(/\?.*/, "") + new URL(page.next).search;

@@ -24,11 +24,19 @@ type Id = string | number;
 function addRing(draw: TerraDraw, ring: Position[]): Id {
   const id = draw.getFeatureId();
   const coordinates = [ring.map((corner) => corner.slice(0, 2).map((degrees) => Number(degrees.toFixed(9))))];
-  draw.addFeatures([{ id, type: "Feature", geometry: { type: "Polygon", coordinates }, properties: { mode: "polygon" } }]);
+  draw.addFeatures([
+    { id, type: "Feature", geometry: { type: "Polygon", coordinates }, properties: { mode: "polygon" } },
+  ]);
   return id;
 }
 
-export function BoundaryEditor({ start, onChange }: { start: MultiPolygon | null; onChange: (boundary: MultiPolygon | null) => void }) {
+export function BoundaryEditor({
+  start,
+  onChange,
+}: {
+  start: MultiPolygon | null;
+  onChange: (boundary: MultiPolygon | null) => void;
+}) {
   const map = useMap();
   const draw = useDrawing();
   const [adding, setAdding] = useState(!start);

@@ -11,7 +11,7 @@ import { CoordinateFields } from "../map/CoordinateFields";
 import { boxAbout } from "../map/geometry";
 import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
-import { BaseMap } from "../map/Overlay";
+import { BaseMap } from "../map/BaseMap";
 import { Heading } from "../shell/Page";
 import { boxOfStands, StandShapes } from "../stands/StandsMap";
 import { Loaded } from "../ui/feedback";
@@ -33,7 +33,11 @@ const say = phrases({
 
 export function BoundaryPage({ id }: { id?: string }) {
   const stands = useList<Stand>("stands/?page_size=1000");
-  return <Loaded from={stands}>{(all) => <Editing stands={all} stand={all.find((stand) => String(stand.id) === id)} />}</Loaded>;
+  return (
+    <Loaded from={stands}>
+      {(all) => <Editing stands={all} stand={all.find((stand) => String(stand.id) === id)} />}
+    </Loaded>
+  );
 }
 
 function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
@@ -46,7 +50,9 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
 
   const save = async (form: Entries) => {
     const body = { name: form.text("name"), boundary };
-    const saved = await (stand ? write<Stand>("PATCH", `stands/${stand.id}/`, body) : write<Stand>("POST", "stands/", body));
+    const saved = await (stand
+      ? write<Stand>("PATCH", `stands/${stand.id}/`, body)
+      : write<Stand>("POST", "stands/", body));
     navigate(`/stands/${saved.id}`);
   };
   const map = (
@@ -60,7 +66,14 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
     <MapPage map={map}>
       <Heading title={stand ? say.boundary() : say.newStand()} back={[back, common.back()]} />
       <Form submit={common.save()} onSubmit={save} onCancel={() => navigate(back)}>
-        <Field label={common.name()} name="name" defaultValue={stand?.name} required maxLength={200} hint={say.optional()} />
+        <Field
+          label={common.name()}
+          name="name"
+          defaultValue={stand?.name}
+          required
+          maxLength={200}
+          hint={say.optional()}
+        />
       </Form>
       <details>
         <summary>{say.goTo()}</summary>

@@ -6,7 +6,7 @@ import { quantity } from "../locale/format";
 import { phrases } from "../locale/phrases";
 import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
-import { BaseMap } from "../map/Overlay";
+import { BaseMap } from "../map/BaseMap";
 import { Heading } from "../shell/Page";
 import { boxOfStands, StandShapes } from "../stands/StandsMap";
 import { CrsField } from "../ui/CrsField";
@@ -27,12 +27,24 @@ const say = phrases({
     "GeoJSON, pakattu Shapefile, GeoPackage, KML tai metsätietostandardin XML.",
     "GeoJSON, zippad shapefil, GeoPackage, KML eller finsk bestånds-XML.",
   ],
-  crsNeeded: ["Needed only if the file names none.", "Tarvitaan vain, jos tiedosto ei kerro sitä.", "Behövs bara om filen inte anger något."],
+  crsNeeded: [
+    "Needed only if the file names none.",
+    "Tarvitaan vain, jos tiedosto ei kerro sitä.",
+    "Behövs bara om filen inte anger något.",
+  ],
   crsRead: ["Read as {crs}.", "Luettu järjestelmässä {crs}.", "Läst som {crs}."],
   layer: ["Layer, if there are several", "Taso, jos niitä on useita", "Lager, om det finns flera"],
   names: ["Take the names from", "Nimet kentästä", "Ta namnen från"],
-  import: ["Import {count} stand|Import {count} stands", "Tuo {count} kuvio|Tuo {count} kuviota", "Importera {count} bestånd"],
-  imported: ["{count} stand imported.|{count} stands imported.", "{count} kuvio tuotu.|{count} kuviota tuotu.", "{count} bestånd importerat.|{count} bestånd importerade."],
+  import: [
+    "Import {count} stand|Import {count} stands",
+    "Tuo {count} kuvio|Tuo {count} kuviota",
+    "Importera {count} bestånd",
+  ],
+  imported: [
+    "{count} stand imported.|{count} stands imported.",
+    "{count} kuvio tuotu.|{count} kuviota tuotu.",
+    "{count} bestånd importerat.|{count} bestånd importerade.",
+  ],
   existing: ["already here", "jo tuotu", "finns redan"],
 });
 
@@ -63,7 +75,11 @@ export function ImportPage() {
   return (
     <MapPage map={map}>
       <Heading title={say.title()} back={["/", common.stands()]} />
-      <Form submit={count ? say.import({ count }) : say.title()} onSubmit={save} disabled={count === 0 || preview.stale}>
+      <Form
+        submit={count ? say.import({ count }) : say.title()}
+        onSubmit={save}
+        disabled={count === 0 || preview.stale}
+      >
         <Field label={say.file()} hint={say.kinds()} type="file" onChange={choose} />
         {file && (
           <div class="stack" key={file}>
@@ -76,7 +92,10 @@ export function ImportPage() {
                   {fields.length > 0 && (
                     <Select
                       label={say.names()}
-                      options={[...(name_field ? [] : [["", "–"] as Option]), ...fields.map((field): Option => [field, field])]}
+                      options={[
+                        ...(name_field ? [] : [["", "–"] as Option]),
+                        ...fields.map((field): Option => [field, field]),
+                      ]}
                       value={name_field}
                       onChange={(field) => set({ name_field: field })}
                     />
@@ -84,12 +103,23 @@ export function ImportPage() {
                 </>
               )}
             </Loaded>
-            <CrsField hint={reading ? say.crsRead({ crs: reading.crs }) : say.crsNeeded()} onChange={(crs) => set({ crs })} />
-            {/\.(gpkg|zip|km[lz])$/i.test(file.name) && <Field label={say.layer()} onChange={(event) => set({ layer: event.currentTarget.value })} />}
+            <CrsField
+              hint={reading ? say.crsRead({ crs: reading.crs }) : say.crsNeeded()}
+              onChange={(crs) => set({ crs })}
+            />
+            {/\.(gpkg|zip|km[lz])$/i.test(file.name) && (
+              <Field label={say.layer()} onChange={(event) => set({ layer: event.currentTarget.value })} />
+            )}
           </div>
         )}
       </Form>
-      {reading && <Facts rows={reading.stands.slice(0, LISTED).map(({ name, area_ha, existing }) => [name, existing ? say.existing() : quantity("area", area_ha)])} />}
+      {reading && (
+        <Facts
+          rows={reading.stands
+            .slice(0, LISTED)
+            .map(({ name, area_ha, existing }) => [name, existing ? say.existing() : quantity("area", area_ha)])}
+        />
+      )}
     </MapPage>
   );
 }

@@ -8,7 +8,15 @@ import { FELLED, STANDING } from "../map/palette";
 import { Chart, tickFormat } from "./Chart";
 
 /** Stems per area by diameter class, in the map's colours, with the removed ones on top. */
-export function Histogram({ classes, ramp, onChoose }: { classes: DbhClass[]; ramp: Ramp; onChoose: (chosen: DbhClass) => void }) {
+export function Histogram({
+  classes,
+  ramp,
+  onChoose,
+}: {
+  classes: DbhClass[];
+  ramp: Ramp;
+  onChoose: (chosen: DbhClass) => void;
+}) {
   const standing = (row: DbhClass) => toShown("stems", row.standing_per_ha ?? 0);
   const both = (row: DbhClass) => standing(row) + toShown("stems", row.felled_per_ha ?? 0);
   const thinned = classes.filter((row) => row.felled_per_ha);
@@ -23,7 +31,9 @@ export function Histogram({ classes, ramp, onChoose }: { classes: DbhClass[]; ra
     (row.felled_per_ha ? ` + ${common.felled().toLowerCase()} ${amount("stems", row.felled_per_ha)}` : "");
   const choosable: RenderFunction = (index, scales, values, dimensions, context, next) => {
     const group = next?.(index, scales, values, dimensions, context) ?? null;
-    group?.querySelectorAll("rect").forEach((bar, place) => bar.addEventListener("click", () => onChoose(classes[place] as DbhClass)));
+    group
+      ?.querySelectorAll("rect")
+      .forEach((bar, place) => bar.addEventListener("click", () => onChoose(classes[place] as DbhClass)));
     return group;
   };
 
@@ -36,14 +46,43 @@ export function Histogram({ classes, ramp, onChoose }: { classes: DbhClass[]; ra
           marginLeft: 34,
           marginRight: 8,
           marginBottom: 34,
-          x: { label: `${common.dbhLong()} (${symbol("diameter")})`, labelArrow: "none", tickFormat, tickSize: 0, tickPadding: 6, ticks: 7 },
+          x: {
+            label: `${common.dbhLong()} (${symbol("diameter")})`,
+            labelArrow: "none",
+            tickFormat,
+            tickSize: 0,
+            tickPadding: 6,
+            ticks: 7,
+          },
           y: { label: symbol("stems"), labelArrow: "none", tickFormat, tickSize: 0, ticks: 4 },
           marks: [
             gridY({ ticks: 4 }),
-            rectY(classes, { ...bars, y1: 0, y2: standing, fill: (row: DbhClass) => rampColour(ramp, (row.from_cm + row.to_cm) / 2) }),
-            rectY(thinned, { ...bars, y1: standing, y2: both, fill: FELLED, fillOpacity: 0.16, stroke: FELLED, insetLeft: 2, insetRight: 2 }),
+            rectY(classes, {
+              ...bars,
+              y1: 0,
+              y2: standing,
+              fill: (row: DbhClass) => rampColour(ramp, (row.from_cm + row.to_cm) / 2),
+            }),
+            rectY(thinned, {
+              ...bars,
+              y1: standing,
+              y2: both,
+              fill: FELLED,
+              fillOpacity: 0.16,
+              stroke: FELLED,
+              insetLeft: 2,
+              insetRight: 2,
+            }),
             ruleY([0], { strokeOpacity: 0.5 }),
-            rectY(classes, { ...bars, y1: 0, y2: Math.max(...classes.map(both)), fill: "transparent", title: describe, className: "choosable", render: choosable }),
+            rectY(classes, {
+              ...bars,
+              y1: 0,
+              y2: Math.max(...classes.map(both)),
+              fill: "transparent",
+              title: describe,
+              className: "choosable",
+              render: choosable,
+            }),
           ],
         })}
       />

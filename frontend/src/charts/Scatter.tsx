@@ -14,7 +14,14 @@ interface Props {
 export function Scatter({ label, across, up, pairsCm }: Props) {
   const pairs = pairsCm.map((pair) => pair.map((value) => toShown("diameter", value)));
   const top = 1.08 * pairs.flat().reduce((most, value) => Math.max(most, value), 1);
-  const axis = (name: string) => ({ domain: [0, top], label: `${name} (${symbol("diameter")})`, labelArrow: "none", tickFormat, tickSize: 0 }) as const;
+  const axis = (name: string) =>
+    ({
+      domain: [0, top],
+      label: `${name} (${symbol("diameter")})`,
+      labelArrow: "none",
+      tickFormat,
+      tickSize: 0,
+    }) as const;
   return (
     <Chart
       label={label}

@@ -8,9 +8,18 @@ import { Chart, tickFormat } from "./Chart";
 export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]>; label: string }) {
   const points = slice.points.map((metres) => metres.map((value) => toShown("diameter", 100 * value)));
   const radius = toShown("diameter", slice.diameter_cm ?? 0) / 2;
-  const circle = Array.from({ length: 73 }, (_, step) => [Math.cos, Math.sin].map((part) => radius * part((step * Math.PI) / 36)));
+  const circle = Array.from({ length: 73 }, (_, step) =>
+    [Math.cos, Math.sin].map((part) => radius * part((step * Math.PI) / 36)),
+  );
   const reach = 1.15 * Math.max(radius, ...points.flat().map(Math.abs));
-  const axis = { domain: [-reach, reach], label: symbol("diameter"), labelArrow: "none", tickFormat, tickSize: 0, ticks: 5 } as const;
+  const axis = {
+    domain: [-reach, reach],
+    label: symbol("diameter"),
+    labelArrow: "none",
+    tickFormat,
+    tickSize: 0,
+    ticks: 5,
+  } as const;
   return (
     <Chart
       label={label}
@@ -20,7 +29,12 @@ export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]
         margin: 30,
         x: axis,
         y: axis,
-        marks: [gridX({ ticks: 5 }), gridY({ ticks: 5 }), dot(points, { r: 1.6, fill: FOREST, fillOpacity: 0.55 }), line(circle, { stroke: FELLED, strokeWidth: 2 })],
+        marks: [
+          gridX({ ticks: 5 }),
+          gridY({ ticks: 5 }),
+          dot(points, { r: 1.6, fill: FOREST, fillOpacity: 0.55 }),
+          line(circle, { stroke: FELLED, strokeWidth: 2 }),
+        ],
       })}
     />
   );

@@ -16,7 +16,11 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
   const colours = { sawlog: SAWLOG, pulpwood: PULPWOOD };
   const cuts = logs.flatMap((log) => [rowAt(profile, log.from_m), rowAt(profile, log.to_m)]);
   const pieces = logs.map(({ from_m, to_m, assortment }) => {
-    const rows = [rowAt(profile, from_m), ...profile.filter((row) => row.height_m > from_m && row.height_m < to_m), rowAt(profile, to_m)];
+    const rows = [
+      rowAt(profile, from_m),
+      ...profile.filter((row) => row.height_m > from_m && row.height_m < to_m),
+      rowAt(profile, to_m),
+    ];
     return areaX(rows, { x1: 0, x2: x, y, fill: colours[assortment], fillOpacity: 0.45 });
   });
   const assortments = [...new Set(logs.map((log) => log.assortment))];
@@ -30,8 +34,23 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
           marginLeft: 28,
           marginRight: 8,
           marginBottom: 34,
-          x: { label: `${common.dbh()} (${symbol("diameter")})`, labelArrow: "none", tickFormat, tickSize: 0, tickPadding: 6, ticks: 5, zero: true, nice: true },
-          y: { label: `${common.height()} (${symbol("length")})`, labelArrow: "none", tickFormat, tickSize: 0, zero: true },
+          x: {
+            label: `${common.dbh()} (${symbol("diameter")})`,
+            labelArrow: "none",
+            tickFormat,
+            tickSize: 0,
+            tickPadding: 6,
+            ticks: 5,
+            zero: true,
+            nice: true,
+          },
+          y: {
+            label: `${common.height()} (${symbol("length")})`,
+            labelArrow: "none",
+            tickFormat,
+            tickSize: 0,
+            zero: true,
+          },
           marks: [
             gridY(),
             areaX(profile, { x1: 0, x2: x, y, fill: "#e9e6d8" }),

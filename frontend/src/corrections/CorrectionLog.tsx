@@ -31,7 +31,11 @@ export function CorrectionLog({ view }: { view: View }) {
     <Loaded from={log}>
       {({ count, results }) => (
         <>
-          {count ? <Corrections view={view} corrections={results} /> : <Empty icon={PencilLine} title={say.none()} text={say.how()} />}
+          {count ? (
+            <Corrections view={view} corrections={results} />
+          ) : (
+            <Empty icon={PencilLine} title={say.none()} text={say.how()} />
+          )}
           <Pager page={page} count={count} size={PAGE_SIZE} onPage={setPage} />
         </>
       )}
@@ -44,7 +48,12 @@ export function Corrections({ view, corrections }: { view: View; corrections: Co
     <ul class="entries">
       {corrections.map((correction) => {
         const { id, kind, trees, species, dbh_cm, height_m, note, made_by, made_at, undone_at } = correction;
-        const values = [species && speciesName(species), dbh_cm && quantity("diameter", dbh_cm), height_m && quantity("length", height_m), note];
+        const values = [
+          species && speciesName(species),
+          dbh_cm && quantity("diameter", dbh_cm),
+          height_m && quantity("length", height_m),
+          note,
+        ];
         return (
           <li key={id} class="row unbroken">
             <div class="grow">
@@ -52,7 +61,11 @@ export function Corrections({ view, corrections }: { view: View; corrections: Co
               <p>{values.filter(Boolean).join(" · ")}</p>
               <p class="small">{[dateTime(made_at), made_by].filter(Boolean).join(" · ")}</p>
             </div>
-            {undone_at ? <Badge>{say.undone()}</Badge> : view.editable && <Button onClick={() => undo(correction)}>{common.undo()}</Button>}
+            {undone_at ? (
+              <Badge>{say.undone()}</Badge>
+            ) : (
+              view.editable && <Button onClick={() => undo(correction)}>{common.undo()}</Button>
+            )}
           </li>
         );
       })}

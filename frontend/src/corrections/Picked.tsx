@@ -6,8 +6,16 @@ import { Button } from "../ui/buttons";
 import { changeTrees, correcting, mergeTrees, removeTrees } from "./actions";
 
 const say = phrases({
-  picked: ["{count} tree selected|{count} trees selected", "{count} puu valittu|{count} puuta valittu", "{count} träd markerat|{count} träd markerade"],
-  hint: ["Click trees on the map to add them.", "Lisää puita napsauttamalla niitä kartalla.", "Klicka på träd på kartan för att lägga till dem."],
+  picked: [
+    "{count} tree selected|{count} trees selected",
+    "{count} puu valittu|{count} puuta valittu",
+    "{count} träd markerat|{count} träd markerade",
+  ],
+  hint: [
+    "Click trees on the map to add them.",
+    "Lisää puita napsauttamalla niitä kartalla.",
+    "Klicka på träd på kartan för att lägga till dem.",
+  ],
 });
 
 /** What can be done with the trees that have been picked one by one. */

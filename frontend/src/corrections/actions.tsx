@@ -20,14 +20,26 @@ export const correcting = phrases({
 
 /** What was done, by the correction's kind. */
 export const done = phrases({
-  change: ["Corrected {count} tree|Corrected {count} trees", "Korjattu {count} puu|Korjattu {count} puuta", "Rättade {count} träd"],
-  remove: ["Removed {count} tree|Removed {count} trees", "Poistettu {count} puu|Poistettu {count} puuta", "Tog bort {count} träd"],
+  change: [
+    "Corrected {count} tree|Corrected {count} trees",
+    "Korjattu {count} puu|Korjattu {count} puuta",
+    "Rättade {count} träd",
+  ],
+  remove: [
+    "Removed {count} tree|Removed {count} trees",
+    "Poistettu {count} puu|Poistettu {count} puuta",
+    "Tog bort {count} träd",
+  ],
   merge: ["Merged {count} trees", "Yhdistetty {count} puuta", "Slog ihop {count} träd"],
   add: ["Added a tree", "Lisätty puu", "Lade till ett träd"],
 });
 
 const say = phrases({
-  title: ["Correct {count} tree|Correct {count} trees", "Korjaa {count} puu|Korjaa {count} puuta", "Rätta {count} träd"],
+  title: [
+    "Correct {count} tree|Correct {count} trees",
+    "Korjaa {count} puu|Korjaa {count} puuta",
+    "Rätta {count} träd",
+  ],
   keep: ["Leave as it is", "Ei muutosta", "Lämna oförändrat"],
   kept: [
     "What you leave empty stays as it is. The measured values are kept, and the change can be undone.",
@@ -40,7 +52,11 @@ const say = phrases({
 
 export const undo = (correction: Correction) => write("POST", `corrections/${correction.id}/undo/`);
 
-async function correct(view: View, body: { kind: Correction["kind"]; [field: string]: unknown }, query: Query = view.scope) {
+async function correct(
+  view: View,
+  body: { kind: Correction["kind"]; [field: string]: unknown },
+  query: Query = view.scope,
+) {
   const made = await request<Correction>("POST", view.path("corrections/", query), body);
   closeDialog();
   // The panel closes before anything is fetched again, as its tree may be no more.
@@ -64,8 +80,20 @@ function ValueFields({ noSpecies, now }: { noSpecies: string; now?: Tree }) {
     <>
       <Select label={common.species()} name="species" options={[["", noSpecies], ...speciesOptions()]} />
       <div class="columns">
-        <QuantityField label={common.dbh()} name="dbh" kind="diameter" min={0} placeholder={now && amount("diameter", now.dbh_cm)} />
-        <QuantityField label={common.height()} name="height" kind="length" min={0} placeholder={now && amount("length", now.height_m)} />
+        <QuantityField
+          label={common.dbh()}
+          name="dbh"
+          kind="diameter"
+          min={0}
+          placeholder={now && amount("diameter", now.dbh_cm)}
+        />
+        <QuantityField
+          label={common.height()}
+          name="height"
+          kind="length"
+          min={0}
+          placeholder={now && amount("length", now.height_m)}
+        />
       </div>
       <Field label={say.note()} name="note" maxLength={200} />
     </>
@@ -82,7 +110,10 @@ function ChangeForm({ now, onSave }: { now?: Tree; onSave: (values: object) => P
 }
 
 export function changeTrees(view: View, trees: number[], now?: Tree) {
-  openDialog(say.title({ count: trees.length }), <ChangeForm now={now} onSave={(values) => correct(view, { kind: "change", trees, ...values })} />);
+  openDialog(
+    say.title({ count: trees.length }),
+    <ChangeForm now={now} onSave={(values) => correct(view, { kind: "change", trees, ...values })} />,
+  );
 }
 
 /** Every tree that the filters and the drawn area leave. */
@@ -104,7 +135,11 @@ export const mergeTrees = (view: View, trees: number[]) => correct(view, { kind:
 export function addTree(view: View, [lon, lat]: LonLat) {
   openDialog(
     correcting.add(),
-    <Form submit={common.save()} onCancel={closeDialog} onSubmit={(form) => correct(view, { kind: "add", lon, lat, ...valuesOf(form) })}>
+    <Form
+      submit={common.save()}
+      onCancel={closeDialog}
+      onSubmit={(form) => correct(view, { kind: "add", lon, lat, ...valuesOf(form) })}
+    >
       <ValueFields noSpecies={common.unknown()} />
     </Form>,
   );

@@ -1,4 +1,4 @@
-import { Map as MapIcon, RefreshCw, Square, Trash2 } from "lucide-preact";
+import { CircleStop, Map as MapIcon, RefreshCw, Trash2 } from "lucide-preact";
 import { Link, useLocation } from "wouter-preact";
 import { isEditor } from "../account/session";
 import { linkTo, request, write, writes } from "../api/client";
@@ -21,10 +21,26 @@ const FILES_LISTED = 50;
 
 const say = phrases({
   toMap: ["Open the map", "Avaa kartta", "Öppna kartan"],
-  measured: ["{count} tree measured|{count} trees measured", "{count} puu mitattu|{count} puuta mitattu", "{count} träd mätt|{count} träd mätta"],
-  mayLeave: ["You can leave this page: the work goes on.", "Voit poistua sivulta: käsittely jatkuu.", "Du kan lämna sidan: arbetet fortsätter."],
-  kept: ["The files are kept, so it can be tried again.", "Tiedostot ovat tallessa, joten voit yrittää uudelleen.", "Filerna finns kvar, så det går att försöka igen."],
-  duplicate: ["The same files have been uploaded before.", "Samat tiedostot on lähetetty aiemminkin.", "Samma filer har laddats upp tidigare."],
+  measured: [
+    "{count} tree measured|{count} trees measured",
+    "{count} puu mitattu|{count} puuta mitattu",
+    "{count} träd mätt|{count} träd mätta",
+  ],
+  mayLeave: [
+    "You can leave this page: the work goes on.",
+    "Voit poistua sivulta: käsittely jatkuu.",
+    "Du kan lämna sidan: arbetet fortsätter.",
+  ],
+  kept: [
+    "The files are kept, so it can be tried again.",
+    "Tiedostot ovat tallessa, joten voit yrittää uudelleen.",
+    "Filerna finns kvar, så det går att försöka igen.",
+  ],
+  duplicate: [
+    "The same files have been uploaded before.",
+    "Samat tiedostot on lähetetty aiemminkin.",
+    "Samma filer har laddats upp tidigare.",
+  ],
   stop: ["Cancel the run", "Peru käsittely", "Avbryt bearbetningen"],
   reprocess: ["Reprocess", "Käsittele uudelleen", "Bearbeta om"],
   reprocessText: [
@@ -53,7 +69,13 @@ export function DrivePage({ id }: { id: string }) {
     </>
   );
   return (
-    <Page narrow title={found?.name ?? common.drives()} back={["/drives", common.drives()]} note={note} actions={found && <StateBadge drive={found} />}>
+    <Page
+      narrow
+      title={found?.name ?? common.drives()}
+      back={["/drives", common.drives()]}
+      note={note}
+      actions={found && <StateBadge drive={found} />}
+    >
       <Loaded from={drive}>
         {(loaded) => (
           <>
@@ -108,7 +130,8 @@ function Outcome({ drive }: { drive: Drive }) {
 function Actions({ drive }: { drive: Drive }) {
   const [, navigate] = useLocation();
   const path = `drives/${drive.id}/`;
-  const reprocess = (form: Entries) => write("POST", `${path}reprocess/`, { rig: form.number("rig") }).then(closeDialog);
+  const reprocess = (form: Entries) =>
+    write("POST", `${path}reprocess/`, { rig: form.number("rig") }).then(closeDialog);
   const askRig = () =>
     openDialog(
       say.reprocess(),
@@ -121,17 +144,23 @@ function Actions({ drive }: { drive: Drive }) {
   return (
     <div class="row">
       {isActive(drive) && (
-        <Button icon={Square} onClick={() => write("POST", `${path}cancel/`)}>
+        <Button icon={CircleStop} onClick={() => write("POST", `${path}cancel/`)}>
           {say.stop()}
         </Button>
       )}
-      {!isActive(drive) && drive.state !== "done" && <Button onClick={() => write("POST", `${path}retry/`)}>{common.retry()}</Button>}
+      {!isActive(drive) && drive.state !== "done" && (
+        <Button onClick={() => write("POST", `${path}retry/`)}>{common.retry()}</Button>
+      )}
       {!isActive(drive) && (
         <Button icon={RefreshCw} onClick={askRig}>
           {say.reprocess()}
         </Button>
       )}
-      <Button icon={Trash2} look="danger" onClick={() => confirmThen(common.delete(), say.deleteText({ name: drive.name }), remove)}>
+      <Button
+        icon={Trash2}
+        look="danger"
+        onClick={() => confirmThen(common.delete(), say.deleteText({ name: drive.name }), remove)}
+      >
         {common.delete()}
       </Button>
     </div>
@@ -164,7 +193,9 @@ function Runs({ drive }: { drive: Drive }) {
         {(all) =>
           all.map((run) => (
             <details key={run.id}>
-              <summary>{[dateTime(run.created_at), states[run.state](), run.version].filter(Boolean).join(" · ")}</summary>
+              <summary>
+                {[dateTime(run.created_at), states[run.state](), run.version].filter(Boolean).join(" · ")}
+              </summary>
               <pre tabIndex={0}>{run.log || say.emptyLog()}</pre>
             </details>
           ))

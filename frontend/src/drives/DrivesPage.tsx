@@ -24,13 +24,19 @@ const say = phrases({
     "Ajo on yksi metsässä tallennettu loki. Lähetetyt ajot ja niiden käsittely näkyvät tässä.",
     "En körning är en logg från skogen. Uppladdade körningar listas här medan de bearbetas.",
   ],
-  warnings: ["{count} warning|{count} warnings", "{count} varoitus|{count} varoitusta", "{count} varning|{count} varningar"],
+  warnings: [
+    "{count} warning|{count} warnings",
+    "{count} varoitus|{count} varoitusta",
+    "{count} varning|{count} varningar",
+  ],
 });
 
 export function DrivesPage() {
   const [params, setParams] = useSearchParams();
   const query = Object.fromEntries(params);
-  const drives = useResource<Paged<Drive>>(withQuery("drives/", { ...query, page_size: PAGE_SIZE }), { pollWhile: (page) => page.results.some(isActive) });
+  const drives = useResource<Paged<Drive>>(withQuery("drives/", { ...query, page_size: PAGE_SIZE }), {
+    pollWhile: (page) => page.results.some(isActive),
+  });
   const narrow = (change: Record<string, string>) => setParams({ ...query, page: "1", ...change }, { replace: true });
   const upload = isEditor.value && (
     <Link class="button primary" href="/upload">
@@ -41,7 +47,12 @@ export function DrivesPage() {
     <Page title={common.drives()} actions={upload}>
       <div class="card stack">
         <div class="columns">
-          <Field label={say.search()} type="search" defaultValue={query.search} onInput={(event) => narrow({ search: event.currentTarget.value })} />
+          <Field
+            label={say.search()}
+            type="search"
+            defaultValue={query.search}
+            onInput={(event) => narrow({ search: event.currentTarget.value })}
+          />
           <Select
             label={common.status()}
             options={[["", common.all()], ...optionsOf(states)]}
@@ -58,7 +69,12 @@ export function DrivesPage() {
                   <DriveRow key={drive.id} drive={drive} />
                 ))}
               </ul>
-              <Pager page={Number(query.page ?? 1)} count={count} size={PAGE_SIZE} onPage={(page) => narrow({ page: String(page) })} />
+              <Pager
+                page={Number(query.page ?? 1)}
+                count={count}
+                size={PAGE_SIZE}
+                onPage={(page) => narrow({ page: String(page) })}
+              />
             </>
           )}
         </Loaded>
@@ -80,7 +96,11 @@ function DriveRow({ drive }: { drive: Drive }) {
           {drive.stand_name} · {dateTime(drive.created_at)} · {fileSize(drive.size_bytes)}
         </p>
       </div>
-      {isActive(drive) ? <Progress drive={drive} /> : <p class="small">{drive.error || outcome.filter(Boolean).join(" · ")}</p>}
+      {isActive(drive) ? (
+        <Progress drive={drive} />
+      ) : (
+        <p class="small">{drive.error || outcome.filter(Boolean).join(" · ")}</p>
+      )}
       <StateBadge drive={drive} />
     </li>
   );

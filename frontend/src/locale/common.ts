@@ -68,5 +68,6 @@ export const common = phrases({
   entered: ["Entered", "Syötetty", "Angiven"],
   sawlog: ["Sawlog", "Tukki", "Timmer"],
   pulpwood: ["Pulpwood", "Kuitupuu", "Massaved"],
+  missed: ["Missed by the lidar", "Lidarilta löytymättä", "Missade av lidarn"],
   unplaced: ["Unplaced", "Sijoittamaton", "Oplacerad"],
 });

@@ -69,7 +69,8 @@ export function plusMinus(kind: Quantity, value: Maybe, sd: Maybe): string {
   return `${amount(kind, value)}\u00a0±\u00a0${quantity(kind, margin(sd))}`;
 }
 
-export const signed = (kind: Quantity, value: Maybe) => `${value != null && value > 0 ? "+" : ""}${quantity(kind, value)}`;
+export const signed = (kind: Quantity, value: Maybe) =>
+  `${value != null && value > 0 ? "+" : ""}${quantity(kind, value)}`;
 export const percent = (fraction: Maybe) => quantity("share", fraction == null ? null : fraction * 100);
 
 export function date(iso: string | null | undefined): string {

@@ -22,7 +22,8 @@ export function phraseFor(table: Record<string, Phrase>, code: string): string {
 }
 
 /** A table of phrases as the choices of a select. */
-export const optionsOf = (table: Record<string, Phrase>) => Object.entries(table).map(([code, phrase]): [string, string] => [code, phrase()]);
+export const optionsOf = (table: Record<string, Phrase>) =>
+  Object.entries(table).map(([code, phrase]): [string, string] => [code, phrase()]);
 
 function fill(template: string, values: Values): string {
   const [one = "", many = one] = template.split("|");

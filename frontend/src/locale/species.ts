@@ -14,9 +14,13 @@ const find = (name: string | null) => known.value.find((species) => species.name
 
 export const speciesGroup = (name: string | null) => find(name)?.group;
 
-export function speciesName(scientific: string | null): string {
+export function speciesInSentence(scientific: string | null): string {
   const column = ({ en: "english", fi: "finnish", sv: "swedish" } as const)[language.value];
-  const name = find(scientific)?.[column] ?? (scientific || common.unknown());
+  return find(scientific)?.[column] ?? (scientific || common.unknown());
+}
+
+export function speciesName(scientific: string | null): string {
+  const name = speciesInSentence(scientific);
   return name.charAt(0).toUpperCase() + name.slice(1);
 }
 

@@ -23,9 +23,21 @@ const say = phrases({
   granted: ["Stands that they may see", "Kuviot, jotka hän näkee", "Bestånd som personen får se"],
   lastLogin: ["last login {date}", "kirjautunut {date}", "senast inloggad {date}"],
   link: ["Invitation link", "Kutsulinkki", "Inbjudningslänk"],
-  mailed: ["The link has been emailed to {email}.", "Linkki on lähetetty osoitteeseen {email}.", "Länken har skickats till {email}."],
-  passOn: ["This server sends no email, so pass the link on to {email}.", "Palvelin ei lähetä sähköpostia, joten välitä linkki osoitteeseen {email}.", "Servern skickar ingen e-post, så skicka länken vidare till {email}."],
-  removeText: ["Remove {email} from the organisation?", "Poistetaanko {email} organisaatiosta?", "Ta bort {email} från organisationen?"],
+  mailed: [
+    "The link has been emailed to {email}.",
+    "Linkki on lähetetty osoitteeseen {email}.",
+    "Länken har skickats till {email}.",
+  ],
+  passOn: [
+    "This server sends no email, so pass the link on to {email}.",
+    "Palvelin ei lähetä sähköpostia, joten välitä linkki osoitteeseen {email}.",
+    "Servern skickar ingen e-post, så skicka länken vidare till {email}.",
+  ],
+  removeText: [
+    "Remove {email} from the organisation?",
+    "Poistetaanko {email} organisaatiosta?",
+    "Ta bort {email} från organisationen?",
+  ],
 });
 
 const roles = phrases({
@@ -36,10 +48,22 @@ const roles = phrases({
 });
 
 const rights = phrases({
-  owner: ["Sees only the stands chosen here.", "Näkee vain tässä valitut kuviot.", "Ser bara de bestånd som väljs här."],
+  owner: [
+    "Sees only the stands chosen here.",
+    "Näkee vain tässä valitut kuviot.",
+    "Ser bara de bestånd som väljs här.",
+  ],
   viewer: ["Sees every stand and drive.", "Näkee kaikki kuviot ja ajot.", "Ser alla bestånd och körningar."],
-  editor: ["Uploads drives, edits stands and corrects trees.", "Lähettää ajoja, muokkaa kuvioita ja korjaa puita.", "Laddar upp körningar, redigerar bestånd och rättar träd."],
-  admin: ["Also manages people and webhooks.", "Hallitsee lisäksi käyttäjiä ja webhookeja.", "Hanterar dessutom personer och webhooks."],
+  editor: [
+    "Uploads drives, edits stands and corrects trees.",
+    "Lähettää ajoja, muokkaa kuvioita ja korjaa puita.",
+    "Laddar upp körningar, redigerar bestånd och rättar träd.",
+  ],
+  admin: [
+    "Also manages people and webhooks.",
+    "Hallitsee lisäksi käyttäjiä ja webhookeja.",
+    "Hanterar dessutom personer och webhooks.",
+  ],
 });
 
 interface Person {
@@ -65,14 +89,25 @@ function AccessFields({ person }: { person?: Person }) {
   const stands = useList<Stand>(role === "owner" ? "stands/?ordering=name&page_size=1000" : null);
   return (
     <>
-      <Select label={say.role()} hint={rights[role]()} name="role" options={optionsOf(roles)} value={role} onChange={(next) => setRole(next as Role)} />
+      <Select
+        label={say.role()}
+        hint={rights[role]()}
+        name="role"
+        options={optionsOf(roles)}
+        value={role}
+        onChange={(next) => setRole(next as Role)}
+      />
       {role === "owner" && (
         <fieldset class="scrolling">
           <legend>{say.granted()}</legend>
           {/* Until the list is there, saving must not take the person's stands away. */}
           {!stands.data && person?.stands.map((id) => <input type="hidden" name="stands" value={id} />)}
           <Loaded from={stands}>
-            {(all) => all.map(({ id, name }) => <Check key={id} label={name} name="stands" value={id} defaultChecked={person?.stands.includes(id)} />)}
+            {(all) =>
+              all.map(({ id, name }) => (
+                <Check key={id} label={name} name="stands" value={id} defaultChecked={person?.stands.includes(id)} />
+              ))
+            }
           </Loaded>
         </fieldset>
       )}
@@ -84,7 +119,11 @@ function invite() {
   const send = async (form: Entries) => {
     const email = form.text("email");
     const { url } = await write<{ url: string }>("POST", "invitations/", { email, ...accessIn(form) });
-    showSecret(say.link(), new URL(url, location.origin).href, (session.value.can_send_mail ? say.mailed : say.passOn)({ email }));
+    showSecret(
+      say.link(),
+      new URL(url, location.origin).href,
+      (session.value.can_send_mail ? say.mailed : say.passOn)({ email }),
+    );
   };
   openDialog(
     say.invite(),
@@ -96,7 +135,8 @@ function invite() {
 }
 
 function edit(member: Person) {
-  const save = (form: Entries) => write("PATCH", `members/${member.id}/`, accessIn(form)).then(closeDialog).then(refreshSession);
+  const save = (form: Entries) =>
+    write("PATCH", `members/${member.id}/`, accessIn(form)).then(closeDialog).then(refreshSession);
   openDialog(
     member.email,
     <Form submit={common.save()} onSubmit={save} onCancel={closeDialog}>
@@ -105,7 +145,8 @@ function edit(member: Person) {
   );
 }
 
-const remove = ({ id, email }: Person) => confirmThen(common.delete(), say.removeText({ email }), () => write("DELETE", `members/${id}/`));
+const remove = ({ id, email }: Person) =>
+  confirmThen(common.delete(), say.removeText({ email }), () => write("DELETE", `members/${id}/`));
 
 export function People() {
   const members = useList<Person>("members/");
@@ -130,8 +171,18 @@ export function People() {
               {all.map((member) => (
                 <Entry key={member.id} title={member.name || member.email} notes={notes(member)}>
                   <Badge>{roles[roleOf(member)]()}</Badge>
-                  <Button icon={Pencil} look="quiet" label={`${common.edit()} ${member.email}`} onClick={() => edit(member)} />
-                  <Button icon={Trash2} look="quiet" label={`${common.delete()} ${member.email}`} onClick={() => remove(member)} />
+                  <Button
+                    icon={Pencil}
+                    look="quiet"
+                    label={`${common.edit()} ${member.email}`}
+                    onClick={() => edit(member)}
+                  />
+                  <Button
+                    icon={Trash2}
+                    look="quiet"
+                    label={`${common.delete()} ${member.email}`}
+                    onClick={() => remove(member)}
+                  />
                 </Entry>
               ))}
             </ul>

@@ -27,8 +27,16 @@ const say = phrases({
   topics: ["Topics, where a bag has several", "Aiheet (topics), jos niitä on useita", "Topics, om det finns flera"],
   lidars: ["Lidars", "Lidarit", "Lidarer"],
   rest: ["Other settings, as JSON", "Muut asetukset JSON-muodossa", "Övriga inställningar, som JSON"],
-  restHint: ["Transforms, units and the rest: see docs/inputs.md.", "Muunnokset, yksiköt ja muut: katso docs/inputs.md.", "Transformer, enheter och annat: se docs/inputs.md."],
-  notJson: ["The other settings must be a JSON object, in braces.", "Muiden asetusten on oltava JSON-olio aaltosulkeissa.", "Övriga inställningar måste vara ett JSON-objekt inom klamrar."],
+  restHint: [
+    "Transforms, units and the rest: see docs/inputs.md.",
+    "Muunnokset, yksiköt ja muut: katso docs/inputs.md.",
+    "Transformer, enheter och annat: se docs/inputs.md.",
+  ],
+  notJson: [
+    "The other settings must be a JSON object, in braces.",
+    "Muiden asetusten on oltava JSON-olio aaltosulkeissa.",
+    "Övriga inställningar måste vara ett JSON-objekt inom klamrar.",
+  ],
   deleteText: ["Delete the profile {name}?", "Poistetaanko profiili {name}?", "Ta bort profilen {name}?"],
   calibrations: ["Calibrations in force", "Voimassa olevat kalibroinnit", "Gällande kalibreringar"],
   oneDrive: ["One drive", "Yksi ajo", "En körning"],
@@ -58,7 +66,10 @@ function objectIn(text: string): object {
 
 function profileIn(form: Entries) {
   const offset = AXES.map((axis) => form.quantity(axis, "length") ?? 0);
-  const lidars = form.text("lidars").split(/[\s,]+/).filter(Boolean);
+  const lidars = form
+    .text("lidars")
+    .split(/[\s,]+/)
+    .filter(Boolean);
   const asked = {
     antenna_offset_m: offset.some(Boolean) && offset,
     lidars: lidars.length > 0 && lidars,
@@ -71,7 +82,10 @@ function profileIn(form: Entries) {
 function edit(rig?: Rig) {
   const { antenna_offset_m, lidars, imu_topic, gnss_topic, ...rest } = rig?.profile ?? {};
   const save = async (form: Entries) => {
-    await write(rig ? "PATCH" : "POST", rig ? `rigs/${rig.id}/` : "rigs/", { name: form.text("name"), profile: profileIn(form) });
+    await write(rig ? "PATCH" : "POST", rig ? `rigs/${rig.id}/` : "rigs/", {
+      name: form.text("name"),
+      profile: profileIn(form),
+    });
     closeDialog();
   };
   openDialog(
@@ -84,7 +98,13 @@ function edit(rig?: Rig) {
         </legend>
         <div class="columns">
           {AXES.map((axis, index) => (
-            <QuantityField key={axis} label={say[axis]()} name={axis} kind="length" metric={antenna_offset_m?.[index]} />
+            <QuantityField
+              key={axis}
+              label={say[axis]()}
+              name={axis}
+              kind="length"
+              metric={antenna_offset_m?.[index]}
+            />
           ))}
         </div>
       </fieldset>
@@ -98,12 +118,20 @@ function edit(rig?: Rig) {
           <Field label="GNSS" name="gnss_topic" defaultValue={gnss_topic} />
         </div>
       </fieldset>
-      <TextArea label={say.rest()} hint={say.restHint()} name="rest" rows={3} spellcheck={false} defaultValue={Object.keys(rest).length ? JSON.stringify(rest, null, 2) : ""} />
+      <TextArea
+        label={say.rest()}
+        hint={say.restHint()}
+        name="rest"
+        rows={3}
+        spellcheck={false}
+        defaultValue={Object.keys(rest).length ? JSON.stringify(rest, null, 2) : ""}
+      />
     </Form>,
   );
 }
 
-const remove = ({ id, name }: Rig) => confirmThen(common.delete(), say.deleteText({ name }), () => write("DELETE", `rigs/${id}/`));
+const remove = ({ id, name }: Rig) =>
+  confirmThen(common.delete(), say.deleteText({ name }), () => write("DELETE", `rigs/${id}/`));
 
 export function Rigs() {
   const rigs = useList<Rig>("rigs/");
@@ -121,8 +149,22 @@ export function Rigs() {
             <ul class="entries">
               {all.map((rig) => (
                 <Entry key={rig.id} title={rig.name} notes={Object.keys(rig.profile)}>
-                  {isEditor.value && <Button icon={Pencil} look="quiet" label={`${common.edit()} ${rig.name}`} onClick={() => edit(rig)} />}
-                  {isEditor.value && <Button icon={Trash2} look="quiet" label={`${common.delete()} ${rig.name}`} onClick={() => remove(rig)} />}
+                  {isEditor.value && (
+                    <Button
+                      icon={Pencil}
+                      look="quiet"
+                      label={`${common.edit()} ${rig.name}`}
+                      onClick={() => edit(rig)}
+                    />
+                  )}
+                  {isEditor.value && (
+                    <Button
+                      icon={Trash2}
+                      look="quiet"
+                      label={`${common.delete()} ${rig.name}`}
+                      onClick={() => remove(rig)}
+                    />
+                  )}
                 </Entry>
               ))}
             </ul>
@@ -146,7 +188,9 @@ function Calibrations({ rigs }: { rigs: Rig[] }) {
             title={`${rigs.find((known) => known.id === rig)?.name ?? say.oneDrive()}: ${signed("diameter", offset_cm)}`}
             notes={[common.treeCount({ count: pairs }), date(made_at), made_by]}
           >
-            {isEditor.value && <Button onClick={() => write("POST", `calibrations/${id}/undo/`)}>{common.undo()}</Button>}
+            {isEditor.value && (
+              <Button onClick={() => write("POST", `calibrations/${id}/undo/`)}>{common.undo()}</Button>
+            )}
           </Entry>
         ))}
       </ul>

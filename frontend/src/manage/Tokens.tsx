@@ -23,7 +23,11 @@ const say = phrases({
   create: ["New token", "Uusi avain", "Ny nyckel"],
   readOnly: ["Read only", "Vain luku", "Endast läsning"],
   used: ["last used {date}", "käytetty {date}", "senast använd {date}"],
-  revokeText: ["Programs that use {name} will stop working.", "Ohjelmat, jotka käyttävät avainta {name}, lakkaavat toimimasta.", "Program som använder {name} slutar fungera."],
+  revokeText: [
+    "Programs that use {name} will stop working.",
+    "Ohjelmat, jotka käyttävät avainta {name}, lakkaavat toimimasta.",
+    "Program som använder {name} slutar fungera.",
+  ],
   gis: ["QGIS and ArcGIS", "QGIS ja ArcGIS", "QGIS och ArcGIS"],
   ogc: ["Address for OGC API - Features", "OGC API - Features -osoite", "Adress för OGC API - Features"],
   ogcHint: [
@@ -46,7 +50,11 @@ interface Token {
 
 function create() {
   const save = async (form: Entries) => {
-    const { token } = await write<{ token: string }>("POST", "tokens/", { name: form.text("name"), read_only: form.has("read_only"), expires_at: expiryFrom(form) });
+    const { token } = await write<{ token: string }>("POST", "tokens/", {
+      name: form.text("name"),
+      read_only: form.has("read_only"),
+      expires_at: expiryFrom(form),
+    });
     showSecret(say.token(), token, say.about());
   };
   openDialog(
@@ -77,10 +85,22 @@ export function Tokens() {
                 <Entry
                   key={id}
                   title={name || say.token()}
-                  notes={[`${prefix}…`, email, last_used_at && say.used({ date: date(last_used_at) }), expires_at && common.until({ date: date(expires_at) })]}
+                  notes={[
+                    `${prefix}…`,
+                    email,
+                    last_used_at && say.used({ date: date(last_used_at) }),
+                    expires_at && common.until({ date: date(expires_at) }),
+                  ]}
                 >
                   {read_only && <Badge>{say.readOnly()}</Badge>}
-                  <Button look="quiet danger" onClick={() => confirmThen(common.revoke(), say.revokeText({ name: name || prefix }), () => write("DELETE", `tokens/${id}/`))}>
+                  <Button
+                    look="quiet danger"
+                    onClick={() =>
+                      confirmThen(common.revoke(), say.revokeText({ name: name || prefix }), () =>
+                        write("DELETE", `tokens/${id}/`),
+                      )
+                    }
+                  >
                     {common.revoke()}
                   </Button>
                 </Entry>

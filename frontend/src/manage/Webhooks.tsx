@@ -17,7 +17,11 @@ const PAGE_SIZE = 10;
 const TONES = { pending: "info", delivered: "good", failed: "bad" } as const;
 
 const say = phrases({
-  title: ["Tell another system when a run ends", "Ilmoita toiselle järjestelmälle, kun käsittely päättyy", "Meddela ett annat system när en bearbetning är klar"],
+  title: [
+    "Tell another system when a run ends",
+    "Ilmoita toiselle järjestelmälle, kun käsittely päättyy",
+    "Meddela ett annat system när en bearbetning är klar",
+  ],
   about: [
     "Stemmap posts a signed message to its address, and tries again if it gets no answer.",
     "Stemmap lähettää allekirjoitetun viestin sen osoitteeseen ja yrittää uudelleen, jos vastausta ei tule.",
@@ -26,10 +30,18 @@ const say = phrases({
   add: ["Add a webhook", "Lisää webhook", "Lägg till en webhook"],
   address: ["Address", "Osoite", "Adress"],
   secret: ["Signing secret", "Allekirjoitusavain", "Signeringsnyckel"],
-  secretText: ["The receiver checks each message's signature with this.", "Vastaanottaja tarkistaa tällä viestien allekirjoituksen.", "Mottagaren kontrollerar meddelandenas signatur med den här."],
+  secretText: [
+    "The receiver checks each message's signature with this.",
+    "Vastaanottaja tarkistaa tällä viestien allekirjoituksen.",
+    "Mottagaren kontrollerar meddelandenas signatur med den här.",
+  ],
   active: ["Active", "Käytössä", "Aktiv"],
   ping: ["Send a test", "Lähetä testi", "Skicka ett test"],
-  deleteText: ["Delete the webhook to {url}, with its log?", "Poistetaanko webhook osoitteeseen {url} lokeineen?", "Ta bort webhooken till {url} med dess logg?"],
+  deleteText: [
+    "Delete the webhook to {url}, with its log?",
+    "Poistetaanko webhook osoitteeseen {url} lokeineen?",
+    "Ta bort webhooken till {url} med dess logg?",
+  ],
   nothing: ["Nothing has been sent yet.", "Mitään ei ole vielä lähetetty.", "Inget har skickats ännu."],
   pending: ["Pending", "Odottaa", "Väntar"],
   delivered: ["Delivered", "Toimitettu", "Levererat"],
@@ -96,9 +108,18 @@ function WebhookCard({ webhook: { id, url, active } }: { webhook: Webhook }) {
   });
   const tools = (
     <div class="row">
-      <Check label={say.active()} checked={active} onChange={() => attempt(() => write("PATCH", path, { active: !active }))} />
+      <Check
+        label={say.active()}
+        checked={active}
+        onChange={() => attempt(() => write("PATCH", path, { active: !active }))}
+      />
       <Button onClick={() => write("POST", `${path}ping/`)}>{say.ping()}</Button>
-      <Button icon={Trash2} look="quiet" label={common.delete()} onClick={() => confirmThen(common.delete(), say.deleteText({ url }), () => write("DELETE", path))} />
+      <Button
+        icon={Trash2}
+        look="quiet"
+        label={common.delete()}
+        onClick={() => confirmThen(common.delete(), say.deleteText({ url }), () => write("DELETE", path))}
+      />
     </div>
   );
   return (
@@ -118,7 +139,11 @@ function WebhookCard({ webhook: { id, url, active } }: { webhook: Webhook }) {
   );
 }
 
-function DeliveryRow({ delivery: { event, state, created_at, next_attempt_at, payload, attempts } }: { delivery: Delivery }) {
+function DeliveryRow({
+  delivery: { event, state, created_at, next_attempt_at, payload, attempts },
+}: {
+  delivery: Delivery;
+}) {
   return (
     <details>
       <summary>

@@ -2,7 +2,9 @@ import { amount, symbol, toShown } from "../locale/format";
 import type { Key, Ramp } from "./colouring";
 
 export function RampLegend({ ramp: { title, kind, stops, colours } }: { ramp: Ramp }) {
-  const decimals = stops.every((stop) => Math.abs(toShown(kind, stop) - Math.round(toShown(kind, stop))) < 1e-6) ? 0 : 1;
+  const decimals = stops.every((stop) => Math.abs(toShown(kind, stop) - Math.round(toShown(kind, stop))) < 1e-6)
+    ? 0
+    : 1;
   return (
     <div>
       <b>{title}</b> <span class="muted">{symbol(kind)}</span>

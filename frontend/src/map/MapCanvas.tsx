@@ -8,6 +8,7 @@ import type { Box, LonLat } from "../api/forest";
 import { phrases } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { Notice } from "../ui/feedback";
+import { paintCrown } from "./crowns";
 import { PAPER } from "./palette";
 import "maplibre-gl/dist/maplibre-gl.css";
 import "./map.css";
@@ -29,8 +30,8 @@ const say = phrases({
 /** Every overlay, from the bottom up. Each has a hidden layer that keeps its place whenever it arrives. */
 // prettier-ignore
 export const OVERLAYS = [
-  "base", "stands", "coverage", "ground", "density", "contours", "boundary", "paths", "polygon", "trees", "marks",
-  "harvest", "labels",
+  "base", "stands", "coverage", "ground", "density", "contours", "paths", "trees", "veil", "boundary", "polygon",
+  "marks", "harvest", "labels",
 ] as const;
 
 const STYLE: StyleSpecification = {
@@ -118,17 +119,25 @@ function createMap(container: HTMLElement): MapLibre {
   });
   // The style sheet knows how much of the map lies under the panel.
   const clearPanel = () =>
-    map.setPadding({ left: parseFloat(getComputedStyle(container).scrollPaddingLeft) || 0, top: 0, right: 0, bottom: 0 });
+    map.setPadding({
+      left: parseFloat(getComputedStyle(container).scrollPaddingLeft) || 0,
+      top: 0,
+      right: 0,
+      bottom: 0,
+    });
   clearPanel();
   map.on("resize", clearPanel);
+  map.setMissingStyleImageResolver((name) => paintCrown(map, name));
   map.on("dataloading", () => container.setAttribute("aria-busy", "true"));
   map.on("idle", () => container.setAttribute("aria-busy", "false"));
   return map;
 }
 
+/** Clear of the buttons and the legend, unless the map is too low for that. */
 export function showBox(map: MapLibre, box: Box) {
-  const { clientWidth, clientHeight } = map.getContainer();
-  map.fitBounds(box, { padding: Math.min(clientWidth, clientHeight) * 0.1, maxZoom: 20, animate: false });
+  const share = Math.min(1, map.getContainer().clientHeight / 400);
+  const padding = { top: 60 * share, bottom: 84 * share, left: 24, right: 60 };
+  map.fitBounds(box, { padding, maxZoom: 20, animate: false });
 }
 
 /** Zoom, compass and scale bar, in the reader's language and units. */

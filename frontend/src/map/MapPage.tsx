@@ -1,5 +1,5 @@
 import type { ComponentChildren } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { phrases } from "../locale/phrases";
 import "./panel.css";
 
@@ -10,8 +10,17 @@ const say = phrases({
 
 const SWIPE_PX = 24;
 
+interface Props {
+  map: ComponentChildren;
+  /** What the panel tells of. A new topic is read from the top. */
+  topic?: string;
+  children: ComponentChildren;
+}
+
 /** A map that fills the screen, with a panel: beside it on a wide screen, a sheet to pull up on a phone. */
-export function MapPage({ map, children }: { map: ComponentChildren; children: ComponentChildren }) {
+export function MapPage({ map, topic, children }: Props) {
+  const body = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => void body.current?.scrollTo(0, 0), [topic]);
   const [raised, setRaised] = useState(false);
   const touchY = useRef(0);
   const swipe = (event: TouchEvent) => {
@@ -28,7 +37,9 @@ export function MapPage({ map, children }: { map: ComponentChildren; children: C
           onTouchStart={(event) => (touchY.current = event.touches[0]?.clientY ?? 0)}
           onTouchEnd={swipe}
         />
-        <div class="panel-body stack">{children}</div>
+        <div class="panel-body stack" ref={body}>
+          {children}
+        </div>
       </div>
       {map}
     </main>

@@ -8,7 +8,6 @@ import type {
   VectorTileSource,
 } from "maplibre-gl";
 import { useEffect, useRef } from "preact/hooks";
-import { session } from "../account/session";
 import { isAlive, useMap, type OVERLAYS } from "./MapCanvas";
 
 type WithoutSource<T> = T extends unknown ? Omit<T, "source"> : never;
@@ -22,7 +21,8 @@ interface Props {
 /** One source and its layers, kept in step with the props for as long as it is rendered. */
 export function Overlay({ id, source, layers }: Props & { source: SourceSpecification | CanvasSourceSpecification }) {
   const map = useMap();
-  const content = "data" in source ? source.data : "canvas" in source ? source.canvas : "tiles" in source && source.tiles?.[0];
+  const content =
+    "data" in source ? source.data : "canvas" in source ? source.canvas : "tiles" in source && source.tiles?.[0];
   const shown = useRef(content);
   // Data and tiles are swapped in place, without a blink. A picture cannot be.
   const picture = source.type === "canvas" && source.canvas;
@@ -57,21 +57,6 @@ export function Overlay({ id, source, layers }: Props & { source: SourceSpecific
 
 export function Shapes({ data, ...overlay }: Props & { data: GeoJSON | null | undefined }) {
   return data ? <Overlay {...overlay} source={{ type: "geojson", data, maxzoom: 20 }} /> : null;
-}
-
-const BASE_MAP_ZOOM = 18; // as far as the common tile services go
-
-/** The operator's base map, if there is one, toned down so that the trees stand out. */
-export function BaseMap() {
-  const base = session.value.base_map;
-  if (!base) return null;
-  return (
-    <Overlay
-      id="base"
-      source={{ type: "raster", tiles: [base.url], tileSize: 256, maxzoom: BASE_MAP_ZOOM, attribution: base.attribution }}
-      layers={[{ id: "base", type: "raster", paint: { "raster-opacity": 0.8, "raster-saturation": -0.3 } }]}
-    />
-  );
 }
 
 export function useMapEvent(type: "click" | "mousemove" | "mouseout", handler: (event: MapMouseEvent) => void) {

@@ -31,7 +31,9 @@ export interface Key {
 type Traits = Pick<Tree, "dbh_cm" | "dbh_sd_cm" | "height_m" | "species" | "status" | "new">;
 
 /** The same rule as a MapLibre expression and as a function, with what the legend shows of it. */
-export type Colouring = { expression: ExpressionSpecification; colourOf: (tree: Traits) => string } & ({ ramp: Ramp } | { title: string; keys: Key[] });
+export type Colouring = { expression: ExpressionSpecification; colourOf: (tree: Traits) => string } & (
+  { ramp: Ramp } | { title: string; keys: Key[] }
+);
 
 export const COLOURINGS = {
   dbh: common.dbh,
@@ -41,6 +43,7 @@ export const COLOURINGS = {
   certainty: say.certainty,
 };
 
+const SHADES = 16;
 const ROUND_STEPS = [0.25, 0.5, 1, 2, 3, 4, 5, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1500];
 
 /** A ramp from zero to at least `top`, whose stops are round numbers in the reader's units. */
@@ -50,10 +53,15 @@ export function rampTo(top: number, title: string, kind: Quantity, colours: stri
   return { title, kind, colours, stops: colours.map((_, index) => toMetric(kind, index * step)) };
 }
 
-export function rampExpression({ stops, colours }: Ramp, property: string, factor = 1): ExpressionSpecification {
-  const pairs = stops.flatMap((stop, index) => [stop, colours[index] as string]);
-  const blend = ["interpolate", ["linear"], ["*", factor, ["get", property]], ...pairs] as ExpressionSpecification;
-  return ["case", ["has", property], blend, UNKNOWN_GREY];
+/** In steps too fine to see, and few enough for each to have its own picture of a crown. */
+export function rampExpression(ramp: Ramp, property: string, factor = 1): ExpressionSpecification {
+  const width = (ramp.stops.at(-1) as number) / SHADES;
+  const steps = Array.from({ length: SHADES }, (_, index) => [
+    (index + 0.5) * width,
+    rampColour(ramp, (index + 1) * width),
+  ]);
+  const shade = ["step", ["*", factor, ["get", property]], ramp.colours[0], ...steps.flat()] as ExpressionSpecification;
+  return ["case", ["has", property], shade, UNKNOWN_GREY];
 }
 
 export function rampColour({ stops, colours }: Ramp, value: number | null | undefined): string {
@@ -89,13 +97,19 @@ export function colouringBy(choice: string, stand: Stand, speciesPresent: string
     case "species": {
       const names = new Map<string, string>();
       const shared: Record<string, string> = { [SPECIES.birch]: say.birch(), [SPECIES.other]: say.other() };
-      for (const name of speciesPresent) names.set(speciesColour(name), shared[speciesColour(name)] ?? speciesName(name));
+      for (const name of speciesPresent)
+        names.set(speciesColour(name), shared[speciesColour(name)] ?? speciesName(name));
       const pairs = [...new Set(["", ...speciesPresent])].flatMap((name) => [name, speciesColour(name)]);
       return {
         title: common.species(),
         colourOf: (tree) => speciesColour(tree.species),
         keys: [...names].map(([colour, name]) => ({ name, colour })),
-        expression: ["match", ["to-string", ["get", "species"]], ...pairs, SPECIES.other] as unknown as ExpressionSpecification,
+        expression: [
+          "match",
+          ["to-string", ["get", "species"]],
+          ...pairs,
+          SPECIES.other,
+        ] as unknown as ExpressionSpecification,
       };
     }
     case "status":
@@ -108,7 +122,15 @@ export function colouringBy(choice: string, stand: Stand, speciesPresent: string
           { name: common.felled(), colour: FELLED },
           { name: common.gone(), colour: GONE },
         ],
-        expression: ["match", ["get", "status"], "felled", FELLED, "gone", GONE, ["case", ["to-boolean", ["get", "new"]], NEW, STANDING]],
+        expression: [
+          "match",
+          ["get", "status"],
+          "felled",
+          FELLED,
+          "gone",
+          GONE,
+          ["case", ["to-boolean", ["get", "new"]], NEW, STANDING],
+        ],
       };
     default:
       return byRamp(dbhRamp(stand), "dbh_cm");

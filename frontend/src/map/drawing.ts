@@ -8,14 +8,24 @@ const POINTER_PX = 18; // how near a finger must be to a corner to mean it
 export function startDrawing(map: MapLibre): TerraDraw {
   const polygon = new TerraDrawPolygonMode({
     pointerDistance: POINTER_PX,
-    validation: (shape, { updateType }) => (updateType === "finish" ? ValidateNotSelfIntersecting(shape) : { valid: true }),
-    styles: { fillColor: CHOSEN, fillOpacity: 0.1, outlineColor: CHOSEN, outlineWidth: 2, closingPointColor: CHOSEN, closingPointWidth: 6 },
+    validation: (shape, { updateType }) =>
+      updateType === "finish" ? ValidateNotSelfIntersecting(shape) : { valid: true },
+    styles: {
+      fillColor: CHOSEN,
+      fillOpacity: 0.1,
+      outlineColor: CHOSEN,
+      outlineWidth: 2,
+      closingPointColor: CHOSEN,
+      closingPointWidth: 6,
+    },
   });
   const select = new TerraDrawSelectMode({
     pointerDistance: POINTER_PX,
     keyEvents: { deselect: "Escape", delete: null, rotate: null, scale: null },
     flags: {
-      polygon: { feature: { selfIntersectable: false, coordinates: { draggable: true, midpoints: true, deletable: true } } },
+      polygon: {
+        feature: { selfIntersectable: false, coordinates: { draggable: true, midpoints: true, deletable: true } },
+      },
     },
     styles: {
       selectedPolygonColor: CHOSEN,

@@ -1,4 +1,4 @@
-import type { Feature, FeatureCollection, Geometry, Position } from "geojson";
+import type { Feature, FeatureCollection, Geometry, MultiPolygon, Position } from "geojson";
 import type { Box, LonLat } from "../api/forest";
 
 /** Of the sphere that web maps are drawn on. */
@@ -35,8 +35,25 @@ export const cornersOf = ([west, south, east, north]: Box): LonLat[] => [
   [west, north],
 ];
 
-export const feature = (geometry: Geometry, properties: object = {}): Feature => ({ type: "Feature", geometry, properties });
-export const point = (coordinates: Position, properties?: object) => feature({ type: "Point", coordinates }, properties);
+export const feature = (geometry: Geometry, properties: object = {}): Feature => ({
+  type: "Feature",
+  geometry,
+  properties,
+});
+export const point = (coordinates: Position, properties?: object) =>
+  feature({ type: "Point", coordinates }, properties);
 export const collection = (features: Feature[]): FeatureCollection => ({ type: "FeatureCollection", features });
 
-export const boxAbout = (centre: LonLat, metres: number): Box => [...lonLatFrom(centre, -metres, -metres), ...lonLatFrom(centre, metres, metres)];
+/** What lies around a shape, for a few kilometres. A hole in the shape is outside it too. */
+export function outsideOf({ coordinates }: MultiPolygon): MultiPolygon {
+  const [west, south, east, north] = boxAround(coordinates.flat(2)) as Box;
+  const around = cornersOf([west - 0.1, south - 0.05, east + 0.1, north + 0.05]);
+  const shells = coordinates.flatMap((rings) => rings.slice(0, 1));
+  const holes = coordinates.flatMap((rings) => rings.slice(1).map((ring) => [ring]));
+  return { type: "MultiPolygon", coordinates: [[[...around, ...around.slice(0, 1)], ...shells], ...holes] };
+}
+
+export const boxAbout = (centre: LonLat, metres: number): Box => [
+  ...lonLatFrom(centre, -metres, -metres),
+  ...lonLatFrom(centre, metres, metres),
+];

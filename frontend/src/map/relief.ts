@@ -76,7 +76,7 @@ export function contourLines(relief: Relief) {
   const lines: Feature[] = [];
   for (let index = Math.ceil(relief.lowest / interval); index * interval < relief.highest; index++) {
     const rings = tracer.contour(values, index * interval).coordinates.flat();
-    const coordinates = rings.flatMap((ring) => seenRuns(relief, ring));
+    const coordinates = rings.flatMap((ring) => seenRuns(relief, ring, index * interval));
     const label = amount("length", index * interval, toShown("length", interval) < 1 ? 1 : 0);
     lines.push(feature({ type: "MultiLineString", coordinates }, { label, major: index % 2 === 0 }));
   }
@@ -84,11 +84,13 @@ export function contourLines(relief: Relief) {
 }
 
 /** The tracer closes its rings along the edge of the unseen; those stretches are no contours. */
-function seenRuns(relief: Relief, ring: Position[]): LonLat[][] {
+function seenRuns(relief: Relief, ring: Position[], level: number): LonLat[][] {
   const runs: LonLat[][] = [[]];
   for (const [x = NaN, y = NaN] of ring) {
-    const seen = [Math.floor, Math.ceil].every((round) => Number.isFinite(heightAt(relief, round(x - 0.5), round(y - 0.5))));
-    if (seen) runs.at(-1)?.push(gridToLonLat(relief, x, y));
+    const [one = NaN, other = NaN] = [Math.floor, Math.ceil].map(
+      (round) => heightAt(relief, round(x - 0.5), round(y - 0.5)) - level,
+    );
+    if (one * other <= 0) runs.at(-1)?.push(gridToLonLat(relief, x, y));
     else runs.push([]);
   }
   return runs.filter((run) => run.length > 4);

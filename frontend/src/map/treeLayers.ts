@@ -1,15 +1,19 @@
-/** How trees are drawn: as symbols that grow with the diameter from afar, and at their true size from close by. */
+/** How trees are drawn: as crowns or symbols that grow with the diameter from afar, and at their true size from close by. */
 import type { ExpressionSpecification as Expression, VectorSourceSpecification } from "maplibre-gl";
 import { API, withQuery, type Query } from "../api/client";
 import { localeTag } from "../locale/preferences";
 import { toShown } from "../locale/format";
+import { CROWN_RADIUS_PX, crownImage } from "./crowns";
 import { EQUATOR_M, radians } from "./geometry";
 import type { Layer } from "./Overlay";
-import { CHOSEN, FELLED, FOREST, GONE, PAPER } from "./palette";
+import { CHOSEN, CUT_WOOD, FELLED, FOREST, GONE, PAPER } from "./palette";
 
 const TILE_PX = 512;
 /** At this many metres to a pixel a 20 cm stem is 8 pixels wide, enough to be drawn as it is. */
 const TRUE_SIZE_M = 0.025;
+/** Crowns are dots from afar and pictures from this scale on. Between the next two they fade and bare the stems. */
+const PAINTED_M = 0.5;
+const [LEAFY_M, BARE_M] = [0.055, 0.01];
 /** A tree without a diameter is drawn this small, and grey. */
 const UNKNOWN_DBH_CM = 10;
 const DBH: Expression = ["coalesce", ["get", "dbh_cm"], UNKNOWN_DBH_CM];
@@ -23,7 +27,8 @@ export function treeTiles(stand: number, selection: Query): VectorSourceSpecific
 }
 
 /** The zoom at which a pixel is `metres` wide. */
-export const zoomAt = (metres: number, latitude: number) => Math.log2((EQUATOR_M * Math.cos(radians(latitude))) / TILE_PX / metres);
+export const zoomAt = (metres: number, latitude: number) =>
+  Math.log2((EQUATOR_M * Math.cos(radians(latitude))) / TILE_PX / metres);
 export const trueSizeZoom = (latitude: number) => zoomAt(TRUE_SIZE_M, latitude);
 
 function byScale(latitude: number, stops: [metresPerPixel: number, value: number | Expression][]): Expression {
@@ -45,9 +50,9 @@ export function stemRadius(latitude: number, extraPx = 0): Expression {
 }
 
 /** A sketch, not a measurement: a crown is about 1.7 m in radius on a 20 cm stem. */
-function crownRadius(latitude: number): Expression {
-  const at = (metres: number): [number, Expression] => [metres, ["/", ["+", 0.6, ["*", 0.055, DBH]], metres]];
-  return byScale(latitude, [at(4), at(0.03)]);
+function crownRadius(latitude: number, unitPx = 1): Expression {
+  const at = (metres: number): [number, Expression] => [metres, ["/", ["+", 0.6, ["*", 0.055, DBH]], metres * unitPx]];
+  return byScale(latitude, [at(8), at(BARE_M)]);
 }
 
 interface Look {
@@ -63,17 +68,41 @@ interface Look {
 export function treeLayers({ latitude, colour, before, crowns, stumps, chosen }: Look): Layer[] {
   const upright: Expression | true = before || ["==", ["get", "status"], "standing"];
   const circles = { type: "circle", "source-layer": "trees" } as const;
+  const bared = crowns
+    ? byScale(latitude, [
+        [LEAFY_M, 0],
+        [0.04, 1],
+      ])
+    : 1;
   const layers: (Layer | false)[] = [
     crowns && {
       ...circles,
-      id: "crowns",
+      id: "canopy",
       filter: upright,
-      maxzoom: zoomAt(0.03, latitude),
+      maxzoom: zoomAt(PAINTED_M, latitude),
+      paint: { "circle-color": colour, "circle-radius": crownRadius(latitude), "circle-opacity": 0.85 },
+    },
+    crowns && {
+      id: "crowns",
+      type: "symbol",
+      "source-layer": "trees",
+      filter: upright,
+      minzoom: zoomAt(PAINTED_M, latitude),
+      maxzoom: zoomAt(BARE_M, latitude),
+      layout: {
+        "icon-image": crownImage(colour),
+        "icon-size": crownRadius(latitude, CROWN_RADIUS_PX),
+        "icon-allow-overlap": true,
+        "icon-ignore-placement": true,
+        "symbol-sort-key": ["round", ["/", DBH, 6]], // the large over the small; each value costs a draw call
+      },
       paint: {
-        "circle-color": colour,
-        "circle-radius": crownRadius(latitude),
-        "circle-blur": 0.15,
-        "circle-opacity": byScale(latitude, [[1, 0.4], [0.15, 0.22], [0.06, 0.16], [0.03, 0]]),
+        "icon-opacity": byScale(latitude, [
+          [LEAFY_M, 0.97],
+          [0.035, 0.2],
+          [2 * BARE_M, 0.14],
+          [BARE_M, 0],
+        ]),
       },
     },
     stumps && {
@@ -81,10 +110,14 @@ export function treeLayers({ latitude, colour, before, crowns, stumps, chosen }:
       id: "stumps",
       filter: ["!", upright],
       paint: {
-        "circle-color": PAPER,
+        "circle-color": CUT_WOOD,
         "circle-radius": stemRadius(latitude, -0.5),
         "circle-stroke-color": ["match", ["get", "status"], "gone", GONE, FELLED],
-        "circle-stroke-width": byScale(latitude, [[2, 0.2], [0.4, 0.8], [0.1, 1.4]]),
+        "circle-stroke-width": byScale(latitude, [
+          [2, 0.2],
+          [0.4, 0.8],
+          [0.1, 1.4],
+        ]),
       },
     },
     {
@@ -95,21 +128,30 @@ export function treeLayers({ latitude, colour, before, crowns, stumps, chosen }:
         "circle-color": colour,
         "circle-radius": stemRadius(latitude),
         "circle-stroke-color": FOREST,
-        "circle-stroke-opacity": 0.55,
-        "circle-stroke-width": byScale(latitude, [[0.8, 0], [0.15, 0.6]]),
+        "circle-opacity": bared,
+        "circle-stroke-opacity": bared,
+        "circle-stroke-width": byScale(latitude, [
+          [0.8, 0],
+          [0.15, 0.4],
+        ]),
       },
     },
     chosen.length > 0 && {
       ...circles,
       id: "chosen",
       filter: ["in", ["id"], ["literal", chosen]],
-      paint: { "circle-opacity": 0, "circle-radius": stemRadius(latitude, 4), "circle-stroke-color": CHOSEN, "circle-stroke-width": 3 },
+      paint: {
+        "circle-opacity": 0,
+        "circle-radius": stemRadius(latitude, 4),
+        "circle-stroke-color": CHOSEN,
+        "circle-stroke-width": 3,
+      },
     },
     {
       id: "diameters",
       type: "symbol",
       "source-layer": "trees",
-      minzoom: zoomAt(0.045, latitude),
+      minzoom: zoomAt(0.038, latitude),
       filter: ["all", upright, ["has", "dbh_cm"]],
       layout: {
         "text-field": ["number-format", ["round", ["*", toShown("diameter", 1), DBH]], { locale: localeTag() }],
@@ -117,7 +159,7 @@ export function treeLayers({ latitude, colour, before, crowns, stumps, chosen }:
         "text-size": 11,
         "text-anchor": "top",
         "text-radial-offset": byScale(latitude, [
-          [TRUE_SIZE_M, ["+", 0.3, ["/", DBH, 200 * TRUE_SIZE_M * 11]]],
+          [TRUE_SIZE_M, ["+", 0.55, ["/", DBH, 200 * TRUE_SIZE_M * 11]]],
           [TRUE_SIZE_M / 32, ["+", 0.3, ["/", DBH, (200 * TRUE_SIZE_M * 11) / 32]]],
         ]),
       },

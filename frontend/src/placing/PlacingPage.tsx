@@ -11,7 +11,7 @@ import { boxAbout, metresFrom } from "../map/geometry";
 import { Keys } from "../map/Legend";
 import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
-import { BaseMap } from "../map/Overlay";
+import { BaseMap } from "../map/BaseMap";
 import { CHOSEN, STANDING } from "../map/palette";
 import { Heading } from "../shell/Page";
 import { Loaded } from "../ui/feedback";
@@ -30,7 +30,11 @@ const say = phrases({
   slider: ["Turn", "Kierto", "Vridning"],
   place: ["Place it here", "Sijoita tähän", "Placera här"],
   placed: ["The survey has been placed.", "Mittaus on sijoitettu.", "Mätningen har placerats."],
-  snapped: ["The survey snapped to the stand's trees.", "Mittaus kohdistui kuvion puihin.", "Mätningen passades in på beståndets träd."],
+  snapped: [
+    "The survey snapped to the stand's trees.",
+    "Mittaus kohdistui kuvion puihin.",
+    "Mätningen passades in på beståndets träd.",
+  ],
   survey: ["This survey", "Tämä mittaus", "Den här mätningen"],
   stand: ["The stand's trees", "Kuvion puut", "Beståndets träd"],
 });
@@ -39,7 +43,8 @@ export function PlacingPage({ id, drive }: { id: string; drive: string }) {
   const stand = useResource<Stand>(`stands/${id}/`);
   const survey = useResource<Survey>(`surveys/${drive}/`);
   const stems = useResource<Stems>(`stands/${id}/map/stems/?drive=${drive}`);
-  if (stand.data && survey.data && stems.data) return <Placing stand={stand.data} survey={survey.data} stems={stems.data} />;
+  if (stand.data && survey.data && stems.data)
+    return <Placing stand={stand.data} survey={survey.data} stems={stems.data} />;
   const pending = [stand, survey].find((resource) => !resource.data) ?? stems;
   return (
     <main class="page narrow">
@@ -62,7 +67,11 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
   };
   const save = async () => {
     const [lon, lat] = place as LonLat;
-    const placed = await request<Survey>("PUT", `surveys/${survey.id}/placement/`, { lon, lat, rotation_deg: -clockwise });
+    const placed = await request<Survey>("PUT", `surveys/${survey.id}/placement/`, {
+      lon,
+      lat,
+      rotation_deg: -clockwise,
+    });
     toast(placed.joined_by === "match" ? say.snapped() : say.placed());
     navigate(back);
   };
@@ -74,9 +83,20 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
     <MapCanvas frame={lookAt && boxAbout(lookAt, 1.4 * reach)}>
       <BaseMap />
       <StandAround stand={stand} withTrees={beside} />
-      <MovedSurvey stems={stems} pivot={survey.centre} place={place} clockwise={clockwise} onMove={place ? setPlace : goTo} />
+      <MovedSurvey
+        stems={stems}
+        pivot={survey.centre}
+        place={place}
+        clockwise={clockwise}
+        onMove={place ? setPlace : goTo}
+      />
       <div class="legend">
-        <Keys keys={[{ name: say.survey(), colour: CHOSEN, hollow: true }, ...(beside ? [{ name: say.stand(), colour: STANDING }] : [])]} />
+        <Keys
+          keys={[
+            { name: say.survey(), colour: CHOSEN, hollow: true },
+            ...(beside ? [{ name: say.stand(), colour: STANDING }] : []),
+          ]}
+        />
       </div>
     </MapCanvas>
   );

@@ -14,7 +14,13 @@ export function StandAround({ stand, withTrees }: { stand: Stand; withTrees: boo
   return (
     <>
       <Boundary stand={stand} />
-      {withTrees && <Overlay id="trees" source={treeTiles(stand.id, { v: stand.revision })} layers={treeLayers({ ...look, colour: ["to-color", STANDING] })} />}
+      {withTrees && (
+        <Overlay
+          id="trees"
+          source={treeTiles(stand.id, { v: stand.revision })}
+          layers={treeLayers({ ...look, colour: ["literal", STANDING] })}
+        />
+      )}
     </>
   );
 }
@@ -36,12 +42,19 @@ export function MovedSurvey({ stems, pivot, place, clockwise, onMove }: Props) {
     return collection(
       stems.lon.map((lon, index) => {
         const [east, north] = metresFrom(pivot, [lon, stems.lat[index] as number]);
-        return point(lonLatFrom(place, east * cos + north * sin, north * cos - east * sin), { dbh_cm: stems.dbh_cm[index] });
+        return point(lonLatFrom(place, east * cos + north * sin, north * cos - east * sin), {
+          dbh_cm: stems.dbh_cm[index],
+        });
       }),
     );
   }, [stems, place, clockwise]);
   if (!place) return null;
-  const paint = { "circle-opacity": 0, "circle-radius": stemRadius(place[1], 1), "circle-stroke-color": CHOSEN, "circle-stroke-width": 1.5 };
+  const paint = {
+    "circle-opacity": 0,
+    "circle-radius": stemRadius(place[1], 1),
+    "circle-stroke-color": CHOSEN,
+    "circle-stroke-width": 1.5,
+  };
   return (
     <>
       <Shapes id="marks" data={moved} layers={[{ id: "moved", type: "circle", paint }]} />

@@ -45,7 +45,8 @@ export function Scene({ view, origin, outlines, relief, colouring }: Props) {
     chosen: [Number(view.params.tree), ...view.picked],
   };
   useEffect(() => {
-    if (stems.data) stage?.show(buildForest({ stems: stems.data, origin, outlines, relief, colourOf: colouring.colourOf, ...style }));
+    if (stems.data)
+      stage?.show(buildForest({ stems: stems.data, origin, outlines, relief, colourOf: colouring.colourOf, ...style }));
   }, [stage, stems.data, outlines, relief, JSON.stringify([style, colouring.expression])]);
 
   return (

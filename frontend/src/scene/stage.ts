@@ -1,4 +1,17 @@
-import { Box3, DirectionalLight, HemisphereLight, Mesh, PerspectiveCamera, Raycaster, Scene, Sphere, Vector2, WebGLRenderer, type Group, type Material } from "three";
+import {
+  Box3,
+  DirectionalLight,
+  HemisphereLight,
+  Mesh,
+  PerspectiveCamera,
+  Raycaster,
+  Scene,
+  Sphere,
+  Vector2,
+  WebGLRenderer,
+  type Group,
+  type Material,
+} from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 
 const KEY_TURN = 0.12; // radians to a press
@@ -9,6 +22,7 @@ export class Stage {
   private readonly renderer: WebGLRenderer;
   private readonly scene = new Scene();
   private readonly camera = new PerspectiveCamera(35, 1, 0.5, 20_000);
+  private readonly sun = new DirectionalLight("#fff6e0", 1.7);
   private readonly controls: OrbitControls;
   private readonly sizes = new ResizeObserver(() => this.resize());
   private shown?: Group;
@@ -22,10 +36,12 @@ export class Stage {
     this.renderer.setPixelRatio(Math.min(devicePixelRatio, 2));
     this.camera.up.set(0, 0, 1);
     const sky = new HemisphereLight("#ffffff", "#8d9878", 1.9);
-    const sun = new DirectionalLight("#fff6e0", 1.5);
     sky.position.set(0, 0, 1);
-    sun.position.set(-1, -0.4, 0.8);
-    this.scene.add(sky, sun);
+    this.scene.add(sky, this.sun, this.sun.target);
+    // The sun and the trees stay put while the view turns, so shadows are cast once for each forest.
+    Object.assign(this.renderer.shadowMap, { enabled: true, autoUpdate: false });
+    this.sun.castShadow = true;
+    this.sun.shadow.mapSize.setScalar(2048);
 
     this.controls = new OrbitControls(this.camera, canvas);
     Object.assign(this.controls, { maxPolarAngle: Math.PI / 2, screenSpacePanning: false, zoomToCursor: true });
@@ -34,13 +50,16 @@ export class Stage {
 
     const pressed = new Vector2();
     canvas.onpointerdown = (event) => pressed.set(event.offsetX, event.offsetY);
-    canvas.onclick = ({ offsetX, offsetY }) => pressed.distanceTo(new Vector2(offsetX, offsetY)) < CLICK_PX && onPick(this.treeAt(offsetX, offsetY));
+    canvas.onclick = ({ offsetX, offsetY }) =>
+      pressed.distanceTo(new Vector2(offsetX, offsetY)) < CLICK_PX && onPick(this.treeAt(offsetX, offsetY));
     canvas.onkeydown = (event) => this.steer(event.key);
   }
 
   show(forest: Group) {
+    const extent = new Box3().setFromObject(forest).getBoundingSphere(new Sphere());
     if (this.shown) this.clear();
-    else this.aimAt(forest);
+    else this.aimAt(extent);
+    this.light(extent);
     this.scene.add((this.shown = forest));
     this.draw();
   }
@@ -65,11 +84,29 @@ export class Stage {
     return parseFloat(getComputedStyle(this.canvas).scrollPaddingLeft) || 0;
   }
 
-  private aimAt(forest: Group) {
-    const { center, radius } = new Box3().setFromObject(forest).getBoundingSphere(new Sphere());
+  private light({ center, radius }: Sphere) {
+    this.sun.position
+      .set(-0.5, -0.3, 0.8)
+      .multiplyScalar(2 * radius)
+      .add(center);
+    this.sun.target.position.copy(center);
+    Object.assign(this.sun.shadow.camera, {
+      left: -radius,
+      right: radius,
+      top: radius,
+      bottom: -radius,
+      far: 4 * radius,
+    }).updateProjectionMatrix();
+    this.renderer.shadowMap.needsUpdate = true;
+  }
+
+  private aimAt({ center, radius }: Sphere) {
     const narrowness = Math.max(1, (1.25 * this.canvas.clientHeight) / (this.canvas.clientWidth - this.hidden));
     this.controls.target.copy(center);
-    this.camera.position.set(0.35, -0.8, 0.5).multiplyScalar(2.3 * narrowness * Math.max(radius, 10)).add(center);
+    this.camera.position
+      .set(0.35, -0.8, 0.5)
+      .multiplyScalar(2.1 * narrowness * Math.max(radius, 10))
+      .add(center);
     this.controls.update();
   }
 
@@ -102,7 +139,10 @@ export class Stage {
 
   private treeAt(x: number, y: number): number | undefined {
     const ray = new Raycaster();
-    ray.setFromCamera(new Vector2((2 * x) / this.canvas.clientWidth - 1, 1 - (2 * y) / this.canvas.clientHeight), this.camera);
+    ray.setFromCamera(
+      new Vector2((2 * x) / this.canvas.clientWidth - 1, 1 - (2 * y) / this.canvas.clientHeight),
+      this.camera,
+    );
     const hit = ray.intersectObjects(this.shown?.children.filter((mesh) => mesh.userData.ids) ?? [])[0];
     return hit?.object.userData.ids[hit.instanceId as number];
   }

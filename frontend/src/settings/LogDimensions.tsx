@@ -19,7 +19,11 @@ const say = phrases({
   ],
   top: ["{assortment}, top", "{assortment}, latva", "{assortment}, topp"],
   lengths: ["{assortment}, lengths ({unit})", "{assortment}, pituudet ({unit})", "{assortment}, längder ({unit})"],
-  notLengths: ["“{text}” is not a list of lengths.", "”{text}” ei ole pituuksien luettelo.", "”{text}” är inte en lista med längder."],
+  notLengths: [
+    "“{text}” is not a list of lengths.",
+    "”{text}” ei ole pituuksien luettelo.",
+    "”{text}” är inte en lista med längder.",
+  ],
   reset: ["Back to the region's own", "Palauta alueen oletukset", "Återgå till regionens förval"],
 });
 
@@ -33,7 +37,10 @@ const groups = phrases({
 const written = (lengths: number[]) => lengths.map((metres) => amount("length", metres, 2).replace(/0$/, "")).join(" ");
 
 function lengthsIn(text: string): number[] {
-  const lengths = text.trim().split(/[,;]?\s+|;/).map((word) => toMetric("length", Number(word.replace(",", "."))));
+  const lengths = text
+    .trim()
+    .split(/[,;]?\s+|;/)
+    .map((word) => toMetric("length", Number(word.replace(",", "."))));
   if (!lengths.every((metres) => metres > 0)) throw new Error(say.notLengths({ text }));
   return lengths;
 }
@@ -51,9 +58,12 @@ function overridesIn(form: Entries, group: string, rules: LogRules): Partial<Log
 }
 
 export function LogDimensions({ stand }: { stand: Stand }) {
-  const store = (log_dimensions: Stand["log_dimensions"]) => write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(common.saved()));
+  const store = (log_dimensions: Stand["log_dimensions"]) =>
+    write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(common.saved()));
   const save = async (form: Entries) => {
-    const all = Object.entries(stand.log_rules).map(([group, rules]) => [group, { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) }] as const);
+    const all = Object.entries(stand.log_rules).map(
+      ([group, rules]) => [group, { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) }] as const,
+    );
     await store(Object.fromEntries(all.filter(([, rules]) => Object.keys(rules).length)));
   };
   const reset = Object.keys(stand.log_dimensions).length > 0 && (
@@ -73,8 +83,20 @@ export function LogDimensions({ stand }: { stand: Stand }) {
             <div class="columns lopsided">
               {ASSORTMENTS.map((kind) => (
                 <>
-                  <QuantityField label={say.top({ assortment: common[kind]() })} name={`${group}.${kind}.top`} kind="diameter" metric={rules[`${kind}_top_cm`]} min={0} required />
-                  <Field label={say.lengths({ assortment: common[kind](), unit: symbol("length") })} name={`${group}.${kind}.lengths`} defaultValue={written(rules[`${kind}_lengths_m`])} required />
+                  <QuantityField
+                    label={say.top({ assortment: common[kind]() })}
+                    name={`${group}.${kind}.top`}
+                    kind="diameter"
+                    metric={rules[`${kind}_top_cm`]}
+                    min={0}
+                    required
+                  />
+                  <Field
+                    label={say.lengths({ assortment: common[kind](), unit: symbol("length") })}
+                    name={`${group}.${kind}.lengths`}
+                    defaultValue={written(rules[`${kind}_lengths_m`])}
+                    required
+                  />
                 </>
               ))}
             </div>

@@ -20,7 +20,11 @@ const say = phrases({
   title: ["Stand settings", "Kuvion asetukset", "Beståndets inställningar"],
   boundary: ["Edit the boundary", "Muokkaa rajaa", "Redigera gränsen"],
   species: ["Main species", "Pääpuulaji", "Huvudträdslag"],
-  speciesHint: ["Lidar does not tell species. Trees with no other get this.", "Lidar ei kerro puulajia. Puut, joilla ei ole muuta, saavat tämän.", "Lidar visar inte trädslag. Träd som saknar annat får detta."],
+  speciesHint: [
+    "Lidar does not tell species. Trees with no other get this.",
+    "Lidar ei kerro puulajia. Puut, joilla ei ole muuta, saavat tämän.",
+    "Lidar visar inte trädslag. Träd som saknar annat får detta.",
+  ],
   region: ["Models and thinning guide", "Mallit ja harvennusmalli", "Modeller och gallringsmall"],
   standard: ["Default (Finland)", "Oletus (Suomi)", "Förval (Finland)"],
   siteIndex: ["Site index H100", "Pituusboniteetti H100", "Ståndortsindex H100"],
@@ -59,7 +63,11 @@ export function SettingsPage({ id }: { id: string }) {
             <About stand={loaded} />
             <LogDimensions stand={loaded} />
             <div class="row">
-              <Button icon={Trash2} look="danger" onClick={() => confirmThen(say.deleteStand(), say.deleteText({ name: loaded.name }), remove)}>
+              <Button
+                icon={Trash2}
+                look="danger"
+                onClick={() => confirmThen(say.deleteStand(), say.deleteText({ name: loaded.name }), remove)}
+              >
                 {say.deleteStand()}
               </Button>
             </div>
@@ -86,15 +94,47 @@ function About({ stand }: { stand: Stand }) {
         <div class="columns halves">
           <Field label={common.name()} name="name" defaultValue={stand.name} required maxLength={200} />
           <Field label={say.number()} name="number" type="number" min={0} defaultValue={String(stand.number ?? "")} />
-          <Select label={say.species()} hint={say.speciesHint()} name="species" options={[unknown, ...speciesOptions()]} value={stand.species} />
-          <Select label={say.region()} name="region" options={[["", say.standard()], ...optionsOf(regions)]} value={stand.region} />
+          <Select
+            label={say.species()}
+            hint={say.speciesHint()}
+            name="species"
+            options={[unknown, ...speciesOptions()]}
+            value={stand.species}
+          />
+          <Select
+            label={say.region()}
+            name="region"
+            options={[["", say.standard()], ...optionsOf(regions)]}
+            value={stand.region}
+          />
           {SITE_FIELDS.map((field) => {
             const code = String(stand[field] ?? "");
             const finer: Option[] = code && !(code in siteCodes[field]) ? [[code, code]] : [];
-            return <Select key={field} label={siteFields[field]()} name={field} options={[unknown, ...optionsOf(siteCodes[field]), ...finer]} value={code} />;
+            return (
+              <Select
+                key={field}
+                label={siteFields[field]()}
+                name={field}
+                options={[unknown, ...optionsOf(siteCodes[field]), ...finer]}
+                value={code}
+              />
+            );
           })}
-          <Field label={say.age()} name="age_years" type="number" min={0} defaultValue={String(stand.age_years ?? "")} />
-          <QuantityField label={say.siteIndex()} hint={say.siteIndexHint()} name="site_index" kind="length" metric={stand.site_index_m} min={0} />
+          <Field
+            label={say.age()}
+            name="age_years"
+            type="number"
+            min={0}
+            defaultValue={String(stand.age_years ?? "")}
+          />
+          <QuantityField
+            label={say.siteIndex()}
+            hint={say.siteIndexHint()}
+            name="site_index"
+            kind="length"
+            metric={stand.site_index_m}
+            min={0}
+          />
         </div>
       </Form>
     </Section>

@@ -34,11 +34,17 @@ const say = phrases({
     "Se on vanhentunut tai mitätöity. Pyydä lähettäjältä uusi.",
     "Den har gått ut eller återkallats. Be avsändaren om en ny.",
   ],
-  broken: ["This page could not be shown: {cause}", "Sivua ei voitu näyttää: {cause}", "Sidan kunde inte visas: {cause}"],
+  broken: [
+    "This page could not be shown: {cause}",
+    "Sivua ei voitu näyttää: {cause}",
+    "Sidan kunde inte visas: {cause}",
+  ],
 });
 
 export function App() {
-  const start = useResource("session/", { load: () => (session.value.user ? Promise.resolve(true) : refreshSession().then(() => true)) });
+  const start = useResource("session/", {
+    load: () => (session.value.user ? Promise.resolve(true) : refreshSession().then(() => true)),
+  });
   const [path] = useLocation();
   const [fault, forgetFault] = useErrorBoundary();
   useEffect(() => {

@@ -70,7 +70,12 @@ function Preferences() {
         value={language.value}
         onChange={(language) => attempt(() => choose({ language }))}
       />
-      <Segments label={say.units()} options={systems} value={units.value} onChange={(units) => attempt(() => choose({ units }))} />
+      <Segments
+        label={say.units()}
+        options={systems}
+        value={units.value}
+        onChange={(units) => attempt(() => choose({ units }))}
+      />
     </Popover>
   );
 }

@@ -36,7 +36,11 @@ export function Heading({ title, back, note, actions }: HeadingProps) {
   );
 }
 
-export function Page({ narrow, children, ...heading }: HeadingProps & { narrow?: boolean; children: ComponentChildren }) {
+export function Page({
+  narrow,
+  children,
+  ...heading
+}: HeadingProps & { narrow?: boolean; children: ComponentChildren }) {
   return (
     <main class={narrow ? "page narrow stack" : "page stack"}>
       <Heading {...heading} />

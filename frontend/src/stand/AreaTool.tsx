@@ -18,7 +18,14 @@ export const drawing = phrases({
   visible: ["Use what is in view", "Käytä näkyvää aluetta", "Använd det som syns"],
 });
 
-const choose = (ring: Position[]) => look({ tool: null, within: ring.flat().map((degrees) => degrees.toFixed(7)).join(",") });
+const choose = (ring: Position[]) =>
+  look({
+    tool: null,
+    within: ring
+      .flat()
+      .map((degrees) => degrees.toFixed(7))
+      .join(","),
+  });
 
 export function AreaTool() {
   const map = useMap();
@@ -56,7 +63,11 @@ export function ChosenArea({ view }: { view: View }) {
       data={shape}
       layers={[
         { id: "polygon", type: "fill", paint: { "fill-color": CHOSEN, "fill-opacity": 0.05 } },
-        { id: "polygon-edge", type: "line", paint: { "line-color": CHOSEN, "line-width": 2, "line-dasharray": [3, 1.5] } },
+        {
+          id: "polygon-edge",
+          type: "line",
+          paint: { "line-color": CHOSEN, "line-width": 2, "line-dasharray": [3, 1.5] },
+        },
       ]}
     />
   );

@@ -11,7 +11,11 @@ import type { View } from "./view";
 const say = phrases({
   download: ["Download", "Lataa", "Ladda ner"],
   format: ["Format", "Muoto", "Format"],
-  ownGrid: ["Leave empty for the stand's own, {crs}.", "Tyhjä tarkoittaa kuvion omaa: {crs}.", "Lämna tomt för beståndets eget, {crs}."],
+  ownGrid: [
+    "Leave empty for the stand's own, {crs}.",
+    "Tyhjä tarkoittaa kuvion omaa: {crs}.",
+    "Lämna tomt för beståndets eget, {crs}.",
+  ],
   missing: [
     "Planning programs need these from the stand's settings, and will find them marked unknown: {fields}.",
     "Suunnitteluohjelmat tarvitsevat nämä kuvion asetuksista; nyt ne merkitään tuntemattomiksi: {fields}.",
@@ -52,7 +56,11 @@ export function Exports({ view }: { view: View }) {
   const [kind, setKind] = useState("xlsx");
   const download = async (form: Entries) => {
     const path = `stands/${view.stand.id}/export/${kind}`;
-    const query = { ...(form.has("shown") ? view.selection : view.scope), crs: form.text("crs").trim(), variant: form.text("variant").toUpperCase() };
+    const query = {
+      ...(form.has("shown") ? view.selection : view.scope),
+      crs: form.text("crs").trim(),
+      variant: form.text("variant").toUpperCase(),
+    };
     if (query.crs || query.variant) await checkOffered(withQuery(path, query));
     Object.assign(document.createElement("a"), { href: linkTo(path, query), download: "" }).click();
   };
@@ -62,10 +70,20 @@ export function Exports({ view }: { view: View }) {
         const chosen = offered.find((format) => format.kind === kind);
         return (
           <Form submit={say.download()} onSubmit={download} disabled={!chosen?.available}>
-            <Select label={say.format()} options={offered.map((format) => [format.kind, phraseFor(formats, format.kind)])} value={kind} onChange={setKind} hint={chosen?.reason ?? undefined} />
-            {crs && !FIXED_CRS.includes(kind) && <CrsField hint={say.ownGrid({ crs: kind === "geojson" ? "EPSG:4326" : crs })} />}
+            <Select
+              label={say.format()}
+              options={offered.map((format) => [format.kind, phraseFor(formats, format.kind)])}
+              value={kind}
+              onChange={setKind}
+              hint={chosen?.reason ?? undefined}
+            />
+            {crs && !FIXED_CRS.includes(kind) && (
+              <CrsField hint={say.ownGrid({ crs: kind === "geojson" ? "EPSG:4326" : crs })} />
+            )}
             {chosen?.available && chosen.missing.length > 0 && (
-              <Notice tone="warning">{say.missing({ fields: chosen.missing.map((field) => phraseFor(siteFields, field)).join(", ") })}</Notice>
+              <Notice tone="warning">
+                {say.missing({ fields: chosen.missing.map((field) => phraseFor(siteFields, field)).join(", ") })}
+              </Notice>
             )}
             {kind === "fvs" && <Field label={say.variant()} name="variant" placeholder="IE" pattern="[A-Za-z]{2}" />}
             {view.filtered && <Check label={say.shown()} name="shown" />}

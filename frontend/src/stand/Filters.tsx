@@ -63,7 +63,12 @@ export function FilterChips({ view }: { view: View }) {
   return (
     <div class="row">
       {chips.map(([filter, name]) => (
-        <button key={filter} class="button chip" aria-label={say.remove({ name })} onClick={() => look({ [filter]: null })}>
+        <button
+          key={filter}
+          class="button chip"
+          aria-label={say.remove({ name })}
+          onClick={() => look({ [filter]: null })}
+        >
           {name} <X />
         </button>
       ))}

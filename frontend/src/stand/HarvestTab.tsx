@@ -41,7 +41,8 @@ const say = phrases({
 
 export function HarvestTab({ view, harvest }: { view: View; harvest: Harvest }) {
   const { crane_tip, machine, none } = harvest.positions;
-  const rename = (name: string, species: string) => attempt(() => write("PUT", view.path("harvest/species/", {}), { name, species: species || null }));
+  const rename = (name: string, species: string) =>
+    attempt(() => write("PUT", view.path("harvest/species/", {}), { name, species: species || null }));
   return (
     <Section title={say.title()}>
       <Facts
@@ -60,7 +61,10 @@ export function HarvestTab({ view, harvest }: { view: View; harvest: Harvest }) 
         label={common.species()}
         rows={harvest.species}
         columns={[
-          { title: common.species(), cell: (row) => (row.species ? `${speciesName(row.species)} (${row.name})` : row.name) },
+          {
+            title: common.species(),
+            cell: (row) => (row.species ? `${speciesName(row.species)} (${row.name})` : row.name),
+          },
           { title: say.stems(), numeric: true, cell: (row) => number(row.stems) },
           quantityColumn(common.dbh(), "diameter", (row) => row.mean_dbh_cm),
           quantityColumn(say.overBark(), "treeVolume", (row) => row.volume_over_bark_m3),
@@ -71,7 +75,13 @@ export function HarvestTab({ view, harvest }: { view: View; harvest: Harvest }) 
           <summary>{say.names()}</summary>
           <div class="columns">
             {harvest.species.map(({ name, species }) => (
-              <Select key={name} label={name} options={[["", common.unknown()], ...speciesOptions()]} value={species} onChange={(chosen) => rename(name, chosen)} />
+              <Select
+                key={name}
+                label={name}
+                options={[["", common.unknown()], ...speciesOptions()]}
+                value={species}
+                onChange={(chosen) => rename(name, chosen)}
+              />
             ))}
           </div>
         </details>

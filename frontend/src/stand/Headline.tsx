@@ -1,24 +1,46 @@
-/** The first ten seconds: how much wood there is, and whether the thinning was right. */
+/** The first ten seconds: what stands there, how much wood it is, and whether the thinning was right. */
 import type { Statistics } from "../api/forest";
 import type { Resource } from "../api/resource";
 import { common } from "../locale/common";
-import { margin, percent, quantity } from "../locale/format";
+import { percent, quantity } from "../locale/format";
 import { phrases } from "../locale/phrases";
+import { speciesInSentence } from "../locale/species";
 import { QuantityFigure } from "../ui/data";
 import { Loaded, Notice } from "../ui/feedback";
 import { judge } from "./verdict";
 import type { View } from "./view";
 
 const say = phrases({
-  standing: ["{trees} standing, {volume} of wood", "Pystyssä {trees}, puuta {volume}", "{trees} står kvar, {volume} virke"],
-  before: ["Before thinning: {trees}, {volume} of wood", "Ennen harvennusta {trees}, puuta {volume}", "Före gallring: {trees}, {volume} virke"],
-  felled: ["{trees} removed, {volume} of wood", "Poistettu {trees}, puuta {volume}", "{trees} uttagna, {volume} virke"],
-  on: ["on the {area} covered.", "mitatulla {area}:n alalla.", "på uppmätta {area}."],
-  removed: ["{share} of the basal area was removed.", "Pohjapinta-alasta poistettiin {share}.", "{share} av grundytan togs ut."],
+  standing: ["{trees} standing", "Pystyssä {trees}", "{trees} står"],
+  before: ["{trees} before thinning", "Ennen harvennusta {trees}", "{trees} före gallring"],
+  felled: ["{trees} removed", "Poistettu {trees}", "{trees} uttagna"],
+  mostly: [", mostly {species}", ", pääpuulaji {species}", ", mest {species}"],
+  wood: [
+    "{volume} of wood on the {area} covered",
+    "Puuta {volume}, mitattu ala {area}",
+    "{volume} virke på uppmätta {area}",
+  ],
+  removed: [
+    "{share} of the basal area was removed.",
+    "Pohjapinta-alasta poistettiin {share}.",
+    "{share} av grundytan togs ut.",
+  ],
   advised: ["The guide leaves {least} or more.", "Malli jättää vähintään {least}.", "Mallen lämnar minst {least}."],
-  thinAt: ["The guide advises thinning at {limit}.", "Mallin harvennusraja on {limit}.", "Mallen anger gallring vid {limit}."],
-  close: ["The limit is within the margin of error.", "Raja on virhemarginaalin sisällä.", "Gränsen ligger inom felmarginalen."],
-  rough: ["Indicative, as no heights were measured.", "Suuntaa antava, koska pituuksia ei mitattu.", "Ungefärligt, eftersom inga höjder mätts."],
+  thinAt: [
+    "The guide advises thinning at {limit}.",
+    "Mallin harvennusraja on {limit}.",
+    "Mallen anger gallring vid {limit}.",
+  ],
+  close: [
+    "The limit is within the margin of error.",
+    "Raja on virhemarginaalin sisällä.",
+    "Gränsen ligger inom felmarginalen.",
+  ],
+  rough: [
+    "Indicative, as no heights were measured.",
+    "Suuntaa antava, koska pituuksia ei mitattu.",
+    "Ungefärligt, eftersom inga höjder mätts.",
+  ],
 });
 
 export function Headline({ view, statistics }: { view: View; statistics: Resource<Statistics> }) {
@@ -26,18 +48,37 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
     <Loaded from={statistics}>
       {(all) => {
         const figures = all[view.part];
-        const total = { trees: common.treeCount({ count: figures.trees }), volume: quantity("volume", figures.volume_m3) };
+        const species = view.partial ? undefined : mainSpecies(all);
         return (
           <div class="stack headline" aria-busy={statistics.stale}>
+            <p class="lead">
+              <strong>
+                {say[view.part]({ trees: common.treeCount({ count: figures.trees }) })}
+                {species && say.mostly({ species: speciesInSentence(species) })}
+              </strong>
+              {say.wood({ volume: quantity("volume", figures.volume_m3), area: quantity("area", all.covered_area_ha) })}
+            </p>
             <dl class="figures">
-              <QuantityFigure title={common.volume()} kind="volumePerArea" value={figures.volume_m3_ha} sd={figures.sd.volume_m3_ha} />
-              <QuantityFigure title={common.stems()} kind="stems" value={figures.stems_per_ha} sd={figures.sd.stems_per_ha} />
-              <QuantityFigure title={common.basalArea()} kind="basalArea" value={figures.basal_area_m2_ha} sd={figures.sd.basal_area_m2_ha} />
+              <QuantityFigure
+                title={common.volume()}
+                kind="volumePerArea"
+                value={figures.volume_m3_ha}
+                sd={figures.sd.volume_m3_ha}
+              />
+              <QuantityFigure
+                title={common.stems()}
+                kind="stems"
+                value={figures.stems_per_ha}
+                sd={figures.sd.stems_per_ha}
+              />
+              <QuantityFigure
+                title={common.basalArea()}
+                kind="basalArea"
+                value={figures.basal_area_m2_ha}
+                sd={figures.sd.basal_area_m2_ha}
+              />
             </dl>
             {!view.partial && <Verdict statistics={all} />}
-            <p class="small">
-              {say[view.part](total)} {say.on({ area: quantity("area", all.covered_area_ha) })}
-            </p>
           </div>
         );
       }}
@@ -45,15 +86,20 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
   );
 }
 
-function Verdict({ statistics: { thinning, guide, standing } }: { statistics: Statistics }) {
+/** The species of more than half of the standing trees, if there is one. */
+const mainSpecies = ({ by_species, standing }: Statistics) =>
+  by_species.find((row) => row.standing.trees > standing.trees / 2)?.species;
+
+function Verdict({ statistics: { thinning, guide } }: { statistics: Statistics }) {
   const verdict = judge(guide?.verdict, Boolean(thinning), thinning?.too_strong);
   if (!verdict) return null;
-  const gaps = guide ? [guide.leave_m2_ha, guide.thin_at_m2_ha].map((limit) => Math.abs(limit - (standing.basal_area_m2_ha ?? 0))) : [];
   const sentences = [
     thinning?.strength != null && say.removed({ share: percent(thinning.strength) }),
     guide && thinning && guide.verdict !== "above" && say.advised({ least: quantity("basalArea", guide.leave_m2_ha) }),
-    guide && (!thinning || guide.verdict === "above") && say.thinAt({ limit: quantity("basalArea", guide.thin_at_m2_ha) }),
-    Math.min(...gaps) < (margin(standing.sd.basal_area_m2_ha) ?? 0) && say.close(),
+    guide &&
+      (!thinning || guide.verdict === "above") &&
+      say.thinAt({ limit: quantity("basalArea", guide.thin_at_m2_ha) }),
+    guide?.borderline && say.close(),
     guide?.rough && say.rough(),
   ];
   return (

@@ -7,11 +7,11 @@ import { quantity } from "../locale/format";
 import { optionsOf, phrases } from "../locale/phrases";
 import { COLOURINGS, type Colouring, type Key } from "../map/colouring";
 import { Keys, RampLegend } from "../map/Legend";
-import { CHOSEN, FELLED } from "../map/palette";
+import { CHOSEN, FELLED, MACHINE, MISSED } from "../map/palette";
 import { contourInterval, type Relief } from "../map/relief";
 import { Popover } from "../ui/buttons";
 import { Check, Select } from "../ui/forms";
-import { densityRamp, MACHINE } from "./layers";
+import { densityRamp } from "./layers";
 import { look, type LayerName, type View } from "./view";
 
 const say = phrases({
@@ -36,15 +36,16 @@ interface Props {
   colouring: Colouring;
   relief?: Relief;
   guide?: Guide | null;
-  thinned: boolean;
+  /** Whether the map may hold trees that stand no more. */
+  stumps: boolean;
   placed: boolean;
   harvested: boolean;
 }
 
-export function LayerMenu({ view, relief, thinned, placed, harvested }: Props) {
+export function LayerMenu({ view, relief, stumps, placed, harvested }: Props) {
   const offered: Record<LayerName, unknown> = {
     crowns: true,
-    stumps: thinned,
+    stumps,
     paths: true,
     coverage: true,
     ground: relief,
@@ -63,20 +64,33 @@ export function LayerMenu({ view, relief, thinned, placed, harvested }: Props) {
       <fieldset>
         <legend>{say.show()}</legend>
         {(Object.keys(offered) as LayerName[]).map(
-          (layer) => Boolean(offered[layer]) && <Check key={layer} label={say[layer]()} checked={view.shows(layer)} onChange={() => view.toggle(layer)} />,
+          (layer) =>
+            Boolean(offered[layer]) && (
+              <Check key={layer} label={say[layer]()} checked={view.shows(layer)} onChange={() => view.toggle(layer)} />
+            ),
         )}
       </fieldset>
     </Popover>
   );
 }
 
-export function StandLegend({ view, colouring, relief, guide, thinned, harvested, surveyed }: Props & { surveyed: boolean }) {
+export function StandLegend({
+  view,
+  colouring,
+  relief,
+  guide,
+  stumps,
+  harvested,
+  surveyed,
+}: Props & { surveyed: boolean }) {
   const flat = !view.params.scene;
   const keys: Key[] = [];
-  if (thinned && !view.before && view.shows("stumps") && view.params.colour !== "status") {
+  if (stumps && !view.before && view.shows("stumps") && view.params.colour !== "status") {
     keys.push({ name: common.felled(), colour: FELLED, hollow: flat });
   }
-  if (harvested && flat) keys.push({ name: say.craneTip(), colour: CHOSEN }, { name: say.machine(), colour: MACHINE, hollow: true });
+  if (view.params.missed && flat) keys.push({ name: common.missed(), colour: MISSED, hollow: true });
+  if (harvested && flat)
+    keys.push({ name: say.craneTip(), colour: CHOSEN }, { name: say.machine(), colour: MACHINE, hollow: true });
   return (
     <div class="legend">
       {surveyed &&
@@ -90,7 +104,9 @@ export function StandLegend({ view, colouring, relief, guide, thinned, harvested
         ))}
       {flat && surveyed && view.shows("density") && <RampLegend ramp={densityRamp(guide)} />}
       {keys.length > 0 && <Keys keys={keys} />}
-      {flat && relief && view.shows("ground") && <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>}
+      {flat && relief && view.shows("ground") && (
+        <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>
+      )}
     </div>
   );
 }

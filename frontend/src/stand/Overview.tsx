@@ -48,7 +48,10 @@ const kinds = phrases({
 
 export function Overview({ view, statistics }: { view: View; statistics: Statistics }) {
   const figures = statistics[view.part];
-  const fact = (name: string, kind: Quantity, key: FigureName): Fact => [name, plusMinus(kind, figures[key], figures.sd[key])];
+  const fact = (name: string, kind: Quantity, key: FigureName): Fact => [
+    name,
+    plusMinus(kind, figures[key], figures.sd[key]),
+  ];
   return (
     <>
       {statistics.dbh_classes.length > 0 && (
@@ -88,7 +91,9 @@ function Thinning({ statistics }: { statistics: Statistics }) {
   const { guide, thinning, felled, before, standing, strip_roads: roads } = statistics;
   return (
     <Section title={say.thinning()}>
-      {guide && <Gauge guide={guide} now={standing.basal_area_m2_ha ?? 0} before={thinning && before.basal_area_m2_ha} />}
+      {guide && (
+        <Gauge guide={guide} now={standing.basal_area_m2_ha ?? 0} before={thinning && before.basal_area_m2_ha} />
+      )}
       {thinning && (
         <Facts
           rows={[
@@ -126,7 +131,8 @@ function Gauge({ guide, now, before }: { guide: Guide; now: number; before: numb
         </span>
       </div>
       <figcaption class="small">
-        {common.basalArea()}. {say.guide()}: {amount("basalArea", guide.leave_m2_ha)}–{quantity("basalArea", guide.thin_at_m2_ha)}.
+        {common.basalArea()}. {say.guide()}: {amount("basalArea", guide.leave_m2_ha)}–
+        {quantity("basalArea", guide.thin_at_m2_ha)}.
       </figcaption>
     </figure>
   );

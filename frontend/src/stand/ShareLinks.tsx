@@ -35,7 +35,13 @@ export function ShareLinks({ stand }: { stand: Stand }) {
   const links = useList<ShareLink>(`share-links/?stand=${stand.id}`);
   const [made, setMade] = useState<ShareLink>();
   const create = async (form: Entries) =>
-    setMade(await write<ShareLink>("POST", "share-links/", { stand: stand.id, name: form.text("name"), expires_at: expiryFrom(form) }));
+    setMade(
+      await write<ShareLink>("POST", "share-links/", {
+        stand: stand.id,
+        name: form.text("name"),
+        expires_at: expiryFrom(form),
+      }),
+    );
   const revoke = async ({ id }: ShareLink) => {
     await write("DELETE", `share-links/${id}/`);
     if (id === made?.id) setMade(undefined);
@@ -58,7 +64,11 @@ export function ShareLinks({ stand }: { stand: Stand }) {
           rows.length > 0 && (
             <ul class="entries" aria-label={say.links()}>
               {rows.map((row) => (
-                <Entry key={row.id} title={row.name || say.link()} notes={[common.until({ date: date(row.expires_at) })]}>
+                <Entry
+                  key={row.id}
+                  title={row.name || say.link()}
+                  notes={[common.until({ date: date(row.expires_at) })]}
+                >
                   <Button look="quiet danger" onClick={() => revoke(row)}>
                     {common.revoke()}
                   </Button>

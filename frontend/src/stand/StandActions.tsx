@@ -1,4 +1,4 @@
-import { Download, FileText, Ruler, Settings, Share2, Upload } from "lucide-preact";
+import { Download, FileText, Ruler, Settings, Share2, Upload, type LucideIcon } from "lucide-preact";
 import { Link } from "wouter-preact";
 import { isCompany } from "../account/session";
 import { linkTo } from "../api/client";
@@ -20,7 +20,12 @@ const say = phrases({
 
 export function ReportLink({ view }: { view: View }) {
   const { drive, as_of } = view.params;
-  const href = linkTo(`stands/${view.stand.id}/report.html`, { drive, as_of, lang: language.value, units: units.value });
+  const href = linkTo(`stands/${view.stand.id}/report.html`, {
+    drive,
+    as_of,
+    lang: language.value,
+    units: units.value,
+  });
   return (
     <a class="button primary" href={href} target="_blank">
       <FileText /> {say.report()}
@@ -31,13 +36,13 @@ export function ReportLink({ view }: { view: View }) {
 export function StandActions({ view }: { view: View }) {
   const { stand } = view;
   if (!stand.summary && !stand.can_edit) return null;
-  const iconLink = (href: string, name: string, Icon: typeof Upload) => (
-    <Link class="button icon" href={href} aria-label={name} title={name}>
-      <Icon />
+  const link = (href: string, name: string, Icon: LucideIcon) => (
+    <Link class="button" href={href}>
+      <Icon /> {name}
     </Link>
   );
   return (
-    <div class="row actions">
+    <div class={stand.can_edit ? "toolbar" : "row actions"}>
       {stand.summary && (
         <Button icon={Download} onClick={() => openDialog(say.export(), <Exports view={view} />)}>
           {say.export()}
@@ -48,9 +53,9 @@ export function StandActions({ view }: { view: View }) {
           {say.share()}
         </Button>
       )}
-      {stand.summary && isCompany.value && iconLink(`/stands/${stand.id}/accuracy`, say.accuracy(), Ruler)}
-      {stand.can_edit && iconLink(`/upload?stand=${stand.id}`, common.uploadDrive(), Upload)}
-      {stand.can_edit && iconLink(`/stands/${stand.id}/settings`, common.settings(), Settings)}
+      {stand.summary && isCompany.value && link(`/stands/${stand.id}/accuracy`, say.accuracy(), Ruler)}
+      {stand.can_edit && link(`/upload?stand=${stand.id}`, common.upload(), Upload)}
+      {stand.can_edit && link(`/stands/${stand.id}/settings`, common.settings(), Settings)}
     </div>
   );
 }

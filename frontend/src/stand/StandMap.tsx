@@ -1,21 +1,20 @@
 import { Box as Cube, Lasso, Scan } from "lucide-preact";
 import { useEffect, useMemo } from "preact/hooks";
-import type { Outlines, Statistics } from "../api/forest";
+import type { Ground, Outlines, Statistics } from "../api/forest";
 import { useResource } from "../api/resource";
-import type { Ground } from "../api/forest";
 import { AddTree } from "../corrections/AddTree";
 import { common } from "../locale/common";
 import { phrases } from "../locale/phrases";
 import { colouringBy } from "../map/colouring";
 import { middle } from "../map/geometry";
 import { MapCanvas, showBox, useMap } from "../map/MapCanvas";
-import { BaseMap } from "../map/Overlay";
+import { BaseMap } from "../map/BaseMap";
 import { reliefOf } from "../map/relief";
 import { Button, Segments } from "../ui/buttons";
 import { Badge } from "../ui/feedback";
 import { lazy } from "../ui/lazy";
 import { AreaTool, ChosenArea } from "./AreaTool";
-import { Density, GroundLayers, HarvestLayer, OutlineLayers } from "./layers";
+import { Density, GroundLayers, HarvestLayer, MissedTrees, OutlineLayers } from "./layers";
 import { LayerMenu, StandLegend } from "./LayerMenu";
 import { TreeLayer } from "./TreeLayer";
 import { look, numbersIn, type View } from "./view";
@@ -45,16 +44,29 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
   const frame = params.drive ? (outlines?.bbox ?? null) : stand.bbox;
   const placed = params.drive ? Boolean(outlines?.placed) : stand.placed || !surveyed;
   const [lon = 0, lat = 0, zoom] = numbersIn(params.at);
-  const ground = useResource<Ground>(outlines?.has_ground ? view.path("map/ground/", { ...view.scope, as_of: null }) : null).data;
+  const ground = useResource<Ground>(
+    outlines?.has_ground ? view.path("map/ground/", { ...view.scope, as_of: null }) : null,
+  ).data;
   const relief = useMemo(() => ground && reliefOf(ground), [ground]);
   const colouring = colouringBy(params.colour ?? "", stand, whole?.by_species.map((row) => row.species) ?? []);
   const thinned = Boolean(whole?.thinning);
   const flat = !params.scene;
-  const shown = { view, colouring, relief, thinned, placed, harvested, guide: whole?.guide };
+  const shown = {
+    view,
+    colouring,
+    relief,
+    stumps: thinned || Boolean(whole?.felled.trees || whole?.changes),
+    placed,
+    harvested,
+    guide: whole?.guide,
+  };
   const showHarvest = harvested && placed && (view.shows("harvest") || params.tab === "harvester" || !surveyed);
 
   return (
-    <MapCanvas frame={frame} camera={zoom === undefined || Math.abs(lat) > 90 ? undefined : { center: [lon, lat], zoom }}>
+    <MapCanvas
+      frame={frame}
+      camera={zoom === undefined || Math.abs(lat) > 90 ? undefined : { center: [lon, lat], zoom }}
+    >
       <KeepCamera />
       {placed && view.shows("base") && <BaseMap />}
       <OutlineLayers view={view} outlines={outlines} placed={placed} />
@@ -62,6 +74,7 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
       {surveyed && view.shows("density") && <Density view={view} guide={whole?.guide} />}
       {surveyed && frame && <TreeLayer view={view} colouring={colouring} latitude={middle(frame)[1]} />}
       {showHarvest && <HarvestLayer view={view} />}
+      {params.missed && <MissedTrees view={view} />}
       <ChosenArea view={view} />
       {flat && params.tool === "area" && <AreaTool />}
       {flat && params.tool === "add" && view.editable && <AddTree view={view} />}
@@ -87,9 +100,19 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
       {surveyed && (
         <div class="map-tools">
           <LayerMenu {...shown} />
-          <Button icon={Cube} label={say.scene()} aria-pressed={!flat} onClick={() => look({ scene: flat ? "3d" : null, tool: null })} />
+          <Button
+            icon={Cube}
+            label={say.scene()}
+            aria-pressed={!flat}
+            onClick={() => look({ scene: flat ? "3d" : null, tool: null })}
+          />
           {flat && (
-            <Button icon={Lasso} label={say.area()} aria-pressed={params.tool === "area"} onClick={() => look({ tool: params.tool === "area" ? null : "area" })} />
+            <Button
+              icon={Lasso}
+              label={say.area()}
+              aria-pressed={params.tool === "area"}
+              onClick={() => look({ tool: params.tool === "area" ? null : "area" })}
+            />
           )}
           {flat && frame && <WholeStand frame={frame} />}
         </div>

@@ -51,10 +51,14 @@ function LoadedStand({ stand }: { stand: Stand }) {
   const surveyed = Boolean(stand.summary || view.params.drive);
   const outlines = useResource<Outlines>(surveyed ? view.path("map/outlines/", view.scope) : null);
   const whole = useResource<Statistics>(surveyed ? view.path("statistics/", view.scope) : null);
-  const chosen = useResource<Statistics>(surveyed && view.filtered ? view.path("statistics/", { ...view.selection, phase: null }) : null);
+  const chosen = useResource<Statistics>(
+    surveyed && view.filtered ? view.path("statistics/", { ...view.selection, phase: null }) : null,
+  );
   const statistics = view.filtered ? { ...chosen, data: chosen.data ?? whole.data } : whole;
   const harvest = useResource<Harvest>(view.path("harvest/", {})).data;
-  const drives = useList<Drive>(isCompany.value ? withQuery("drives/", { stand: stand.id }) : null, (all) => all.some(isActive));
+  const drives = useList<Drive>(isCompany.value ? withQuery("drives/", { stand: stand.id }) : null, (all) =>
+    all.some(isActive),
+  );
   const underWay = drives.data?.filter(isActive) ?? [];
   useEnding(underWay.length, () => writes.value++);
 
@@ -64,7 +68,12 @@ function LoadedStand({ stand }: { stand: Stand }) {
   ];
   const harvested = Boolean(harvest?.stems);
   return (
-    <MapPage map={<StandMap view={view} outlines={outlines.data} whole={whole.data} surveyed={surveyed} harvested={harvested} />}>
+    <MapPage
+      topic={view.params.tree}
+      map={
+        <StandMap view={view} outlines={outlines.data} whole={whole.data} surveyed={surveyed} harvested={harvested} />
+      }
+    >
       {view.params.tree ? (
         <TreePanel key={view.params.tree} view={view} id={Number(view.params.tree)} />
       ) : (
@@ -79,7 +88,9 @@ function LoadedStand({ stand }: { stand: Stand }) {
           <FilterChips view={view} />
           {surveyed && <Headline view={view} statistics={statistics} />}
           <StandNotices view={view} surveys={surveys.data ?? []} underWay={underWay} />
-          {!surveyed && !harvested && underWay.length === 0 && <NoTrees stand={stand} failed={drives.data?.find((drive) => drive.state === "failed")} />}
+          {!surveyed && !harvested && underWay.length === 0 && (
+            <NoTrees stand={stand} failed={drives.data?.find((drive) => drive.state === "failed")} />
+          )}
           <StandActions view={view} />
           {surveyed ? (
             <Tabs view={view} statistics={statistics} whole={whole.data} surveys={surveys} harvest={harvest} />
@@ -116,7 +127,11 @@ function Tabs({ view, statistics, whole, surveys, harvest }: TabsProps) {
     {
       id: "surveys",
       name: say.surveys(),
-      body: <Loaded from={surveys}>{(all) => <Surveys view={view} surveys={all} changes={statistics.data?.changes} />}</Loaded>,
+      body: (
+        <Loaded from={surveys}>
+          {(all) => <Surveys view={view} surveys={all} changes={statistics.data?.changes} />}
+        </Loaded>
+      ),
     },
     harvest?.stems && { id: "harvester", name: say.harvester(), body: <HarvestTab view={view} harvest={harvest} /> },
     isCompany.value && { id: "corrections", name: say.corrections(), body: <CorrectionLog view={view} /> },

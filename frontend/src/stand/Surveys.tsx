@@ -16,14 +16,30 @@ import { look, type View } from "./view";
 const say = phrases({
   changes: ["Changes", "Muutokset", "Förändringar"],
   newTrees: ["New trees", "Uudet puut", "Nya träd"],
-  goneTrees: ["Gone since an earlier survey", "Poistunut aiemman mittauksen jälkeen", "Borta sedan en tidigare mätning"],
+  goneTrees: [
+    "Gone since an earlier survey",
+    "Poistunut aiemman mittauksen jälkeen",
+    "Borta sedan en tidigare mätning",
+  ],
   felledTrees: ["Seen being felled", "Nähty kaadettavan", "Sedda när de fälldes"],
-  growth: ["Mean diameter growth in {years} years", "Läpimitan keskikasvu {years} vuodessa", "Medeldiametertillväxt på {years} år"],
+  growth: [
+    "Mean diameter growth in {years} years",
+    "Läpimitan keskikasvu {years} vuodessa",
+    "Medeldiametertillväxt på {years} år",
+  ],
   onMap: ["Show the changes on the map", "Näytä muutokset kartalla", "Visa förändringarna på kartan"],
   asOf: ["Show the stand as of", "Näytä kuvio ajankohtana", "Visa beståndet vid"],
   first: ["The first survey.", "Ensimmäinen mittaus.", "Den första mätningen."],
-  match: ["Joined by {trees} in common, and moved {distance}.", "Liitetty yhteisten puiden avulla ({trees}), siirretty {distance}.", "Infogad med {trees} gemensamma och flyttad {distance}."],
-  matchUnplaced: ["Placed by {trees} in common.", "Sijoitettu yhteisten puiden avulla ({trees}).", "Placerad med {trees} gemensamma."],
+  match: [
+    "Joined by {trees} in common, and moved {distance}.",
+    "Liitetty yhteisten puiden avulla ({trees}), siirretty {distance}.",
+    "Infogad med {trees} gemensamma och flyttad {distance}.",
+  ],
+  matchUnplaced: [
+    "Placed by {trees} in common.",
+    "Sijoitettu yhteisten puiden avulla ({trees}).",
+    "Placerad med {trees} gemensamma.",
+  ],
   position: ["Placed by its own position.", "Sijoitettu oman sijaintinsa mukaan.", "Placerad efter sin egen position."],
   hand: ["Placed by hand.", "Sijoitettu käsin.", "Placerad för hand."],
   apart: ["Not joined", "Ei liitetty", "Inte infogad"],
@@ -33,7 +49,15 @@ const say = phrases({
   redate: ["Change the date", "Muuta päivämäärää", "Ändra datum"],
 });
 
-export function Surveys({ view, surveys, changes }: { view: View; surveys: Survey[]; changes?: Statistics["changes"] }) {
+export function Surveys({
+  view,
+  surveys,
+  changes,
+}: {
+  view: View;
+  surveys: Survey[];
+  changes?: Statistics["changes"];
+}) {
   const latest = surveys.findLast((survey) => !survey.apart);
   const shown = view.params.drive ?? view.params.as_of ?? latest?.id;
   const show = (survey: Survey) =>
@@ -73,7 +97,9 @@ function howJoined({ joined_by, matched_trees, moved_m }: Survey): string {
 
 function SurveyLinks({ view: { stand }, survey }: { view: View; survey: Survey }) {
   const redate = (form: Entries) =>
-    write("PATCH", `surveys/${survey.id}/`, { surveyed_at: new Date(`${form.text("date")}T12:00`).toISOString() }).then(closeDialog);
+    write("PATCH", `surveys/${survey.id}/`, { surveyed_at: new Date(`${form.text("date")}T12:00`).toISOString() }).then(
+      closeDialog,
+    );
   const askDate = () =>
     openDialog(
       say.redate(),
@@ -106,7 +132,10 @@ function Changes({ changes: { growth, ...counts } }: { changes: NonNullable<Stat
     <Section title={say.changes()}>
       <Facts
         rows={[
-          growth && [say.growth({ years: number(growth.years, 1) }), plusMinus("diameter", growth.dbh_cm, growth.dbh_sd_cm)],
+          growth && [
+            say.growth({ years: number(growth.years, 1) }),
+            plusMinus("diameter", growth.dbh_cm, growth.dbh_sd_cm),
+          ],
           [say.newTrees(), number(counts.new)],
           [say.felledTrees(), number(counts.felled)],
           [say.goneTrees(), number(counts.gone)],

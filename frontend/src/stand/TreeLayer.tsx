@@ -11,7 +11,7 @@ import { Overlay, useMapEvent } from "../map/Overlay";
 import { treeLayers, treeTiles, trueSizeZoom } from "../map/treeLayers";
 import { look, type View } from "./view";
 
-const REACH_PX = 12; // a fingertip covers more than a thin stem
+const REACH_PX = 16; // a fingertip covers more than a thin stem
 
 /** Set to a tree's position to see it at its true size. */
 export const goToTree = signal<LonLat | null>(null);
@@ -25,7 +25,13 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
   const where = (found: MapGeoJSONFeature) => map.project((found.geometry as GeoJSON.Point).coordinates as LonLat);
   const nearest = ({ point }: MapMouseEvent) => {
     const layers = ["stems", "stumps"].filter((id) => map.getLayer(id));
-    const around = map.queryRenderedFeatures([[point.x - REACH_PX, point.y - REACH_PX], [point.x + REACH_PX, point.y + REACH_PX]], { layers });
+    const around = map.queryRenderedFeatures(
+      [
+        [point.x - REACH_PX, point.y - REACH_PX],
+        [point.x + REACH_PX, point.y + REACH_PX],
+      ],
+      { layers },
+    );
     return around.sort((a, b) => where(a).dist(point) - where(b).dist(point))[0];
   };
 
@@ -43,7 +49,11 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
     map.getCanvas().style.cursor = found ? "pointer" : "";
     if (!found) return setHover(null);
     const { species, dbh_cm } = found.properties;
-    const parts = [species && speciesName(species), quantity("diameter", dbh_cm), found.properties.status === "felled" && common.felled()];
+    const parts = [
+      species && speciesName(species),
+      quantity("diameter", dbh_cm),
+      found.properties.status === "felled" && common.felled(),
+    ];
     setHover({ x: where(found).x, y: where(found).y, text: parts.filter(Boolean).join(" · ") });
   });
   useMapEvent("mouseout", () => setHover(null));
@@ -72,7 +82,7 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
     latitude,
     colour: colouring.expression,
     before: view.before,
-    crowns: view.shows("crowns"),
+    crowns: view.shows("crowns") && !view.shows("density") && !view.params.missed,
     stumps: view.shows("stumps") || Boolean(status),
     chosen: tree ? [Number(tree)] : view.picked,
   });

@@ -18,6 +18,11 @@ const say = phrases({
   pick: ["Select tree {id}", "Valitse puu {id}", "Markera träd {id}"],
   select: ["Select", "Valitse", "Markera"],
   nothing: ["No tree matches", "Yksikään puu ei täsmää", "Inget träd matchar"],
+  beyond: [
+    "Every tree that was seen. The figures above count only those within the boundary and the area covered.",
+    "Kaikki nähdyt puut. Yllä olevissa luvuissa ovat vain kuvion rajan ja mitatun alueen sisällä olevat.",
+    "Alla träd som setts. Siffrorna ovan räknar bara dem inom gränsen och den uppmätta ytan.",
+  ],
   correctAll: ["Correct all", "Korjaa kaikki", "Rätta alla"],
 });
 
@@ -35,7 +40,14 @@ export function TreeTable({ view }: { view: View }) {
   const pick: Column<Row> = {
     title: say.select(),
     untitled: true,
-    cell: ({ id }) => <input type="checkbox" aria-label={say.pick({ id: String(id) })} checked={view.picked.includes(id)} onChange={() => view.togglePick(id)} />,
+    cell: ({ id }) => (
+      <input
+        type="checkbox"
+        aria-label={say.pick({ id: String(id) })}
+        checked={view.picked.includes(id)}
+        onChange={() => view.togglePick(id)}
+      />
+    ),
   };
   const columns: Column<Row>[] = [
     {
@@ -74,10 +86,17 @@ export function TreeTable({ view }: { view: View }) {
     <Loaded from={trees}>
       {({ count, features }) => (
         <Section title={common.treeCount({ count })} aside={tools(count)}>
+          {count > 0 && <p class="small">{say.beyond()}</p>}
           {count === 0 ? (
             <Empty icon={SearchX} title={say.nothing()} />
           ) : (
-            <Table label={common.trees()} columns={view.editable ? [pick, ...columns] : columns} rows={features} ordering={ordering} onOrder={order} />
+            <Table
+              label={common.trees()}
+              columns={view.editable ? [pick, ...columns] : columns}
+              rows={features}
+              ordering={ordering}
+              onOrder={order}
+            />
           )}
           <Pager page={page} count={count} size={PAGE_SIZE} onPage={setPage} />
         </Section>

@@ -1,15 +1,16 @@
 /** What lies under and over the trees. */
 import type { Feature, FeatureCollection, Point } from "geojson";
 import { useEffect, useMemo } from "preact/hooks";
-import type { Guide, Outlines, Stand } from "../api/forest";
+import { session } from "../account/session";
+import type { FieldList, Guide, Outlines, Stand } from "../api/forest";
 import { useList, useResource } from "../api/resource";
 import { common } from "../locale/common";
 import { localeTag, units } from "../locale/preferences";
 import { rampExpression, rampTo, type Ramp } from "../map/colouring";
-import { boxAround, collection } from "../map/geometry";
+import { boxAround, collection, outsideOf, point } from "../map/geometry";
 import { showBox, useMap } from "../map/MapCanvas";
 import { Overlay, Shapes } from "../map/Overlay";
-import { CHOSEN, CONTOUR, COVERED, DENSITY, FOREST, PAPER, PATH, STANDING } from "../map/palette";
+import { CHOSEN, CONTOUR, COVERED, DENSITY, FOREST, MACHINE, MISSED, PAPER, PATH, STANDING } from "../map/palette";
 import { contourLines, shading, type Relief } from "../map/relief";
 import { FONT } from "../map/treeLayers";
 import type { View } from "./view";
@@ -23,9 +24,27 @@ export function Boundary({ stand }: { stand: Stand }) {
       id="boundary"
       data={stand.boundary_source === "entered" ? stand.boundary : null}
       layers={[
-        { id: "boundary-glow", type: "line", layout: ROUND, paint: { "line-color": "white", "line-width": 6, "line-opacity": 0.6 } },
+        {
+          id: "boundary-glow",
+          type: "line",
+          layout: ROUND,
+          paint: { "line-color": "white", "line-width": 6, "line-opacity": 0.6 },
+        },
         { id: "boundary", type: "line", layout: ROUND, paint: { "line-color": FOREST, "line-width": 1.6 } },
       ]}
+    />
+  );
+}
+
+/** The lidar sees the neighbours' trees too. They are in no figure, so they are drawn pale. */
+function Veil({ stand }: { stand: Stand }) {
+  const boundary = stand.boundary_source === "entered" ? stand.boundary : null;
+  const outside = useMemo(() => boundary && outsideOf(boundary), [boundary]);
+  return (
+    <Shapes
+      id="veil"
+      data={outside}
+      layers={[{ id: "veil", type: "fill", paint: { "fill-color": PAPER, "fill-opacity": 0.62 } }]}
     />
   );
 }
@@ -38,18 +57,45 @@ export function OutlineLayers({ view, outlines, placed }: { view: View; outlines
           id="coverage"
           data={outlines?.coverage}
           layers={[
-            { id: "coverage", type: "fill", paint: { "fill-color": COVERED, "fill-opacity": 0.85 } },
-            { id: "coverage-edge", type: "line", layout: ROUND, paint: { "line-color": STANDING, "line-opacity": 0.3 } },
+            {
+              id: "coverage-shadow",
+              type: "line",
+              layout: ROUND,
+              paint: {
+                "line-color": FOREST,
+                "line-opacity": 0.12,
+                "line-width": 16,
+                "line-blur": 14,
+                "line-translate": [2, 3],
+              },
+            },
+            {
+              id: "coverage",
+              type: "fill",
+              paint: { "fill-color": COVERED, "fill-opacity": session.value.base_map && view.shows("base") ? 0.7 : 1 },
+            },
+            {
+              id: "coverage-edge",
+              type: "line",
+              layout: ROUND,
+              paint: { "line-color": STANDING, "line-opacity": 0.3 },
+            },
           ]}
         />
       )}
+      {placed && !view.params.drive && <Veil stand={view.stand} />}
       {placed && <Boundary stand={view.stand} />}
       {view.shows("paths") && (
         <Shapes
           id="paths"
           data={outlines?.paths}
           layers={[
-            { id: "path-bed", type: "line", layout: ROUND, paint: { "line-color": "#fffaf0", "line-width": 6, "line-opacity": 0.8 } },
+            {
+              id: "path-bed",
+              type: "line",
+              layout: ROUND,
+              paint: { "line-color": "#fff8e6", "line-width": 9, "line-blur": 2, "line-opacity": 0.85 },
+            },
             { id: "paths", type: "line", layout: ROUND, paint: { "line-color": PATH, "line-width": 1.8 } },
           ]}
         />
@@ -72,12 +118,23 @@ export function GroundLayers({ relief }: { relief: Relief }) {
         id="contours"
         data={lines}
         layers={[
-          { id: "contours", type: "line", layout: ROUND, paint: { "line-color": CONTOUR, "line-opacity": 0.4, "line-width": ["case", ["get", "major"], 1, 0.5] } },
+          {
+            id: "contours",
+            type: "line",
+            layout: ROUND,
+            paint: { "line-color": CONTOUR, "line-opacity": 0.4, "line-width": ["case", ["get", "major"], 1, 0.5] },
+          },
           {
             id: "contour-heights",
             type: "symbol",
             filter: ["get", "major"],
-            layout: { "symbol-placement": "line", "symbol-spacing": 500, "text-field": ["get", "label"], "text-font": FONT, "text-size": 10 },
+            layout: {
+              "symbol-placement": "line",
+              "symbol-spacing": 500,
+              "text-field": ["get", "label"],
+              "text-font": FONT,
+              "text-size": 10,
+            },
             paint: { "text-color": CONTOUR, "text-halo-color": PAPER, "text-halo-width": 1 },
           },
         ]}
@@ -90,24 +147,49 @@ export function GroundLayers({ relief }: { relief: Relief }) {
 export function densityRamp(guide?: Guide | null): Ramp {
   const wanted = guide ? (guide.leave_m2_ha + guide.thin_at_m2_ha) / 2 : 20;
   const ramp = rampTo(2 * wanted, common.basalArea(), "basalArea", DENSITY);
-  return guide ? { ...ramp, stops: DENSITY.map((_, index) => (index * Math.round(wanted / 2))) } : ramp;
+  return guide ? { ...ramp, stops: DENSITY.map((_, index) => index * Math.round(wanted / 2)) } : ramp;
 }
 
 export function Density({ view, guide }: { view: View; guide?: Guide | null }) {
-  const cells = useResource<FeatureCollection>(view.path("map/basal-area/", { ...view.selection, phase: view.before ? "before" : view.params.status ? null : "after" }));
+  const cells = useResource<FeatureCollection>(
+    view.path("map/basal-area/", {
+      ...view.selection,
+      phase: view.before ? "before" : view.params.status ? null : "after",
+    }),
+  );
   const colour = rampExpression(densityRamp(guide), "basal_area_m2_ha");
   return (
-    <Shapes id="density" data={cells.data} layers={[{ id: "density", type: "fill", paint: { "fill-color": colour, "fill-opacity": 0.85, "fill-antialias": false } }]} />
+    <Shapes
+      id="density"
+      data={cells.data}
+      layers={[
+        { id: "density", type: "fill", paint: { "fill-color": colour, "fill-opacity": 0.85, "fill-antialias": false } },
+      ]}
+    />
   );
 }
 
-export const MACHINE = "#555f6b";
+/** Where a field list has a tree and the map has none. */
+export function MissedTrees({ view }: { view: View }) {
+  const list = useResource<FieldList[]>(view.path("field-lists/", {})).data?.find(
+    ({ id }) => String(id) === view.params.missed,
+  );
+  const places = useMemo(
+    () => collection(list?.accuracy?.missed_trees.map(({ lon, lat }) => point([lon, lat])) ?? []),
+    [list],
+  );
+  const paint = { "circle-radius": 7, "circle-opacity": 0, "circle-stroke-color": MISSED, "circle-stroke-width": 3 };
+  return <Shapes id="marks" data={places} layers={[{ id: "missed", type: "circle", paint }]} />;
+}
 
 /** The harvester's own record. Where only the machine's position is known, that is drawn as a ring and not as a tree. */
 export function HarvestLayer({ view }: { view: View }) {
   const map = useMap();
   const stems = useList<Feature<Point | null>>(view.path("harvest/stems/", { page_size: 5000 })).data;
-  const located = useMemo(() => collection((stems ?? []).filter((stem): stem is Feature<Point> => stem.geometry !== null)), [stems]);
+  const located = useMemo(
+    () => collection((stems ?? []).filter((stem): stem is Feature<Point> => stem.geometry !== null)),
+    [stems],
+  );
   useEffect(() => {
     const box = boxAround(located.features.map((stem) => (stem.geometry as Point).coordinates));
     if (box && !view.stand.bbox && !view.params.at) showBox(map, box);

@@ -17,11 +17,31 @@ const say = phrases({
     "Mittauksella ei ole satelliittisijaintia. Koot ja etäisyydet pätevät, mutta pohjoissuunta ja paikka eivät ole tiedossa.",
     "Mätningen saknar satellitposition. Storlekar och avstånd stämmer, men norr och platsen är okända.",
   ],
-  apartTitle: ["The survey of {date} was not joined", "Mittausta {date} ei liitetty", "Mätningen {date} har inte fogats in"],
-  no_match: ["Its trees do not match the stand's with certainty.", "Sen puut eivät täsmää varmasti kuvion puihin.", "Dess träd stämmer inte säkert med beståndets."],
-  far_away: ["It lies far from the stand's other surveys.", "Se on kaukana kuvion muista mittauksista.", "Den ligger långt från beståndets andra mätningar."],
-  outside: ["It lies outside the stand's boundary.", "Se on kuvion rajan ulkopuolella.", "Den ligger utanför beståndets gräns."],
-  apart: ["It is left out of the stand's figures.", "Se ei ole mukana kuvion luvuissa.", "Den ingår inte i beståndets siffror."],
+  apartTitle: [
+    "The survey of {date} was not joined",
+    "Mittausta {date} ei liitetty",
+    "Mätningen {date} har inte fogats in",
+  ],
+  no_match: [
+    "Its trees do not match the stand's with certainty.",
+    "Sen puut eivät täsmää varmasti kuvion puihin.",
+    "Dess träd stämmer inte säkert med beståndets.",
+  ],
+  far_away: [
+    "It lies far from the stand's other surveys.",
+    "Se on kaukana kuvion muista mittauksista.",
+    "Den ligger långt från beståndets andra mätningar.",
+  ],
+  outside: [
+    "It lies outside the stand's boundary.",
+    "Se on kuvion rajan ulkopuolella.",
+    "Den ligger utanför beståndets gräns.",
+  ],
+  apart: [
+    "It is left out of the stand's figures.",
+    "Se ei ole mukana kuvion luvuissa.",
+    "Den ingår inte i beståndets siffror.",
+  ],
   alone: ["You see this survey alone.", "Näet vain tämän mittauksen.", "Du ser bara den här mätningen."],
   show: ["Look at it", "Katso", "Visa den"],
   asOf: ["The stand as of {date}", "Kuvio {date}", "Beståndet den {date}"],
@@ -38,7 +58,8 @@ export function StandNotices({ view, surveys, underWay }: { view: View; surveys:
   const { stand, params } = view;
   const first = surveys.find((survey) => !survey.apart);
   const past = surveys.find((survey) => survey.id === params.as_of);
-  const placeLink = (survey: Survey) => stand.can_edit && <Link href={`/stands/${stand.id}/place/${survey.id}`}>{say.place()}</Link>;
+  const placeLink = (survey: Survey) =>
+    stand.can_edit && <Link href={`/stands/${stand.id}/place/${survey.id}`}>{say.place()}</Link>;
   const toNow = (
     <button class="link" onClick={() => look({ drive: null, as_of: null, at: null, within: null })}>
       {say.now()}
@@ -49,6 +70,13 @@ export function StandNotices({ view, surveys, underWay }: { view: View; surveys:
       {past && (
         <Notice tone="info" title={say.asOf({ date: date(past.surveyed_at) })}>
           {toNow}
+        </Notice>
+      )}
+      {params.missed && (
+        <Notice tone="info" title={common.missed()}>
+          <button class="link" onClick={() => look({ missed: null })}>
+            {common.close()}
+          </button>
         </Notice>
       )}
       {first && !stand.placed && (
@@ -65,7 +93,10 @@ export function StandNotices({ view, surveys, underWay }: { view: View; surveys:
             {params.drive === survey.id ? (
               toNow
             ) : (
-              <button class="link" onClick={() => look({ drive: survey.id, as_of: null, at: null, within: null }, { step: true })}>
+              <button
+                class="link"
+                onClick={() => look({ drive: survey.id, as_of: null, at: null, within: null }, { step: true })}
+              >
                 {say.show()}
               </button>
             )}

@@ -14,7 +14,11 @@ const say = phrases({
 });
 
 /** The thinning guide's verdict in an owner's words; null where there is nothing to say. */
-export function judge(guide: GuideVerdict | null | undefined, thinned: boolean, tooStrong = false): { tone: Tone; title: string } | null {
+export function judge(
+  guide: GuideVerdict | null | undefined,
+  thinned: boolean,
+  tooStrong = false,
+): { tone: Tone; title: string } | null {
   if (thinned) {
     if (guide === "below") return { tone: "warning", title: say.hard() };
     if (tooStrong) return { tone: "warning", title: say.strong() };

@@ -8,7 +8,20 @@ const LAYERS = ["crowns", "stumps", "paths", "coverage", "ground", "density", "h
 const HIDDEN_AT_FIRST = "density,harvest";
 
 export type LayerName = (typeof LAYERS)[number];
-type Name = (typeof FILTERS)[number] | "drive" | "as_of" | "phase" | "tab" | "colour" | "hide" | "tree" | "picked" | "tool" | "scene" | "at";
+type Name =
+  | (typeof FILTERS)[number]
+  | "drive"
+  | "as_of"
+  | "phase"
+  | "tab"
+  | "colour"
+  | "hide"
+  | "tree"
+  | "picked"
+  | "missed"
+  | "tool"
+  | "scene"
+  | "at";
 type Params = Partial<Record<Name, string>>;
 
 export const NO_FILTERS = Object.fromEntries(FILTERS.map((name) => [name, null]));
@@ -36,7 +49,11 @@ export class View {
 
   /** Which of its trees, in the API's words. */
   get selection(): Query {
-    return { ...this.scope, phase: this.params.phase, ...Object.fromEntries(FILTERS.map((name) => [name, this.params[name]])) };
+    return {
+      ...this.scope,
+      phase: this.params.phase,
+      ...Object.fromEntries(FILTERS.map((name) => [name, this.params[name]])),
+    };
   }
 
   get filtered() {

@@ -10,7 +10,9 @@ export function Outline({ boundary, surveyed }: { boundary: MultiPolygon | null;
   if (!box) return <Trees class={classes} />;
   const origin = middle(box);
   const reach = Math.max(...metresFrom(origin, box.slice(2)));
-  const path = rings.map((ring) => `M${ring.map((corner) => metresFrom(origin, corner).map((metres) => metres.toFixed(1))).join("L")}Z`);
+  const path = rings.map(
+    (ring) => `M${ring.map((corner) => metresFrom(origin, corner).map((metres) => metres.toFixed(1))).join("L")}Z`,
+  );
   return (
     <svg class={classes} viewBox={`${-reach} ${-reach} ${2 * reach} ${2 * reach}`} aria-hidden>
       <path class="shape" d={path.join("")} transform="scale(1 -1)" />

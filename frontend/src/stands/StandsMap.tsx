@@ -2,16 +2,16 @@ import type { MultiPolygon } from "geojson";
 import type { MapMouseEvent } from "maplibre-gl";
 import { useMemo } from "preact/hooks";
 import { useLocation } from "wouter-preact";
-import type { Stand } from "../api/forest";
+import type { Box, Stand } from "../api/forest";
 import { common } from "../locale/common";
 import { rampExpression, rampTo } from "../map/colouring";
 import { boxAround, collection, feature, middle, point } from "../map/geometry";
 import { RampLegend } from "../map/Legend";
 import { MapCanvas, useMap } from "../map/MapCanvas";
-import { BaseMap, Shapes, useMapEvent } from "../map/Overlay";
+import { BaseMap } from "../map/BaseMap";
+import { Shapes, useMapEvent } from "../map/Overlay";
 import { FOREST, GREENS, PAPER } from "../map/palette";
 import { FONT } from "../map/treeLayers";
-import type { Box } from "../api/forest";
 
 const DOTS_UNTIL_ZOOM = 12.5; // farther out, a hectare is smaller than a fingertip
 
@@ -24,7 +24,8 @@ interface Bounded {
 
 const volumeRamp = () => rampTo(400, common.volume(), "volumePerArea", GREENS);
 
-export const boxOfStands = (stands: Bounded[]) => boxAround(stands.flatMap((stand) => stand.boundary?.coordinates.flat(2) ?? []));
+export const boxOfStands = (stands: Bounded[]) =>
+  boxAround(stands.flatMap((stand) => stand.boundary?.coordinates.flat(2) ?? []));
 
 /** Stands as named shapes, coloured by their volume where they have been surveyed. */
 export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: number }) {
@@ -43,19 +44,48 @@ export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: 
         id="stands"
         data={shapes}
         layers={[
-          { id: "stands", type: "fill", paint: { "fill-color": colour, "fill-opacity": ["case", ["has", "volume"], 0.6, 0.18] } },
-          { id: "stand-edges", type: "line", layout: { "line-join": "round" }, paint: { "line-color": FOREST, "line-opacity": 0.8, "line-width": ["case", ["==", ["get", "id"], pointed ?? 0], 3, 1] } },
+          {
+            id: "stands",
+            type: "fill",
+            paint: { "fill-color": colour, "fill-opacity": ["case", ["has", "volume"], 0.6, 0.18] },
+          },
+          {
+            id: "stand-edges",
+            type: "line",
+            layout: { "line-join": "round" },
+            paint: {
+              "line-color": FOREST,
+              "line-opacity": 0.8,
+              "line-width": ["case", ["==", ["get", "id"], pointed ?? 0], 3, 1],
+            },
+          },
         ]}
       />
       <Shapes
         id="labels"
         data={centres}
         layers={[
-          { id: "stand-dots", type: "circle", maxzoom: DOTS_UNTIL_ZOOM, paint: { "circle-color": colour, "circle-radius": 7, "circle-stroke-color": "white", "circle-stroke-width": 2 } },
+          {
+            id: "stand-dots",
+            type: "circle",
+            maxzoom: DOTS_UNTIL_ZOOM,
+            paint: {
+              "circle-color": colour,
+              "circle-radius": 7,
+              "circle-stroke-color": "white",
+              "circle-stroke-width": 2,
+            },
+          },
           {
             id: "stand-names",
             type: "symbol",
-            layout: { "text-field": ["get", "name"], "text-font": FONT, "text-size": 13, "text-offset": ["step", ["zoom"], ["literal", [0, 1.4]], DOTS_UNTIL_ZOOM, ["literal", [0, 0]]] },
+            layout: {
+              "text-field": ["get", "name"],
+              "text-font": FONT,
+              "text-size": 13,
+              "text-offset": ["step", ["zoom"], ["literal", [0, 0.9]], DOTS_UNTIL_ZOOM, ["literal", [0, -0.6]]],
+              "text-anchor": "top",
+            },
             paint: { "text-color": FOREST, "text-halo-color": PAPER, "text-halo-width": 1.4 },
           },
         ]}
@@ -64,7 +94,15 @@ export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: 
   );
 }
 
-export function StandsMap({ stands, pointed, onPoint }: { stands: Stand[]; pointed?: number; onPoint: (id?: number) => void }) {
+export function StandsMap({
+  stands,
+  pointed,
+  onPoint,
+}: {
+  stands: Stand[];
+  pointed?: number;
+  onPoint: (id?: number) => void;
+}) {
   return (
     <MapCanvas frame={useMemo(() => boxOfStands(stands), [stands])}>
       <BaseMap />
@@ -82,7 +120,8 @@ export function StandsMap({ stands, pointed, onPoint }: { stands: Stand[]; point
 function Choosing({ onPoint }: { onPoint: (id?: number) => void }) {
   const map = useMap();
   const [, navigate] = useLocation();
-  const standAt = (event: MapMouseEvent): number | undefined => map.queryRenderedFeatures(event.point)[0]?.properties.id;
+  const standAt = (event: MapMouseEvent): number | undefined =>
+    map.queryRenderedFeatures(event.point)[0]?.properties.id;
   useMapEvent("click", (event) => standAt(event) && navigate(`/stands/${standAt(event)}`));
   useMapEvent("mousemove", (event) => {
     const id = standAt(event);

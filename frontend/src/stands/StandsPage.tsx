@@ -31,7 +31,11 @@ const say = phrases({
     "Lähetä ajo, niin näet sen puut kartalla, tai aloita kuvioiden rajoista.",
     "Ladda upp en körning för att se dess träd på kartan, eller börja med beståndens gränser.",
   ],
-  noneViewer: ["The stands that are shared with you appear here.", "Sinulle jaetut kuviot näkyvät tässä.", "Bestånd som delas med dig visas här."],
+  noneViewer: [
+    "The stands that are shared with you appear here.",
+    "Sinulle jaetut kuviot näkyvät tässä.",
+    "Bestånd som delas med dig visas här.",
+  ],
   noMatch: ["No stand matches", "Yksikään kuvio ei täsmää", "Inget bestånd matchar"],
   notSurveyed: ["Not surveyed", "Ei mitattu", "Inte mätt"],
   more: ["Search to see the other {count}.", "Hae nähdäksesi muut ({count}).", "Sök för att se övriga {count}."],
@@ -44,11 +48,18 @@ export function StandsPage() {
   const found = useMemo(() => {
     const words = search.toLowerCase().split(/\s+/);
     const matching = (stands.data ?? []).filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
-    return matching.sort((a, b) => Number(!a.summary) - Number(!b.summary) || a.name.localeCompare(b.name, language.value, { numeric: true }));
+    return matching.sort(
+      (a, b) =>
+        Number(!a.summary) - Number(!b.summary) || a.name.localeCompare(b.name, language.value, { numeric: true }),
+    );
   }, [stands.data, search]);
 
   const surveyed = found.filter((stand) => stand.summary).map((stand) => stand.id);
-  const summary = linkTo("reports/summary.html", { stands: search && surveyed.join(","), lang: language.value, units: units.value });
+  const summary = linkTo("reports/summary.html", {
+    stands: search && surveyed.join(","),
+    lang: language.value,
+    units: units.value,
+  });
   const area = found.reduce((sum, stand) => sum + (stand.area_ha ?? 0), 0);
   return (
     <MapPage map={stands.data && <StandsMap stands={found} pointed={pointed} onPoint={setPointed} />}>
@@ -70,11 +81,20 @@ export function StandsPage() {
             <NoStands />
           ) : (
             <>
-              <input type="search" aria-label={say.search()} placeholder={say.search()} onInput={(event) => setSearch(event.currentTarget.value)} />
+              <input
+                type="search"
+                aria-label={say.search()}
+                placeholder={say.search()}
+                onInput={(event) => setSearch(event.currentTarget.value)}
+              />
               {found.length === 0 && <Empty icon={SearchX} title={say.noMatch()} />}
               <ul class="stands" onPointerLeave={() => setPointed(undefined)}>
                 {found.slice(0, LISTED).map((stand) => (
-                  <li key={stand.id} class={stand.id === pointed ? "pointed" : ""} onPointerEnter={() => setPointed(stand.id)}>
+                  <li
+                    key={stand.id}
+                    class={stand.id === pointed ? "pointed" : ""}
+                    onPointerEnter={() => setPointed(stand.id)}
+                  >
                     <StandRow stand={stand} />
                   </li>
                 ))}
@@ -113,14 +133,18 @@ function NoStands() {
 function StandRow({ stand }: { stand: Stand }) {
   const { id, name, area_ha, summary, placed } = stand;
   const verdict = summary && judge(summary.guide_verdict, summary.thinning, summary.too_strong);
-  const facts = [area_ha !== null && quantity("area", area_ha), summary ? common.treeCount({ count: summary.trees }) : say.notSurveyed()];
+  const facts = [
+    area_ha !== null && quantity("area", area_ha),
+    summary ? common.treeCount({ count: summary.trees }) : say.notSurveyed(),
+  ];
   return (
     <Link href={`/stands/${id}`}>
       <Outline boundary={stand.boundary} surveyed={Boolean(summary)} />
       <div class="grow">
         <strong>{name}</strong>
         <p class="small">{facts.filter(Boolean).join(" · ")}</p>
-        {summary && !placed && <Badge tone="info">{common.unplaced()}</Badge>} {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
+        {summary && !placed && <Badge tone="info">{common.unplaced()}</Badge>}{" "}
+        {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
       </div>
       {summary?.volume_m3_ha != null && (
         <p class="volume">

@@ -66,7 +66,14 @@ export function TreePanel({ view, id }: { view: View; id: number }) {
         note={state?.filter(Boolean).join(" · ")}
         actions={
           <>
-            {tree && <Button icon={LocateFixed} label={say.zoom()} look="quiet" onClick={() => (goToTree.value = tree.drawn_at)} />}
+            {tree && (
+              <Button
+                icon={LocateFixed}
+                label={say.zoom()}
+                look="quiet"
+                onClick={() => (goToTree.value = tree.drawn_at)}
+              />
+            )}
             <Button icon={X} label={common.close()} look="quiet" onClick={() => look({ tree: null })} />
           </>
         }
@@ -81,12 +88,26 @@ function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail 
   return (
     <>
       <dl class="figures">
-        <QuantityFigure title={common.dbh()} kind="diameter" value={tree.dbh_cm} sd={tree.dbh_sd_cm} source={tree.dbh_source} />
-        <QuantityFigure title={common.height()} kind="length" value={tree.height_m} sd={tree.height_sd_m} source={tree.height_source} />
+        <QuantityFigure
+          title={common.dbh()}
+          kind="diameter"
+          value={tree.dbh_cm}
+          sd={tree.dbh_sd_cm}
+          source={tree.dbh_source}
+        />
+        <QuantityFigure
+          title={common.height()}
+          kind="length"
+          value={tree.height_m}
+          sd={tree.height_sd_m}
+          source={tree.height_source}
+        />
         <QuantityFigure title={common.volume()} kind="treeVolume" value={tree.volume_m3} source="modelled" />
       </dl>
       {tree.dbh_cm === null && <Notice tone="info">{say.noDiameter()}</Notice>}
-      {tree.dbh_source === "measured" && tree.dbh_at_m !== BREAST_HEIGHT_M && <Notice tone="warning">{say.otherHeight()}</Notice>}
+      {tree.dbh_source === "measured" && tree.dbh_at_m !== BREAST_HEIGHT_M && (
+        <Notice tone="warning">{say.otherHeight()}</Notice>
+      )}
       {view.editable && (
         <div class="row actions">
           <Button icon={Pencil} onClick={() => changeTrees(view, [id], tree)}>
@@ -113,19 +134,35 @@ function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail 
       <Section title={say.details()}>
         <Facts
           rows={[
-            [common.species(), speciesName(tree.species) + (tree.species_source === "default" ? ` (${say.assumed()})` : "")],
-            tree.measured_dbh_cm !== null && tree.measured_dbh_cm !== tree.dbh_cm && [say.byLidar(), quantity("diameter", tree.measured_dbh_cm)],
-            tree.growth_cm !== null && [say.growth({ years: number(tree.growth_years, 1) }), plusMinus("diameter", tree.growth_cm, tree.growth_sd_cm)],
+            [
+              common.species(),
+              speciesName(tree.species) + (tree.species_source === "default" ? ` (${say.assumed()})` : ""),
+            ],
+            tree.measured_dbh_cm !== null &&
+              tree.measured_dbh_cm !== tree.dbh_cm && [say.byLidar(), quantity("diameter", tree.measured_dbh_cm)],
+            tree.growth_cm !== null && [
+              say.growth({ years: number(tree.growth_years, 1) }),
+              plusMinus("diameter", tree.growth_cm, tree.growth_sd_cm),
+            ],
             [say.lean(), quantity("angle", tree.lean_deg)],
             [say.sweep(), quantity("diameter", tree.sweep_cm)],
             [say.carbon(), quantity("treeMass", tree.carbon_kg)],
-            view.stand.placed && !view.params.drive && [say.position(), `${number(tree.drawn_at[1], 6)}° N  ${number(tree.drawn_at[0], 6)}° E`],
+            view.stand.placed &&
+              !view.params.drive && [
+                say.position(),
+                `${number(tree.drawn_at[1], 6)}° N  ${number(tree.drawn_at[0], 6)}° E`,
+              ],
           ]}
         />
       </Section>
       {tree.measurements.length > 1 && (
         <Section title={say.measurements()}>
-          <Facts rows={tree.measurements.map((row) => [`${date(row.surveyed_at)} · ${common[row.status]()}`, plusMinus("diameter", row.dbh_cm, row.dbh_sd_cm)])} />
+          <Facts
+            rows={tree.measurements.map((row) => [
+              `${date(row.surveyed_at)} · ${common[row.status]()}`,
+              plusMinus("diameter", row.dbh_cm, row.dbh_sd_cm),
+            ])}
+          />
         </Section>
       )}
       {tree.corrections.length > 0 && (

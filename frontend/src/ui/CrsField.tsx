@@ -15,7 +15,15 @@ const SUGGESTIONS = {
 export function CrsField({ hint, onChange }: { hint: string; onChange?: (crs: string) => void }) {
   return (
     <>
-      <Field label={say.crs()} hint={hint} name="crs" list="crs-list" placeholder="EPSG:…" autocomplete="off" onChange={(event) => onChange?.(event.currentTarget.value.trim())} />
+      <Field
+        label={say.crs()}
+        hint={hint}
+        name="crs"
+        list="crs-list"
+        placeholder="EPSG:…"
+        autocomplete="off"
+        onChange={(event) => onChange?.(event.currentTarget.value.trim())}
+      />
       <datalist id="crs-list">
         {Object.entries(SUGGESTIONS).map(([code, name]) => (
           <option value={code}>{name}</option>

@@ -64,9 +64,18 @@ export function Popover(props: { icon: LucideIcon; label: string; look?: string;
   };
   return (
     <div class="popover" ref={root} onKeyDown={closeOnEscape}>
-      <Button icon={props.icon} label={props.label} look={props.look} aria-expanded={open} onClick={() => setOpen(!open)} />
+      <Button
+        icon={props.icon}
+        label={props.label}
+        look={props.look}
+        aria-expanded={open}
+        onClick={() => setOpen(!open)}
+      />
       {open && (
-        <div class="popover-body stack" onClick={(event) => (event.target as Element).closest(".menu") && setOpen(false)}>
+        <div
+          class="popover-body stack"
+          onClick={(event) => (event.target as Element).closest(".menu") && setOpen(false)}
+        >
           {props.children}
         </div>
       )}

@@ -17,7 +17,11 @@ export interface Column<Row> {
   untitled?: boolean;
 }
 
-export function quantityColumn<Row>(title: string, kind: Quantity, of: (row: Row) => number | null | undefined): Column<Row> {
+export function quantityColumn<Row>(
+  title: string,
+  kind: Quantity,
+  of: (row: Row) => number | null | undefined,
+): Column<Row> {
   return { title, unit: symbol(kind), numeric: true, cell: (row) => amount(kind, of(row)) };
 }
 
@@ -127,7 +131,12 @@ export function QuantityFigure({ title, kind, value, sd, source }: QuantityFigur
   return <Figure title={title} value={amount(kind, value)} notes={source ? [unit, common[source]()] : [unit]} />;
 }
 
-export function Section(props: { title: string; aside?: ComponentChildren; card?: boolean; children: ComponentChildren }) {
+export function Section(props: {
+  title: string;
+  aside?: ComponentChildren;
+  card?: boolean;
+  children: ComponentChildren;
+}) {
   return (
     <section class={props.card ? "card stack" : "section stack"}>
       <div class="row spread">
@@ -140,7 +149,11 @@ export function Section(props: { title: string; aside?: ComponentChildren; card?
 }
 
 /** A row of `<ul class="entries">`: a name, a line of small facts, and what can be done with it. */
-export function Entry(props: { title: string; notes: (string | false | null | undefined)[]; children?: ComponentChildren }) {
+export function Entry(props: {
+  title: string;
+  notes: (string | false | null | undefined)[];
+  children?: ComponentChildren;
+}) {
   return (
     <li class="row">
       <div class="grow about">

@@ -5,7 +5,14 @@ const DAY_MS = 86_400_000;
 
 export function ExpiryField({ days, orNever }: { days: number; orNever?: boolean }) {
   const options = [7, 30, 90, 365].map((count): Option => [String(count), common.days({ count })]);
-  return <Select label={common.expires()} name="days" value={String(days)} options={orNever ? [...options, ["", common.never()]] : options} />;
+  return (
+    <Select
+      label={common.expires()}
+      name="days"
+      value={String(days)}
+      options={orNever ? [...options, ["", common.never()]] : options}
+    />
+  );
 }
 
 export function expiryFrom(form: Entries): string | null {

@@ -90,7 +90,12 @@ export function TextArea({ label, hint, ...area }: Labelled & JSX.TextareaHTMLAt
 }
 
 /** A number in the reader's units. Read it back with `Entries.quantity`. */
-export function QuantityField({ kind, metric, label, ...input }: InputProps & { kind: Quantity; metric?: number | null }) {
+export function QuantityField({
+  kind,
+  metric,
+  label,
+  ...input
+}: InputProps & { kind: Quantity; metric?: number | null }) {
   const field = useRef<HTMLInputElement>(null);
   const shown = metric == null ? "" : String(rounded(kind, metric));
   useLayoutEffect(() => void ((field.current as HTMLInputElement).value = shown), [shown]);

@@ -2,7 +2,13 @@ import { phrases } from "../locale/phrases";
 import { openDialog } from "./dialog";
 import { CopyField } from "./forms";
 
-const say = phrases({ once: ["Copy it now: it is shown only once.", "Kopioi se nyt: se näytetään vain kerran.", "Kopiera den nu: den visas bara en gång."] });
+const say = phrases({
+  once: [
+    "Copy it now: it is shown only once.",
+    "Kopioi se nyt: se näytetään vain kerran.",
+    "Kopiera den nu: den visas bara en gång.",
+  ],
+});
 
 export const SecretField = (props: { label: string; value: string }) => <CopyField {...props} hint={say.once()} />;
 

@@ -18,7 +18,11 @@ const say = phrases({
   ],
   files: ["Choose files", "Valitse tiedostot", "Välj filer"],
   folder: ["Choose a folder", "Valitse kansio", "Välj en mapp"],
-  chosen: ["{count} file, {size}|{count} files, {size}", "{count} tiedosto, {size}|{count} tiedostoa, {size}", "{count} fil, {size}|{count} filer, {size}"],
+  chosen: [
+    "{count} file, {size}|{count} files, {size}",
+    "{count} tiedosto, {size}|{count} tiedostoa, {size}",
+    "{count} fil, {size}|{count} filer, {size}",
+  ],
   leaveOut: ["Leave out {name}", "Jätä pois {name}", "Utelämna {name}"],
   clear: ["Clear", "Tyhjennä", "Rensa"],
 });
@@ -26,7 +30,8 @@ const say = phrases({
 export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (files: Chosen[]) => void }) {
   const [over, setOver] = useState(false);
   const [loose, folder] = [useRef<HTMLInputElement>(null), useRef<HTMLInputElement>(null)];
-  const add = (more: Chosen[]) => onChange([...new Map([...files, ...more].map((chosen) => [chosen.path, chosen])).values()]);
+  const add = (more: Chosen[]) =>
+    onChange([...new Map([...files, ...more].map((chosen) => [chosen.path, chosen])).values()]);
   const take = (event: Event) => {
     const input = event.currentTarget as HTMLInputElement;
     add(fromInput(input.files));
@@ -63,7 +68,12 @@ export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (file
               <li key={chosen.path} class="row unbroken file">
                 <span class="grow">{chosen.path}</span>
                 <span class="small">{fileSize(chosen.file.size)}</span>
-                <Button icon={X} look="quiet" label={say.leaveOut({ name: chosen.path })} onClick={() => onChange(files.filter((other) => other !== chosen))} />
+                <Button
+                  icon={X}
+                  look="quiet"
+                  label={say.leaveOut({ name: chosen.path })}
+                  onClick={() => onChange(files.filter((other) => other !== chosen))}
+                />
               </li>
             ))}
             {files.length > LISTED && <li>…</li>}

@@ -37,7 +37,11 @@ const say = phrases({
     "Ladda upp samma filer så fortsätter den där den stannade: {files}",
   ],
   discard: ["Discard it", "Hylkää se", "Släng den"],
-  tooLarge: ["{name} is larger than the {limit} that this server takes.", "{name} ylittää palvelimen rajan {limit}.", "{name} är större än de {limit} som servern tar emot."],
+  tooLarge: [
+    "{name} is larger than the {limit} that this server takes.",
+    "{name} ylittää palvelimen rajan {limit}.",
+    "{name} är större än de {limit} som servern tar emot.",
+  ],
   room: ["{used} of {quota} used", "{used} / {quota} käytössä", "{used} av {quota} används"],
   arrived: ["{name} has been uploaded.", "{name} on lähetetty.", "{name} har laddats upp."],
 });
@@ -51,7 +55,9 @@ interface Usage {
 export function UploadPage() {
   const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
   const usage = useResource<Usage>("usage/").data;
-  const room = usage?.quota_bytes ? say.room({ used: fileSize(usage.used_bytes), quota: fileSize(usage.quota_bytes) }) : undefined;
+  const room = usage?.quota_bytes
+    ? say.room({ used: fileSize(usage.used_bytes), quota: fileSize(usage.quota_bytes) })
+    : undefined;
   return (
     <Page narrow title={common.uploadDrive()} note={room}>
       {transfer.value && <Sending transfer={transfer.value} />}
@@ -99,9 +105,16 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
       )}
       <Form submit={say.start()} onSubmit={upload} disabled={totalSize(files) === 0 || Boolean(tooLarge)}>
         <DropZone files={files} onChange={setFiles} />
-        {tooLarge && <Notice tone="bad">{say.tooLarge({ name: tooLarge.path, limit: fileSize(usage.max_file_bytes) })}</Notice>}
+        {tooLarge && (
+          <Notice tone="bad">{say.tooLarge({ name: tooLarge.path, limit: fileSize(usage.max_file_bytes) })}</Notice>
+        )}
         <div class="columns halves">
-          <Select label={common.stand()} options={[["", say.newStand()], ...stands.map(({ id, name }): Option => [String(id), name])]} value={stand} onChange={setStand} />
+          <Select
+            label={common.stand()}
+            options={[["", say.newStand()], ...stands.map(({ id, name }): Option => [String(id), name])]}
+            value={stand}
+            onChange={setStand}
+          />
           {!stand && <Field label={say.standName()} name="stand_name" required maxLength={200} />}
           <Field label={say.driveName()} name="name" defaultValue={earlier?.name} maxLength={200} />
           <RigSelect chosen={earlier?.rig} />

@@ -13,6 +13,9 @@ const RETRY_MS = [0, 1000, 2000, 3000, 5000, ...Array<number>(8640).fill(10_000)
 /** Besides no answer at all: a chunk whose fate was unknown, a file still locked by the dropped request, a restart. */
 const RETRIED = [0, 409, 423, 429, 500, 502, 503, 504];
 
+/** A mobile link can die without a word, and the request would then hang for many minutes. */
+const SILENCE_MS = 60_000;
+
 export interface Order {
   stand: number;
   name: string;
@@ -34,12 +37,17 @@ export const unfinished = (): Unfinished | null => JSON.parse(localStorage.getIt
 export async function discard() {
   const addresses = Object.values(unfinished()?.addresses ?? {});
   localStorage.removeItem(storageKey());
-  for (const address of addresses) await Upload.terminate(address, { headers: credentials(), retryDelays: null }).catch(() => null);
+  for (const address of addresses)
+    await Upload.terminate(address, { headers: credentials(), retryDelays: null }).catch(() => null);
 }
 
 /** Resolves with the new drive, or with null if the user stopped it. */
 export async function send(files: Chosen[], order: Order): Promise<Drive | null> {
-  const record: Unfinished = { ...order, paths: files.map(({ path }) => path), addresses: unfinished()?.addresses ?? {} };
+  const record: Unfinished = {
+    ...order,
+    paths: files.map(({ path }) => path),
+    addresses: unfinished()?.addresses ?? {},
+  };
   const remember = () => localStorage.setItem(storageKey(), JSON.stringify(record));
   const stopping = new AbortController();
   const meter = new Meter(totalSize(files), () => stopping.abort());
@@ -64,10 +72,25 @@ export async function send(files: Chosen[], order: Order): Promise<Drive | null>
   }
 }
 
-function sendFile(chosen: Chosen, addresses: Record<string, string>, remember: () => void, meter: Meter, stop: AbortSignal) {
+function sendFile(
+  chosen: Chosen,
+  addresses: Record<string, string>,
+  remember: () => void,
+  meter: Meter,
+  stop: AbortSignal,
+) {
   const key = fingerprint(chosen);
   const statusOf = (error: Error) => (error as DetailedError).originalResponse?.getStatus() ?? 0;
-  return new Promise<void>((resolve, reject) => {
+  let watchdog: number | undefined;
+  const sent = new Promise<void>((resolve, reject) => {
+    const watch = () => {
+      clearTimeout(watchdog);
+      watchdog = window.setTimeout(async () => {
+        meter.show({ stalled: true });
+        await upload.abort();
+        upload.start();
+      }, SILENCE_MS);
+    };
     const upload = new Upload(chosen.file, {
       endpoint: `${API}uploads/`,
       uploadUrl: addresses[key],
@@ -80,17 +103,23 @@ function sendFile(chosen: Chosen, addresses: Record<string, string>, remember: (
         addresses[key] = upload.url as string;
         remember();
       },
-      onProgress: (sent) => meter.advance(key, sent),
+      onBeforeRequest: watch,
+      onProgress: (bytes) => {
+        watch();
+        meter.advance(key, bytes);
+      },
       onShouldRetry: (error) => {
         meter.show({ stalled: true });
         return RETRIED.includes(statusOf(error));
       },
       onSuccess: () => resolve(),
-      onError: (error) => reject(errorFrom(statusOf(error), (error as DetailedError).originalResponse?.getBody() ?? "")),
+      onError: (error) =>
+        reject(errorFrom(statusOf(error), (error as DetailedError).originalResponse?.getBody() ?? "")),
     });
     stop.addEventListener("abort", () => upload.abort().then(resolve));
     upload.start();
   });
+  return sent.finally(() => clearTimeout(watchdog));
 }
 
 /** Adds up the files' progress. Bytes from before a reload count as sent, but not towards the speed. */
@@ -110,7 +139,8 @@ class Meter {
     this.freshBytes += bytes - (before ?? (bytes > CHUNK_BYTES ? bytes : 0));
     const sent = transfer.value.sent + bytes - (before ?? 0);
     const seconds = (Date.now() - this.started) / 1000;
-    const secondsLeft = seconds > 3 && this.freshBytes > 0 ? ((transfer.value.total - sent) * seconds) / this.freshBytes : null;
+    const secondsLeft =
+      seconds > 3 && this.freshBytes > 0 ? ((transfer.value.total - sent) * seconds) / this.freshBytes : null;
     this.show({ sent, secondsLeft, stalled: false });
   }
 
