@@ -52,6 +52,7 @@ _ADVICE = {
     rb"7z\xbc\xaf|Rar!": "is a 7z or RAR archive; pack it as zip or tar instead",
     rb"#ROS(BAG|RECORD|LOG) V1": "is a ROS bag of a format from before 2010; convert it with `rosbag fix`",
     _PTX: "is a PTX file, whose scans each have a pose of their own; export it as E57 or LAS",
+    rb"(?s).*urn:skogforsk:stanford": "is a harvester's StanForD file, not a lidar log; upload it to the stand",
     rb"livox_tech": "is a Livox LVX recording; record CustomMsg or PointCloud2 in a ROS bag instead",
     rb"(?s).{0,12}OSF\$": "is an Ouster OSF recording; convert it to pcap with `ouster-cli`",
 }

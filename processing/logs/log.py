@@ -13,14 +13,14 @@ from processing.logs.choice import choose_source
 from processing.logs.clock import LATEST_TIME
 from processing.logs.formats import Format, why_unusable
 from processing.logs.gnss.gpx import read_gpx
-from processing.logs.gnss.nmea import read_nmea
+from processing.logs.gnss.nmea import DAY_S, read_nmea
 from processing.logs.gnss.tracks import one_track, read_fix_table
 from processing.logs.guard import naming_damage
 from processing.logs.inputs import gather
 from processing.logs.prior import read_prior
 from processing.logs.records import Fixes, ImuSample, Record, StemFrame, Sweep
 from processing.logs.rig import RigProfile
-from processing.logs.source import Reading, Unmeasurable, names
+from processing.logs.source import MAX_SPAN_S, Reading, Unmeasurable, names
 from processing.progress import Advance, unreported
 
 HOLD_S = 1.0  # how far a record may come after a sweep that is newer
@@ -119,6 +119,11 @@ class Log:
             newest = last_of[stream] = record.time
             if not isinstance(record, ImuSample):
                 first, last = self._span or (newest, newest)
+                if newest - first > MAX_SPAN_S:
+                    raise InputError(
+                        f"{self.name} spans {(newest - first) / DAY_S:,.0f} days, past the limit of "
+                        f"{MAX_SPAN_S // DAY_S}; send drives one by one, and set the clock before recording."
+                    )
                 if newest - last > GAP_S:
                     self._reading.tally("Seconds missing in pauses of the lidar data", round(newest - last))
                 self._span = first, newest

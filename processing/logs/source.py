@@ -17,6 +17,7 @@ Fix = tuple[float, float, float, float]  # time, longitude, latitude, height; Na
 MIN_RANGE_M = 0.1  # nearer returns come from the sensor's own window
 MAX_RANGE_M = 1000.0  # no lidar on a vehicle sees this far
 MAX_EXTENT_M = 10_000.0  # from the middle of a cloud or a path; a large stand is 1 km across
+MAX_SPAN_S = 30 * 86_400  # from a log's first record to its last; a stand is thinned in days
 MAX_FIXES = 2_000_000  # in one file: more than a day at 20 Hz
 
 

@@ -4,7 +4,7 @@ import gzip
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError
@@ -20,7 +20,9 @@ OTHER_MESSAGES = {"HarvestingQualityControl": "quality control", "ForwardedProdu
 UNITS = {"diameterUnit": "mm", "lengthUnit": "cm", "volumeUnit": "m3"}  # the only ones that the standard allows
 HEAD_BYTES = 4096  # the root element begins within these
 # A product's price matrix is the largest element, at some 100 kB, and a season's file holds 100,000 stems of 30 kB.
-MOST_ELEMENT_BYTES, MOST_FILE_BYTES = 16 * 2**20, 4 * 2**30
+MOST_ELEMENT_BYTES, MOST_FILE_BYTES = 4 * 2**20, 4 * 2**30
+MOST_DEPTH = 50  # of elements; the standard goes about ten deep
+FREE_BYTES, MOST_EXPANSION = 4 * 2**20, 200  # real files shrink 20 to 35 times; a bomb shrinks 1,000 times
 DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, LookupError, ParseError)
 
 Stream = IO[bytes] | BufferedIOBase
@@ -30,11 +32,12 @@ def is_stanford(path: Path) -> bool:
     """Whether the file is a StanForD 2010 message of any kind, or an archive of nothing else."""
     found = False
     try:
-        for stream in _documents(path):
-            # Without its zero bytes, UTF-16 reads like any other text.
-            head = stream.read(HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-            if not (found := head.startswith(b"<") and NAMESPACE.encode() in head):
-                break
+        with path.open("rb") as file:
+            for stream in _documents(file):
+                # Without its zero bytes, UTF-16 reads like any other text.
+                head = stream.read(HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+                if not (found := head.startswith(b"<") and NAMESPACE.encode() in head):
+                    break
     except DAMAGE:
         pass  # what was read before the damage decides, so that `read_harvest` gets to name it
     return found
@@ -45,10 +48,9 @@ def read_harvest(paths: Iterable[Path]) -> list[HarvestedStem]:
     stems: dict[str, HarvestedStem] = {}
     for path in paths:
         try:
-            for stream in _documents(path):
-                for stem in _stems(stream, path.name):
-                    if len(stem.logs) >= len(stems.get(stem.key, stem).logs):
-                        stems[stem.key] = stem
+            for stem in _stems_of_file(path):
+                if len(stem.logs) >= len(stems.get(stem.key, stem).logs):
+                    stems[stem.key] = stem
         except DefusedXmlException as error:
             raise InputError(f"{path.name} declares XML entities, which no StanForD file needs.") from error
         except DAMAGE as error:
@@ -56,28 +58,40 @@ def read_harvest(paths: Iterable[Path]) -> list[HarvestedStem]:
     return list(stems.values())
 
 
-def _documents(path: Path) -> Iterator[Stream]:
+def _stems_of_file(path: Path) -> Iterator[HarvestedStem]:
     with path.open("rb") as file:
-        magic = file.peek(2)[:2]
-        if magic == b"PK":
-            with zipfile.ZipFile(file) as archive:
-                for member in archive.infolist():
-                    if not member.is_dir() and not member.filename.startswith("__MACOSX/"):
-                        with archive.open(member) as stream:
-                            yield stream
-        else:
-            yield gzip.GzipFile(fileobj=file) if magic == b"\x1f\x8b" else file
+        source = _Metered(file, path.name)
+        for stream in _documents(file):
+            source.stream = stream
+            yield from _stems(source, path.name)
+
+
+def _documents(file: BufferedReader) -> Iterator[Stream]:
+    magic = file.peek(2)[:2]
+    if magic != b"PK":
+        yield gzip.GzipFile(fileobj=file) if magic == b"\x1f\x8b" else file
+        return
+    with zipfile.ZipFile(file) as archive:
+        for member in archive.infolist():
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is not packed by Deflate")  # Python inflates the other methods without bound
+            if not member.is_dir() and not member.filename.startswith("__MACOSX/"):
+                with archive.open(member) as stream:
+                    yield stream
 
 
 class _Metered:
-    """Refuses a document that would fill the memory or never end."""
+    """Reads each document of a file in turn, and refuses what would fill the memory or never end."""
 
-    def __init__(self, stream: Stream, name: str) -> None:
-        self._stream, self._name, self._read, self._dropped = stream, name, 0, 0
+    def __init__(self, file: BufferedReader, name: str) -> None:
+        self.stream: Stream = file
+        self._file, self._name, self._read, self._dropped, self._packed = file, name, 0, 0, 0
 
     def read(self, size: int) -> bytes:
-        data = self._stream.read(size)
-        self._read += len(data)
+        data = self.stream.read(size)
+        self._read, self._packed = self._read + len(data), max(self._packed, self._file.tell())
+        if self._read > FREE_BYTES + MOST_EXPANSION * self._packed:
+            raise InputError(f"{self._name} unpacks to more than the limit of {MOST_EXPANSION} times its size.")
         if self._read - self._dropped > MOST_ELEMENT_BYTES:
             raise InputError(f"{self._name} holds an element of over {MOST_ELEMENT_BYTES >> 20} MB, the limit.")
         if self._read > MOST_FILE_BYTES:
@@ -88,18 +102,22 @@ class _Metered:
         self._dropped = self._read
 
 
-def _stems(stream: Stream, name: str) -> Iterator[HarvestedStem]:
+def _stems(source: _Metered, name: str) -> Iterator[HarvestedStem]:
     """Each child of `Machine` is dropped as soon as it has been read."""
-    source, machine, parents = _Metered(stream, name), Machine(), list[Element]()
+    machine, parents = Machine(), list[Element]()
     for event, element in iterparse(source, ("start", "end")):
         if event == "start":
             if not parents:
                 _check_root(element, name)
             element.tag = element.tag.removeprefix(f"{{{NAMESPACE}}}")
             parents.append(element)
+            if len(parents) > MOST_DEPTH:
+                raise InputError(f"{name} is nested deeper than the limit of {MOST_DEPTH} XML elements.")
             continue
         parents.pop()
-        if len(parents) == 1:
+        if not parents:
+            source.drop()
+        elif len(parents) == 1:
             machine = Machine()
         elif len(parents) == 2 and parents[1].tag == "Machine":
             if element.tag == "Stem":

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import inf, isfinite
 from statistics import median
 
+import numpy as np
 import shapely
 
 from processing.survey.model import BREAST_HEIGHT_M, Survey
@@ -32,6 +33,8 @@ REASONS = (
     # A caliper repeats to about 0.5 cm; 4 cm is a whole diameter class.
     Reason("uncertain_diameters", "dbh_sd_cm", 2, 4, "A typical diameter is uncertain by {:.1f} cm."),
     Reason("level_diameters", "level_share", 0.5, inf, "Diameters were taken at the scanner's height, not at 1.3 m."),
+    # From one place, stems hide one another, and a post or a wall's corner passes for one.
+    Reason("hardly_moved", "moved_m", 5, 2, "The sensor hardly moved, so it saw the trees from one place only."),
     Reason("lost_track", "tracked_share", 0.97, 0.8, "The sensor's position was known for only {:.0%} of the log."),
     # Nevalainen et al. (2021) reach 0.15 m. At twice that, neighbouring stems begin to merge.
     Reason("blurred_map", "cluster_rmse_m", 0.15, 0.3, "Sightings of one stem scatter by {:.2f} m."),
@@ -46,6 +49,8 @@ REASONS = (
 def with_verdict(survey: Survey) -> Survey:
     """Adds `quality["verdict"]`: the worst grade of any figure, and the reasons, worst first."""
     figures = {**survey.quality, **_tree_figures(survey), "placed": float(survey.crs is not None)}
+    if survey.trajectory is not None and len(survey.trajectory):
+        figures["moved_m"] = np.linalg.norm(np.ptp(survey.trajectory.positions[:, :2], axis=0))
     reasons = [
         {"code": reason.code, "grade": grade, "value": round(float(value), 3), "text": reason.text.format(value)}
         for reason in REASONS

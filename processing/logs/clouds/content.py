@@ -86,8 +86,8 @@ class Census:
         size = self._high - self._low
         if not self._dense and (size[:2].max() > PLOT_M or size[2] > STAND_HEIGHT_M):
             raise Unmeasurable(
-                f"{self._name} seems to be an airborne cloud, which has no stems to measure: even its fuller parts "
-                f"have only {self._density()} points to a square metre (if it is not in metres, set cloud_unit)."
+                f"{self._name} seems to be an airborne cloud, which has no stems to measure: its points per square "
+                f"metre reach only {self._density()} (if it is not in metres, set cloud_unit)."
             )
 
     def _density(self) -> int:

@@ -17,6 +17,7 @@ from processing.logs.source import Reading
 AREA_MARGIN = (18.0, 3.0)
 LOCAL_M = 10_000  # coordinates this near 0, 0 are a scanner's own, where the grid has a false origin
 DEGREES_SPAN = 0.05  # a cloud this narrow, but metres tall, is in degrees
+INTERNATIONAL_FOOT_STATES = ("Arizona", "Michigan", "Montana", "North Dakota", "Oregon", "South Carolina")
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _possible_units(crs: CRS, stated: float | None) -> list[float]:
     """The likeliest first. American grids exist in metres and in feet, and files mix up their codes."""
     units = [stated, crs.axis_info[0].unit_conversion_factor]
     if crs.area_of_use and crs.area_of_use.east < -50 and crs.area_of_use.south > 15:
-        units += [METRES["us-ft"], 1.0]
+        units += [METRES["ft" if any(state in crs.name for state in INTERNATIONAL_FOOT_STATES) else "us-ft"], 1.0]
     return [unit for unit in units if unit]
 
 

@@ -68,7 +68,8 @@ class NmeaTrack:
             if dated and epoch is dated:
                 times = [earlier + epoch.midnight + epoch.second - time for earlier in times]
                 time = epoch.midnight + epoch.second
-            elif not math.isnan(epoch.midnight) and abs(time - last) > 60:
+            # A date may lag behind midnight, so one that is only a day off counts after a pause alone.
+            elif abs(epoch.midnight + epoch.second - time) > (DAY_S / 2 if abs(time - last) > 60 else 1.5 * DAY_S):
                 time = unrolled(epoch.midnight + epoch.second, last)
             times.append(time)
         return [(time, *epoch.lonlat, epoch.height) for time, epoch in zip(times, epochs, strict=True) if epoch.lonlat]

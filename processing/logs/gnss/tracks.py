@@ -10,7 +10,7 @@ from processing.logs.clock import LATEST_TIME, YEAR_2001
 from processing.logs.columns import TIME_NAMES, read_times
 from processing.logs.gnss.nmea import DAY_S, unrolled
 from processing.logs.records import Fixes
-from processing.logs.source import Fix, Reading
+from processing.logs.source import MAX_SPAN_S, Fix, Reading
 from processing.tables import Table, read_table
 
 FROZEN_FIXES = 60  # a working receiver wanders; this many alike in a row repeat its last fix
@@ -51,8 +51,19 @@ def one_track(tracks: Mapping[str, list[Fix]], span: tuple[float, float] | None,
             reading.warn(f"The fixes of {name} were left out, since a longer track covers the same drive.")
     if not kept:
         return None
-    rows = np.concatenate(sorted(kept, key=lambda rows: rows[0, 0]))
+    rows = _of_one_drive(np.concatenate(sorted(kept, key=lambda rows: rows[0, 0])), span, reading)
     return Fixes(rows[:, 0].copy(), rows[:, 1:3].copy(), rows[:, 3].copy())
+
+
+def _of_one_drive(rows: Array, span: tuple[float, float] | None, reading: Reading) -> Array:
+    """Leaves out other trips in the same file, and the dates that a receiver makes up after a cold start."""
+    times = rows[:, 0]
+    shared = span is not None and ((times >= span[0]) & (times <= span[1])).any()
+    first, last = span if span and shared else (times[len(times) // 2],) * 2
+    far = (times < last - MAX_SPAN_S) | (times > first + MAX_SPAN_S)
+    if far.any():
+        reading.warn(f"Fixes left out for being dated weeks or more from the drive: {far.sum():,}.")
+    return rows[~far]
 
 
 def _worth(rows: Array, span: tuple[float, float] | None) -> tuple[int, bool, int]:

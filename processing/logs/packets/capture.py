@@ -18,7 +18,7 @@ MAX_UNFINISHED = 64  # datagrams whose fragments are awaited
 # For each kind of link, the bytes before the IP header: loopback, Ethernet, raw IP, and Linux's "any" device.
 LINK_HEADERS = {0: 4, 108: 4, 1: 14, 12: 0, 101: 0, 228: 0, 113: 16, 276: 20}
 _PACKET_BLOCK, _INTERFACE_BLOCK, _SECTION_BLOCK = 6, 1, 0x0A0D0D0A
-_PADDING = bytes(128)  # lets headers be read from a frame that turns out to be too short for them
+PADDING_BYTES = 128  # lets headers be read from a frame that turns out to be too short for them
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,10 @@ def read_capture(path: Path, reading: Reading) -> Iterator[Datagrams]:
         at = 0 if layout.blocks else 24
         while at < size:
             file.seek(at)
-            data = np.zeros(BLOCK_BYTES + len(_PADDING), np.uint8)
+            data = np.empty(BLOCK_BYTES + PADDING_BYTES, np.uint8)
             filled = file.readinto(data[:BLOCK_BYTES].data)
+            data = data[: filled + PADDING_BYTES]
+            data[filled:] = 0
             offsets, used = _record_offsets(data, filled, layout.blocks, layout.order == ">")
             if not used:
                 break

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import Array, kernel
 from processing.errors import InputError
 from processing.logs.guard import DAMAGE
 from processing.logs.packets.lidar import PacketLidar, with_length_limit
@@ -128,17 +128,34 @@ class Ouster(PacketLidar):
         return with_length_limit(starts, len(packets), self._metadata.columns)
 
     def _decode(self, packets: Array, received: float) -> tuple[float, Array, Array]:
-        columns = packets.view(self._metadata.packet)["columns"].ravel()
-        columns = columns[(columns["status"] & 1 == 1) & (columns["number"] < self._metadata.columns)]
-        if not len(columns):
+        columns = packets.view(self._metadata.packet)["columns"]
+        times, numbers = columns["time"].ravel(), columns["number"].ravel()
+        valid = (columns["status"].ravel() & 1 == 1) & (numbers < self._metadata.columns)
+        if not valid.any():
             return 0.0, np.empty((0, 3)), np.empty(0)
-        middle = np.sort(columns["time"])[len(columns) // 2]
-        delays = ((columns["time"] - middle).view(np.int64) / 1e9).astype(np.float32)
+        middle = np.sort(times[valid])[valid.sum() // 2]
+        delays = (times - middle).view(np.int64) / 1e9
         _, bits, step_mm = PROFILES[self._metadata.profile]
-        ranges = (columns["pixels"][:, :, 0] & (1 << bits) - 1).astype(np.float32) * np.float32(step_mm / 1000)
-        real = (ranges > 0) & (ranges < MAX_RANGE_M) & (np.abs(delays) < LONGEST_TURN_S)[:, None]
-        points = self._beams[columns["number"]] * ranges[:, :, None] + self._origins[columns["number"]]
-        return middle / 1e9, points.reshape(-1, 3).compress(real.ravel(), axis=0), np.repeat(delays, real.sum(axis=1))
+        steps = (columns["pixels"][..., 0] & (1 << bits) - 1).reshape(len(times), -1)
+        steps[~valid | (np.abs(delays) > LONGEST_TURN_S)] = 0
+        return middle / 1e9, *_points(steps, step_mm / 1000, numbers, delays, self._beams, self._origins)
+
+
+@kernel
+def _points(
+    steps: Array, step_m: float, numbers: Array, delays: Array, beams: Array, origins: Array
+) -> tuple[Array, Array]:
+    """The returns among the ranges of some columns, which are counted in `steps`, and each one's delay."""
+    points, times, count = np.empty((steps.size, 3), np.float32), np.empty(steps.size, np.float32), 0
+    for column, number in enumerate(numbers):
+        for beam in range(steps.shape[1]):
+            distance = steps[column, beam] * step_m
+            if 0 < distance < MAX_RANGE_M:
+                for axis in range(3):
+                    points[count, axis] = origins[number, beam, axis] + distance * beams[number, beam, axis]
+                times[count] = delays[column]
+                count += 1
+    return points[:count], times[:count]
 
 
 def _flattened(values: Mapping[str, Any]) -> dict[str, Any]:

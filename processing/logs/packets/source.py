@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from ipaddress import IPv4Address
 from itertools import islice
 from pathlib import Path
@@ -96,7 +96,7 @@ class Captures(Source):
                     self._first[sender], self._files[sender] = [], path
                 if self._files.get(sender) == path:
                     self._first[sender].append(batch)
-            for at, size in zip(batch.starts[:200], batch.sizes[:200], strict=True):
+            for at, size in zip(batch.starts[:200].tolist(), batch.sizes[:200].tolist(), strict=True):
                 self._others.update(filter(None, [makers.maker_of_payload(batch.data[at : at + 8].tobytes(), size)]))
             found += bool(senders) or self._others.total() > 100
             if found == SURVEY_BATCHES:
@@ -190,5 +190,6 @@ def _address(sender: int) -> str:
     return str(IPv4Address(sender >> 16))
 
 
+@cache
 def _name(sender: int) -> str:
     return f"{_address(sender)}:{sender & 0xFFFF}"

@@ -41,7 +41,7 @@ class Velodyne(PacketLidar):
         self._cut = _blind_azimuth(first_packets.view(PACKET)[:, 0])
         self._last = (math.nan, math.nan)  # the previous turn's stamp and receive time
         if self._timing.block_us:
-            self._beams, self._range_step = laser_geometry(calibration)
+            self._beams, self._range_step = laser_geometry(calibration.to_string())
         else:
             limits = {"min_range": MIN_RANGE_M, "max_range": MAX_RANGE_M, "timestamp_first_packet": True}
             config = velodyne_decoder.Config(model=library_model(model), calibration=calibration, **limits)
@@ -148,4 +148,4 @@ def _points(
                 points[count, 2] = distance * beams[channel, 2] + beams[channel, 3]
                 times[count] = start + firings[channel]
                 count += 1
-    return points[:count].copy(), times[:count].copy()
+    return points[:count], times[:count]

@@ -2,19 +2,19 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import velodyne_decoder
 import yaml
 
-from processing.arrays import Array
+from processing.arrays import Array, kernel
 from processing.errors import InputError
 from processing.logs.source import Reading
 
 BLOCK = np.dtype([("bank", "<u2"), ("azimuth", "<u2"), ("returns", [("range", "<u2"), ("intensity", "u1")], 32)])
 PACKET = np.dtype([("blocks", BLOCK, 12), ("microsecond", "<u4"), ("mode", "u1"), ("product", "u1")])
-FIRST_BANK = 0xEEFF
 DUAL_RETURN = 0x39
 VLP32_A_OR_B = 0x23
 _CHANNELS = np.arange(32)
@@ -43,10 +43,15 @@ MODELS = {
 }
 
 
+@kernel
 def is_velodyne(payloads: Array) -> Array:
-    """For each row of 1206 bytes, whether it is a Velodyne's data packet."""
-    blocks = payloads.view(PACKET)[:, 0]["blocks"]
-    return np.isin(blocks["bank"], (FIRST_BANK, 0xDDFF, 0xCCFF, 0xBBFF)).all(1) & (blocks["azimuth"] <= 36000).all(1)
+    """For each row of 1206 bytes, whether it is a Velodyne's data packet: each block names a bank and an azimuth."""
+    good = np.ones(len(payloads), np.bool_)
+    for n in range(len(payloads)):
+        for at in range(0, 1200, 100):
+            flag, bank, azimuth = payloads[n, at], payloads[n, at + 1], payloads[n, at + 2] + 256 * payloads[n, at + 3]
+            good[n] &= flag == 0xFF and bank in (0xEE, 0xDD, 0xCC, 0xBB) and azimuth <= 36000
+    return good
 
 
 def identify(payloads: Array, name: str, reading: Reading) -> tuple[str, Any]:
@@ -60,9 +65,10 @@ def identify(payloads: Array, name: str, reading: Reading) -> tuple[str, Any]:
     return model, _default_calibration(model, name)
 
 
-def laser_geometry(calibration: Any) -> tuple[Array, float]:
+@cache
+def laser_geometry(calibration_yaml: str) -> tuple[Array, float]:
     """For each channel of a block, its unit direction at azimuth 0 and its origin's height; and a range step in m."""
-    table = yaml.safe_load(calibration.to_string())
+    table = yaml.safe_load(calibration_yaml)
     lasers = sorted(table["lasers"], key=lambda laser: laser["laser_id"]) * (32 // len(table["lasers"]))
     turn, rise, height = (
         np.array([laser.get(key, 0.0) for laser in lasers], float)

@@ -10,6 +10,7 @@ from processing.arrays import Array
 from processing.errors import InputError
 from processing.logs.clock import JUMP_S, steps_back
 from processing.logs.formats import Format
+from processing.logs.gnss.nmea import DAY_S
 from processing.logs.guard import DAMAGE, naming_damage
 from processing.logs.ros.bag1 import Bag1
 from processing.logs.ros.container import MAX_CHUNK_BYTES, Container, Topic, inflate
@@ -22,6 +23,7 @@ from processing.progress import Advance, unreported
 
 OPEN_FILES = 4  # that keep their caches; a split bag has hundreds
 BATCH = 1000  # messages between reports of progress
+LEAST_DATED = 3  # messages on each side of a jump in the date; fewer are damaged or latched ones
 ZSTD = b"\x28\xb5\x2f\xfd"
 
 T = TypeVar("T")
@@ -42,6 +44,7 @@ class Index:
         topics = [self._topic_numbers(file) for file in self._files]
         counts = np.bincount(np.concatenate(topics), minlength=len(self._topics))
         self.counts = {topic: int(count) for topic, count in zip(self._topics, counts, strict=False) if count}
+        self._mend_date()
         self._mend_recorder(topics)
         entries = np.concatenate([file.entries for file in self._files])
         read = np.flatnonzero(np.array([t.type in KINDS for t in self._topics] + [False])[np.concatenate(topics)])
@@ -125,6 +128,18 @@ class Index:
         numbers = {topic: n for n, topic in enumerate(self._topics)}
         known = [numbers[file.channels[c]] if c in file.channels else len(numbers) for c in channels.tolist()]
         return np.array(known, np.int32)[places]
+
+    def _mend_date(self) -> None:
+        """A computer with no battery for its clock learns the date while it records. The later date is the true one."""
+        for n, file in enumerate(self._files):
+            times = np.unique(file.entries["time"])
+            steps = np.diff(times)
+            if len(steps) > 2 * LEAST_DATED and steps[LEAST_DATED:-LEAST_DATED].max() > DAY_S:
+                at = LEAST_DATED + steps[LEAST_DATED:-LEAST_DATED].argmax()
+                for earlier in (other.entries["time"] for other in self._files[: n + 1]):
+                    earlier[earlier <= times[at]] += steps[at] - np.median(steps)
+                days = steps[at] / DAY_S
+                self._reading.warn(f"The recorder's clock jumps {days:,.0f} days ahead in {file.path.name}; mended.")
 
     def _mend_recorder(self, topics: list[Array]) -> None:
         """Where the recorder's clock was set back, sorting by it would shuffle two stretches of the drive together."""

@@ -79,6 +79,18 @@ def test_a_computer_whose_clock_is_set_back_does_not_shuffle_the_drive(tmp_path,
     assert "The recorder's clock jumps back" in result.warnings
 
 
+@pytest.mark.parametrize("error", [100 - START, -200 * DAY])
+def test_a_computer_that_learns_the_date_while_recording_dates_the_whole_drive(tmp_path, error):
+    def unset(messages, wrong, count):
+        return recorded(wrong[:count], lambda time: time + error) + messages[count:]
+
+    messages = unset(clouds(), clouds(clock=error), 20) + unset(imus(), imus(clock=error), 105)
+    result = read(bag(tmp_path / "drive", messages))
+    assert_allclose(times(result.sweeps), SWEEP_TIMES, atol=0.03)
+    assert np.ptp(np.r_[times(result.sweeps) - SWEEP_TIMES, times(result.imu) - IMU_TIMES]) < 0.03
+    assert "days ahead in drive" in result.warnings
+
+
 def test_minutes_that_are_missing_stay_missing_and_are_told(tmp_path):
     expected = SWEEP_TIMES + 180 * (SWEEP_TIMES > 1.5)
     result = read(bag(tmp_path / "drive", [cloud(time) for time in expected]))

@@ -71,7 +71,7 @@ def test_an_ousters_imu_feels_gravity(real_data):
         ("pdal_mvk-thin.las", 1200 / 3937),
         ("laspy_1_4_w_evlr.laz", 1200 / 3937),
         ("laspy_file_with_both_wkt_and_geotiff_vlrs.las", 1200 / 3937),
-        ("laspy_simple.copc.laz", 1200 / 3937),
+        ("laspy_simple.copc.laz", (0.3048, 0.3048, 1200 / 3937)),
         ("laspy_autzen.las", 0.3048),
         ("pdal_interesting.las", 0.3048),
         ("pdal_wontcompress3.las", 1),

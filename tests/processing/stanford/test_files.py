@@ -154,6 +154,7 @@ def test_other_files_are_not_taken_for_it(saved, tmp_path):
         (production(stem("")), "no StemKey"),
         (production(root='diameterUnit="in"'), "diameterUnit"),
         (production(stem(1, body="<a/>" * 20_000)), "holds an element of over"),
+        (production(stem(1, body="<a>" * 60)), "nested deeper"),
         ("<gpx/>", "not a StanForD"),
     ],
     ids=lambda value: value[-20:],

@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.transform import Rotation
 
+from processing.geometry.trajectory import Trajectory
 from processing.survey.model import Survey, Tree
 from processing.survey.verdict import with_verdict
 
 SOUND, BARE = Tree(1, 1, dbh_cm=20, dbh_sd_cm=0.5), Tree(2, 2)
 
 
-def verdict(trees=(SOUND,), crs="EPSG:3067", **quality):
+def verdict(trees=(SOUND,), crs="EPSG:3067", moved=30, **quality):
     coverage = shapely.MultiPolygon([shapely.box(0, 0, 9, 9)])
-    return with_verdict(Survey(tuple(trees), crs, coverage=coverage, quality=quality)).quality["verdict"]
+    path = Trajectory(np.arange(2.0), np.array([(0, 0, 0), (moved, 0, 0)]), Rotation.identity(2))
+    return with_verdict(Survey(tuple(trees), crs, path, coverage=coverage, quality=quality)).quality["verdict"]
 
 
 @pytest.mark.parametrize(
@@ -23,6 +26,7 @@ def verdict(trees=(SOUND,), crs="EPSG:3067", **quality):
         ({"trees": [SOUND, BARE, BARE]}, "poor", ["few_diameters"]),
         ({"trees": [Tree(1, 1, dbh_cm=20, dbh_sd_cm=3)]}, "fair", ["uncertain_diameters"]),
         ({"trees": [Tree(1, 1, dbh_cm=20, dbh_at_m=None)]}, "fair", ["level_diameters"]),
+        ({"moved": 0.3}, "poor", ["hardly_moved"]),
         ({"crs": None}, "fair", ["unplaced"]),
         ({"placement_sd_m": 80}, "fair", ["roughly_placed"]),
         ({"tracked_share": 0.9, "pass_agreement": 0.2}, "poor", ["passes_disagree", "lost_track"]),

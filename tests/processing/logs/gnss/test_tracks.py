@@ -79,6 +79,12 @@ def test_a_track_passes_midnight(tmp_path, kinds, log_starts):
     assert_array_equal(beside_a_log(tmp_path, nmea(times, kinds=kinds), start=MIDNIGHT + log_starts).fixes.times, times)
 
 
+def test_other_trips_in_the_same_file_are_left_out(tmp_path):
+    result = beside_a_log(tmp_path, nmea([*(START - 400 * 86_400 + np.arange(9)), *TIMES]))
+    assert_allclose(result.fixes.times, TIMES, rtol=0)
+    assert "weeks or more from the drive: 9." in result.warnings
+
+
 def test_the_week_may_roll_over_during_the_drive(tmp_path):
     track = nmea(TIMES[:2]) + nmea(TIMES[2:], date_error=-ROLLOVER)
     assert_array_equal(beside_a_log(tmp_path, track).fixes.times, TIMES)
