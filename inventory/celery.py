@@ -1,10 +1,12 @@
 """Celery carries nudges; what is to be done stands in the database."""
 
 import logging
+from contextlib import suppress
 
 from celery import Celery, Signature, Task
 from django.conf import settings
 from kombu.exceptions import OperationalError
+from redis import RedisError
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +40,9 @@ def send(task: Task | Signature, *arguments: object) -> bool:
     return True
 
 
-def queue_length(queue: str) -> int:
-    with app.connection_for_read() as broker:
+def queue_length(queue: str) -> int | None:
+    """None if Redis does not answer."""
+    with suppress(OperationalError, RedisError), app.connection_for_read() as broker:
         broker.ensure_connection(max_retries=0)
         return broker.default_channel.client.llen(queue)
+    return None

@@ -1,18 +1,15 @@
 """/metrics for Prometheus. The figures are read from the database, so any web server answers for the whole fleet."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 from django.conf import settings
 from django.db.models import Count, F, Min, Sum
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare
-from kombu.exceptions import OperationalError
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
-from redis import RedisError
 
 from inventory.celery import CHORES, RUNS, queue_length
 from inventory.drives.models import Run, Upload
@@ -43,9 +40,9 @@ class Figures(Collector):
         yield Gauge("stemmap_uploaded_bytes", "The size of all uploads that are kept.", stored)
 
         messages = Gauge("stemmap_queue_messages", "Messages in Redis; absent while it is down.", labels=["queue"])
-        with suppress(OperationalError, RedisError):
-            for queue in (RUNS, CHORES):
-                messages.add_metric([queue], queue_length(queue))
+        for queue in (RUNS, CHORES):
+            if (length := queue_length(queue)) is not None:
+                messages.add_metric([queue], length)
         yield messages
 
 

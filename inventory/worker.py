@@ -1,17 +1,21 @@
 """One Celery worker, on one queue."""
 
+import logging
 import os
 import socket
 import threading
 import time
 import warnings
 
-from celery.exceptions import SecurityWarning
+from celery.apps import worker as celery_worker
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.signals import setup_logging, task_postrun, task_prerun, worker_init
-from django.db import close_old_connections
+from django.db import OperationalError, close_old_connections, connection
 
 from inventory.celery import RUNS, app
 from inventory.signals import hourly, tick
+
+logger = logging.getLogger(__name__)
 
 TICK_S = 3
 HOUR_S = 3600
@@ -25,7 +29,7 @@ def work(queue: str, runs_at_once: int) -> int:
     task_postrun.connect(_refresh_connection)
     worker_init.connect(_start_clock)
     os.environ["CELERY_SKIP_CHECKS"] = "1"  # Django's checks import every view, which a worker has no use for
-    warnings.simplefilter("ignore", SecurityWarning)  # about running as root, which is the operator's choice
+    _hush_celery()
     worker = app.Worker(
         hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
         queues=[queue],
@@ -39,6 +43,12 @@ def work(queue: str, runs_at_once: int) -> int:
     )
     worker.start()
     return worker.exitcode or 0
+
+
+def _hush_celery() -> None:
+    warnings.simplefilter("ignore", SecurityWarning)  # about running as root, which is the operator's choice
+    warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about the default of a setting that we do set
+    celery_worker.safe_say = lambda *_: None  # writes past the log's format, and no setting turns it off
 
 
 def _keep_our_logging(**_: object) -> None:
@@ -58,8 +68,13 @@ def _keep_time() -> None:
     next_hour = 0.0
     while True:
         close_old_connections()
-        tick.send_robust(None)
-        if time.monotonic() >= next_hour:
-            hourly.send_robust(None)
-            next_hour = time.monotonic() + HOUR_S
+        try:
+            connection.ensure_connection()
+        except OperationalError:  # one line, in place of a traceback from each receiver
+            logger.warning("The database does not answer")
+        else:
+            tick.send_robust(None)
+            if time.monotonic() >= next_hour:
+                hourly.send_robust(None)
+                next_hour = time.monotonic() + HOUR_S
         time.sleep(TICK_S)

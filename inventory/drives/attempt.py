@@ -32,6 +32,10 @@ logger = logging.getLogger(__name__)
 
 FETCHED, PROCESSED = 0.02, 0.95  # the shares of a run at which the pipeline begins and ends
 DATABASE_WAIT_S = 300  # a result may have taken hours, so it is worth holding on to through a restart
+# A machine that loses power closes no connection, and PostgreSQL would keep its lock on the run for two hours.
+NOTICE_A_DEAD_MACHINE = (
+    "SET LOCAL tcp_keepalives_idle = 10; SET LOCAL tcp_keepalives_interval = 5; SET LOCAL tcp_keepalives_count = 4"
+)
 
 stopping = threading.Event()  # set when the worker has been asked to stop
 
@@ -142,7 +146,8 @@ def _settle(run: Run, heartbeat: Heartbeat, outcome: Callable[[Run], None]) -> N
     while True:
         try:
             heartbeat.beat()
-            with transaction.atomic():
+            with transaction.atomic(), connection.cursor() as cursor:
+                cursor.execute(NOTICE_A_DEAD_MACHINE)
                 if row := runs.held(run).select_for_update(no_key=True).first():
                     row.log = heartbeat.log
                     outcome(row)

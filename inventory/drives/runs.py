@@ -7,8 +7,8 @@ from functools import partial
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Count, F, Max, Min, Q, QuerySet
-from django.db.models.functions import Now
+from django.db.models import Count, DateTimeField, F, Func, Max, Min, Q, QuerySet
+from django.db.models.functions import Greatest, Now
 from django.utils import timezone
 
 from inventory.celery import RUNS, app, send
@@ -88,8 +88,10 @@ def put_back(run: Run, cause: str, *, counts: bool = True) -> None:
 @transaction.atomic
 def put_back_silent() -> None:
     """A run whose results are being written is locked, and so passed over however long that takes."""
-    silent = Q(state=Run.State.RUNNING, heartbeat_at__lt=Now() - timedelta(seconds=settings.RUN_SILENCE_S))
-    for run in Run.objects.select_for_update(skip_locked=True).filter(silent):
+    # No heartbeat can arrive while the database is down, so silence counts from its start at the earliest.
+    heard_at = Greatest("heartbeat_at", Func(function="pg_postmaster_start_time", output_field=DateTimeField()))
+    running = Run.objects.select_for_update(skip_locked=True).filter(state=Run.State.RUNNING).alias(heard_at=heard_at)
+    for run in running.filter(heard_at__lt=Now() - timedelta(seconds=settings.RUN_SILENCE_S)):
         put_back(run, "The worker stopped without a word, perhaps because its machine ran out of memory.")
 
 

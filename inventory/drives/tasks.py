@@ -35,7 +35,7 @@ def hand_runs_back(**_: object) -> None:
 @receiver(tick)
 def sweep(**_: object) -> None:
     runs.put_back_silent()
-    if Run.objects.filter(state=Run.State.QUEUED).exists() and not queue_length(RUNS):
+    if Run.objects.filter(state=Run.State.QUEUED).exists() and queue_length(RUNS) == 0:
         runs.nudge()
 
 

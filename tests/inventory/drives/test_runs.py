@@ -10,10 +10,6 @@ from inventory.drives import attempt, runs, tasks
 from inventory.drives.models import Rig, Run
 
 
-def fall_silent():
-    Run.objects.update(heartbeat_at=timezone.now() - timedelta(hours=1))
-
-
 def test_a_hundred_drives_do_not_starve_another_organisations_one(make_stand, make_run, other_organisation):
     ours, theirs = make_stand(), make_stand(organisation=other_organisation)
     many = [make_run(ours, state="queued") for _ in range(100)]
@@ -40,19 +36,27 @@ def test_a_run_takes_the_settings_of_its_rig_and_stand(make_stand, make_run, org
     assert runs.claim_next().settings == {"rig": {"imu_topic": "none"}, "stand": {"species": "Picea abies"}}
 
 
-def test_a_silent_run_is_taken_from_its_worker_up_to_a_cap(stand, make_run):
+def test_a_silent_run_is_taken_from_its_worker_up_to_a_cap(stand, make_run, settings):
     run = make_run(stand, state="queued")
     first = runs.claim_next()
     tasks.sweep()
     assert runs.held(first).exists()
+    settings.RUN_SILENCE_S = 0
     for _ in range(2):
-        fall_silent(), tasks.sweep()
+        tasks.sweep()
         assert runs.claim_next() == run
         assert not runs.held(first).exists()
-    fall_silent(), tasks.sweep()
+    tasks.sweep()
     run.refresh_from_db()
     assert (run.state, run.attempts) == ("failed", 3)
     assert run.error.endswith("Stemmap gave up after 3 attempts.")
+
+
+def test_the_time_that_the_database_was_down_is_no_silence_of_the_worker(stand, make_run, settings):
+    settings.RUN_SILENCE_S = 24 * 3600  # longer than the tests' database has been up
+    run = make_run(stand, state="running", claim=uuid.uuid4(), heartbeat_at=timezone.now() - timedelta(days=2))
+    tasks.sweep()
+    assert runs.held(run).exists()
 
 
 def test_the_sweep_makes_up_for_a_lost_nudge_without_piling_them_up(stand, make_run):
