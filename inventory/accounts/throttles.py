@@ -40,7 +40,8 @@ class LoginThrottle(RequestThrottle):
     def allowances(self, request: Request) -> dict[str, int]:
         allowances = {f"login from {self.get_ident(request)}": settings.LOGINS_PER_MINUTE * PEOPLE_AT_ONE_ADDRESS}
         data = request.data if isinstance(request.data, dict) else {}
-        if target := data.get("email") or data.get("token") or getattr(request.user, "email", None):
+        # All that are given, since a field that the view ignores must not lead the count astray.
+        for target in filter(None, [data.get("email"), data.get("token"), getattr(request.user, "email", None)]):
             allowances[f"login as {str(target).strip().lower()}"] = settings.LOGINS_PER_MINUTE
         return allowances
 

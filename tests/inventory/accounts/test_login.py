@@ -38,6 +38,12 @@ def test_guessing_locks_the_account_for_a_while_from_every_address(browser, edit
     assert browser().log_in(viewer.email).status_code == 200
 
 
+def test_guesses_at_the_present_password_are_counted_whatever_else_they_name(api, settings):
+    settings.LOGINS_PER_MINUTE = 2
+    guesses = [{"old_password": "guess", "password": NEW_PASSWORD, "email": f"{n}@example.com"} for n in range(3)]
+    assert [api.post("/api/v1/password/", guess).status_code for guess in guesses] == [400, 400, 429]
+
+
 def test_one_address_cannot_try_account_after_account(browser, settings):
     settings.LOGINS_PER_MINUTE = 1
     page = browser()
