@@ -1,16 +1,20 @@
 """What happens around every request."""
 
 import logging
+import re
 import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponseBase
+from django.middleware.gzip import GZipMiddleware
 
 from inventory.errors import error_response
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
+
+COMPRESSIBLE = re.compile(r"^text/|[/+](json|xml)\b|vector-tile")
 
 logger = logging.getLogger("inventory.requests")
 
@@ -48,6 +52,18 @@ def set_content_policy(handle: Handler) -> Handler:
         if request.path.startswith("/api/"):
             response.setdefault("Cache-Control", "private, no-cache")
         return response
+
+    return middleware
+
+
+def compress_text(handle: Handler) -> Handler:
+    """For a phone on a forest road. Logs, archives and pictures go as they are, with their length."""
+    gzip = GZipMiddleware(handle)
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        response = handle(request)
+        worth_it = response.status_code == 200 and COMPRESSIBLE.search(response.get("Content-Type", ""))
+        return gzip.process_response(request, response) if worth_it else response
 
     return middleware
 

@@ -135,6 +135,7 @@ MIDDLEWARE = [
     "inventory.middleware.log_request",
     "django.middleware.security.SecurityMiddleware",
     "inventory.middleware.set_content_policy",
+    "inventory.middleware.compress_text",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "inventory.middleware.refuse_unusable",
     "django.contrib.sessions.middleware.SessionMiddleware",

@@ -109,6 +109,22 @@ def test_the_base_map_may_give_pictures_but_no_scripts(rf, settings):
     assert open_to_it == {"img-src", "connect-src"}
 
 
+@pytest.mark.parametrize(
+    ("kind", "encoding"),
+    [
+        ("text/javascript", "gzip"),
+        ("application/geo+json", "gzip"),
+        ("application/vnd.mapbox-vector-tile", "gzip"),
+        ("application/octet-stream", None),
+        ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", None),
+    ],
+)
+def test_text_is_compressed_and_files_are_not(rf, kind, encoding):
+    answer = middleware.compress_text(lambda _: HttpResponse(bytes(1000), kind))
+    assert answer(rf.get("/", headers={"Accept-Encoding": "gzip"})).get("Content-Encoding") == encoding
+    assert answer(rf.get("/")).content == bytes(1000)
+
+
 def test_logs_are_json_lines_without_the_secrets_of_links(api, caplog):
     with caplog.at_level(logging.INFO, "inventory.requests"):
         api.get("/share/SECRET"), api.get("/api/v1/drives/?share=SECRET")
