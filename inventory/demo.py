@@ -20,6 +20,8 @@ from processing.errors import StemmapError
 EMAIL = "demo@example.com"
 ORGANISATION = "Demo Forestry"
 STAND = "Demo stand (simulated)"
+TOKEN = "Demo upload"
+SCENARIO = "demo"
 
 
 def show(address: str) -> None:
@@ -50,17 +52,18 @@ def _log_in() -> Membership | None:
 
 
 def _upload(address: str, member: Membership, uploaded: Path) -> None:
-    token = Token.objects.issue(membership=member, name="Demo upload")
+    member.tokens.filter(name=TOKEN).delete()  # of a start that was cut short
+    token = Token.objects.issue(membership=member, name=TOKEN)
     headers = {"Authorization": f"Bearer {token.secret}", "X-Forwarded-Proto": settings.PUBLIC_URL.partition(":")[0]}
     try:
         with (
-            tempfile.TemporaryDirectory(prefix="stemmap-demo-") as scratch,
+            tempfile.TemporaryDirectory(prefix="demo-", dir=settings.SCRATCH_DIR) as scratch,
             httpx.Client(base_url=address, headers=headers, timeout=60, trust_env=False) as http,
         ):
             folder = Path(scratch)
-            command = [sys.executable, "-P", "-m", "inventory.cli", "simulate", "demo", "--out", scratch]
+            command = [sys.executable, "-P", "-m", "inventory.cli", "simulate", SCENARIO, "--out", scratch]
             if children.spawn(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).wait():
-                raise StemmapError("`stemmap simulate demo` failed.")
+                raise StemmapError(f"`stemmap simulate {SCENARIO}` failed.")
             client = Client(http, folder / "uploads", patience_s=60)
             stands = client.call("GET", "stands/", params={"search": STAND}).json()["results"]
             boundary = json.loads((folder / "boundary.geojson").read_text())

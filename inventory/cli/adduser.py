@@ -27,7 +27,9 @@ def run(arguments: argparse.Namespace) -> None:
             member = add_member(arguments.email, arguments.organisation, arguments.role, password)
         except ValidationError as error:
             raise InputError(f"{arguments.email} cannot be added: {' '.join(error.messages)}") from None
-        print(f"{member.user.email} is now {member.role} of {member.organisation}.")
+        print(
+            f"{member.user.email} is now {member.role} of {member.organisation}. The data folder is {arguments.data}."
+        )
         if not password:
             site = settings.PUBLIC_URL or "the server's address + "
             print(f"To choose a password, open within four hours: {site}{reset_path(member.user)}")

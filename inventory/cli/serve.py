@@ -3,6 +3,7 @@ import os
 import socket
 import threading
 import time
+from collections.abc import Sequence
 
 import httpx
 
@@ -11,13 +12,14 @@ from inventory.startup import add_data_argument, add_runs_argument, migrate, pla
 from inventory.supervisor import Program, supervise, until_stopped, worker_programs
 from processing.errors import StemmapError
 
+PORT, DEMO_PORTS = 8000, 20
 THREADS = 8  # for each web process; an upload holds one for as long as its request lasts
 MAX_WEB_PROCESSES = 4  # each thread has a database connection, of which PostgreSQL allows 100 by default
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_argument(parser)
-    parser.add_argument("--port", type=int, default=8000, metavar="N", help="default: %(default)s")
+    parser.add_argument("--port", type=int, metavar="N", help=f"default: {PORT}, or with --demo the next free one")
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     parser.add_argument("--demo", action="store_true", help="make a login and upload a simulated drive, the first time")
     parser.add_argument("--no-worker", action="store_true", help="leave the runs to `stemmap worker`")
@@ -25,11 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with (
-        until_stopped(),
-        _bind(arguments.host, arguments.port) as listener,
-        platform(arguments.data, join=False) as own,
-    ):
+    ports = (
+        [arguments.port] if arguments.port is not None else range(PORT, PORT + (DEMO_PORTS if arguments.demo else 1))
+    )
+    with until_stopped(), _bind(arguments.host, ports) as listener, platform(arguments.data, join=False) as own:
         migrate()
         programs = [_web_server(listener), *([] if arguments.no_worker else worker_programs(arguments.runs))]
         host, port = listener.getsockname()[:2]
@@ -38,17 +39,15 @@ def run(arguments: argparse.Namespace) -> None:
         supervise(programs, own.servers)
 
 
-def _bind(host: str, port: int) -> socket.socket:
+def _bind(host: str, ports: Sequence[int]) -> socket.socket:
     """Bound here, so that a port in use is told at once and the port outlives a restart of the web server."""
-    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    try:
-        listener.bind((host, port))
-    except (OSError, OverflowError) as error:
-        listener.close()
-        cause = getattr(error, "strerror", error)
-        raise StemmapError(f"Cannot listen on {host}:{port} ({cause}). Choose another --port.") from None
-    return listener
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for port in ports:
+        try:
+            return socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+        except (OSError, OverflowError) as error:
+            cause = str(getattr(error, "strerror", error)).partition(" (")[0]
+    raise StemmapError(f"Cannot listen on {host}:{port} ({cause}). Choose another --port.")
 
 
 def _web_server(listener: socket.socket) -> Program:

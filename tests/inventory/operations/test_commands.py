@@ -1,6 +1,7 @@
-"""`stemmap adduser` and `stemmap upload` against a running server."""
+"""`stemmap adduser`, `stemmap upload` and the demo, against a running server."""
 
 import random
+import re
 import subprocess
 
 import httpx
@@ -39,12 +40,30 @@ def test_a_port_in_use_is_told_before_anything_starts(stack, tmp_path, capsys, m
     assert "Choose another --port" in capsys.readouterr().err and not (tmp_path / "data").exists()
 
 
+def test_the_demo_is_uploaded_once_and_its_login_shown_each_time(stack):
+    show = f"from inventory import demo; demo.SCENARIO = 'tiny-stem-frames'; demo.show({stack.url!r})"
+    login, *_, result = stack.python(show).splitlines()
+    assert stack.python(show).splitlines() == [login]
+    email, password = re.fullmatch(r"Log in as (\S+) with the password (\S+)", login).groups()
+    with stack.client() as browser:
+        csrf = {"X-CSRFToken": browser.get("/api/v1/session/").cookies["csrftoken"]}
+        browser.post("/api/v1/session/", json={"email": email, "password": password}, headers=csrf)
+        (drive,) = browser.get("/api/v1/drives/").json()["results"]
+        assert browser.get("/api/v1/tokens/").json()["count"] == 0
+    assert result == f"The demo's {drive['tree_count']} trees are at {stack.url}/stands/{drive['stand']}"
+    assert drive["tree_count"] > 20
+
+
 def test_upload_waits_for_the_trees(stack, account, simulated, capsys):
     stand = stack.add_stand(account)
     command = ["upload", str(simulated("tiny-stem-frames") / "log"), "--server", stack.url, "--stand", str(stand)]
-    assert main([*command, "--wait"]) == 0
+    rig = {"name": "Backpack", "profile": {"antenna_offset_m": [0, 0, 0.4]}}
+    rig_id = account.http.post("/api/v1/rigs/", json=rig).json()["id"]
+    assert main([*command, "--rig", str(rig_id), "--wait"]) == 0
     (drive,) = account.http.get("/api/v1/drives/").json()["results"]
     assert f"Done: {drive['tree_count']} trees." in capsys.readouterr().out
+    (run,) = account.http.get(f"/api/v1/drives/{drive['id']}/runs/").json()
+    assert run["settings"] == {"rig": rig["profile"]}
     assert main(command) == 0
     assert "has this log already" in capsys.readouterr().err
 

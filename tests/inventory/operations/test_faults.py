@@ -4,16 +4,19 @@ Each must end with the right trees exactly once, or with a plain message, and wi
 """
 
 import csv
+import re
 import shutil
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import psutil
 import psycopg
 import pytest
 from celery import Celery
+from redis import Redis
 
 from tests.stack import STEMMAP, Stack, eventually
 
@@ -112,6 +115,8 @@ class Scene:
 
 @pytest.fixture
 def scene(server, log, expected_trees):
+    if server.process.poll() is not None:
+        server.start()
     server.wait_until_up()
     return Scene(server, log, expected_trees)
 
@@ -123,17 +128,14 @@ def is_gone(process):
         return True
 
 
-def test_the_pipeline_is_killed_and_then_the_worker(scene):
+def test_the_pipeline_is_killed_then_the_worker_and_then_the_worker_is_asked_to_stop(scene):
     scene.upload()
-    first = scene.frozen_pipeline()
-    first.kill()
-    eventually(lambda: is_gone(first))
-    second = scene.frozen_pipeline()
-    second.parent().kill()
-    eventually(lambda: is_gone(second))
-    assert scene.assert_done_once()["attempts"] == 3
+    for fault in (lambda one: one.kill(), lambda one: one.parent().kill(), lambda one: one.parent().terminate()):
+        fault(pipeline := scene.frozen_pipeline())
+        eventually(partial(is_gone, pipeline))
+    assert scene.assert_done_once()["attempts"] == 3  # the polite stop has cost none
     log = scene.account.http.get(f"{scene.url}runs/").json()[0]["log"]
-    assert "Processing was killed" in log and "The worker stopped without a word" in log
+    assert re.search("Processing was killed.*stopped without a word.*The worker was stopped", log, re.DOTALL)
 
 
 def test_the_worker_is_killed_while_it_writes_the_results(scene):
@@ -152,17 +154,6 @@ def test_everything_is_killed_at_once(scene):
         eventually(lambda: all(map(is_gone, everything)))
     scene.server.restart()
     assert scene.assert_done_once()["attempts"] == 2
-
-
-def test_a_stop_leaves_nothing_running_and_costs_the_run_no_attempt(scene):
-    scene.upload()
-    scene.frozen_pipeline()
-    everything = scene.processes()
-    scene.server.stop()
-    assert scene.server.process.returncode == 0
-    assert [process for process in everything if not is_gone(process)] == []
-    scene.server.start()
-    assert scene.assert_done_once()["attempts"] == 1
 
 
 def test_redis_is_down_at_the_upload_and_comes_back_empty(scene):
@@ -187,15 +178,15 @@ def test_postgresql_restarts_while_the_results_are_written(scene):
 
 
 def test_a_message_arrives_twice_and_again_afterwards(scene):
-    with Celery(broker=scene.server.environment()["REDIS_URL"], set_as_current=False) as sender:
+    url = scene.server.environment()["REDIS_URL"]
+    with Celery(broker=url, set_as_current=False) as sender, Redis.from_url(url) as redis:
+        of_dead_workers = set(redis.hkeys("unacked"))
         scene.upload()
         for _ in range(2):
             sender.send_task("inventory.drives.tasks.work_off_queue", queue="runs")
         ended = scene.assert_done_once()
         sender.send_task("inventory.drives.tasks.work_off_queue", queue="runs")
-        with sender.connection() as broker:
-            redis = broker.default_channel.client
-            eventually(lambda: not redis.llen("runs") and not redis.hlen("unacked"))
+        eventually(lambda: not redis.llen("runs") and set(redis.hkeys("unacked")) <= of_dead_workers)
     assert scene.account.http.get(scene.url).json() == ended and ended["attempts"] == 1
 
 
@@ -259,3 +250,12 @@ def test_a_cancel_and_a_delete_that_meet_the_writing_of_results_wait_for_it(scen
             scene.wait_for_waiters(3)
         assert (cancel.result().status_code, delete.result().status_code) == (409, 204)
     assert scene.stored_measurements() == http.get(f"/api/v1/stands/{scene.stand}/trees/").json()["count"] == 0
+
+
+def test_a_stop_during_a_run_leaves_nothing_running(scene):
+    scene.upload()
+    scene.frozen_pipeline()
+    everything = scene.processes()
+    scene.server.stop()
+    assert scene.server.process.returncode == 0
+    assert [process for process in everything if not is_gone(process)] == []

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from django.core.management import call_command
 
 from inventory.cli import main
 from inventory.environment import SettingError
@@ -60,6 +61,10 @@ def test_the_deployment_check_is_clean_in_production(tmp_path):
     command = [sys.executable, ROOT / "manage.py", "check", "--deploy", "--fail-level=WARNING", "--data", tmp_path]
     result = subprocess.run(command, env=clean_environment(**PRODUCTION), capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_no_migration_is_missing(db):
+    call_command("makemigrations", check=True, dry_run=True)  # exits if one is
 
 
 def test_the_manual_lists_exactly_the_settings_that_are_read():
