@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 from scipy.ndimage import map_coordinates
@@ -18,6 +19,9 @@ from processing.georeference.warp import fit_field
 from processing.survey.model import Survey
 
 LEAST_COVER = 0.5  # of the survey's ground must lie on the model
+WORST_RESIDUAL_M = 1.5  # a model that differs more from the ground has crowns in it, or is of another place
+LAND_M = (-500, 9000)  # values beyond are codes for no data
+FEET = ("ft", "foot", "feet")
 MOST_POINTS = 20_000
 MOST_CELLS = 4000  # a side of the window that is read; a finer model is read coarser
 # The lidar's own ground is the better one over short distances, so only a tilt and waves this long are taken out.
@@ -33,8 +37,7 @@ def lay_on_model(survey: Survey, crs: str, model: Path) -> Survey:
     heights = _sample(model, crs, xy) if len(xy) else np.empty(0)
     known = np.isfinite(heights)
     if known.sum() < max(1, LEAST_COVER * len(xy)):
-        warning = f"The elevation model {model.name} does not cover the survey, so the heights are not laid on it."
-        return replace(survey, warnings=(*survey.warnings, warning))
+        return _unused(survey, model, "does not cover the survey")
     quality = survey.quality | {"heights_from": "elevation model"}
     if not len(seen):
         trees = (replace(t, z=float(z)) if np.isfinite(z) else t for t, z in zip(survey.trees, heights, strict=True))
@@ -52,9 +55,24 @@ def lay_on_model(survey: Survey, crs: str, model: Path) -> Survey:
         weights = 1 / (1 + (left / (2.5 * spread)) ** 2)
     per_patch = len(xy) / len(np.unique(xy // PATCH_M, axis=0))
     waves = fit_field(xy, left[:, None], spread * np.sqrt(per_patch / weights), WAVE_M, WAVE_SIZES_M)
-    quality["elevation_residual_m"] = round(float(1.48 * np.median(np.abs(left - waves(xy)[:, 0]))), 3)
+    quality["elevation_residual_m"] = residual_m = round(float(1.48 * np.median(np.abs(left - waves(xy)[:, 0]))), 3)
+    if residual_m > WORST_RESIDUAL_M:
+        return _unused(survey, model, f"differs from the ground that was seen by {residual_m:.1f} m")
     lifted = lift_survey(survey, lambda at: plane[0] + (at - middle) @ plane[1:] + waves(at)[:, 0])
     return replace(lifted, quality=quality)
+
+
+def _unused(survey: Survey, model: Path, reason: str) -> Survey:
+    warning = f"The elevation model {model.name} {reason}, so the heights are not laid on it."
+    return replace(survey, warnings=(*survey.warnings, warning))
+
+
+def _height_unit_m(raster: rasterio.DatasetReader) -> float:
+    """As the file states it, or else the unit of its grid."""
+    crs = CRS(raster.crs.to_wkt())
+    if len(crs.axis_info) < 3 and raster.units[0]:
+        return 0.3048 if any(word in raster.units[0].lower() for word in FEET) else 1.0
+    return crs.axis_info[-1].unit_conversion_factor if crs.is_projected or len(crs.axis_info) == 3 else 1.0
 
 
 def _seen_ground(survey: Survey) -> Array:
@@ -83,7 +101,9 @@ def _sample(model: Path, crs: str, xy: Array) -> Array:
             shape = np.minimum(size, MOST_CELLS)
             cells = raster.read(1, window=Window(*first[::-1], *size[::-1]), out_shape=tuple(shape), masked=True)
             grid = cells.astype(float).filled(np.nan) * raster.scales[0] + raster.offsets[0]
+            grid *= _height_unit_m(raster)
     except RasterioError:
         raise InputError(f"The elevation model {model.name} cannot be read as a GeoTIFF.") from None
+    grid[(grid < LAND_M[0]) | (grid > LAND_M[1])] = np.nan
     heights = map_coordinates(grid, ((place - first) * shape / size - 0.5).T, order=1, mode="nearest")
     return np.where(inside, heights, np.nan)

@@ -59,14 +59,15 @@ def _by_time(path: Track, fixes: Track, delays: Array, trees: Array) -> Fit:
 
 
 def _by_shape(path: Track, fixes: Track, trees: Array) -> Fit:
-    timed = time_by_shape(path, fixes)
-    if timed is None:
+    paired = time_by_shape(path, fixes)
+    if paired is None:
         raise Unplaceable("the GNSS track has no times in common with the log, and its shape is not that of the path")
-    timed, placement = _place(path, timed)
-    # The pairing hides the error along the path, so the residual is half the truth. It also makes the
+    timed, placement = _place(path, paired[0])
+    # The pairing hides the error along the path, so the residual understates it. It also makes the
     # steps from fix to fix meaningless, so the plain fit is the better one here.
     placement = replace(placement, motion=rough_fit(path.at(timed.times), timed.places)[0])
-    fit = _finish(path, timed, placement, trees, 2 * placement.residual_m, WORST_SHAPE_RESIDUAL_M)
+    doubt_m = np.hypot(1.5 * placement.residual_m, paired[1])
+    fit = _finish(path, timed, placement, trees, doubt_m, WORST_SHAPE_RESIDUAL_M)
     return replace(fit, quality=fit.quality | {"placed_by": "shape"})
 
 

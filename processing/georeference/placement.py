@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import softmax
 
 from processing.arrays import Array
 from processing.geometry.planar import PlanarMotion, as_xy
 
-MEMORIES_S = (2.0, 5.0, 12.0, 30.0, 75.0)  # correlation times tried for the error
+# Correlation times of the error, and how common each is taken to be. A short log cannot tell them apart.
+MEMORIES_S = {1.0: 0.02, 4.0: 0.05, 12.0: 0.2, 30.0: 0.5, 75.0: 0.23}
 # A short log cannot show how slowly its error wanders, so the uncertainty assumes at least this, as under canopy.
 LEAST_MEMORY_S = 30.0
+USUAL_ERROR_M = 1.5  # a receiver that smooths its track can be this far off for that long, and not show it
 STEADY_SHARE = 0.2  # of a receiver's error (ionosphere, orbits) stays the same all day and never averages out
 BURST_FIXES = 5  # a burst is told by the mean surprise of this many fixes in a row
+BURST = 2.0  # times the usual surprise
 WILD = 5.0  # times the median error: a fix further off than this is left out
 LEAST_ERROR_M = 0.02  # no fix is better than this
 
@@ -31,27 +35,27 @@ class Placement:
 
 
 def fit_placement(times: Array, path: Array, fixes: Array) -> Placement:
-    """Generalised least squares on complex places, the error being a Gauss-Markov process."""
+    """Generalised least squares on complex places, the error being a Gauss-Markov process.
+
+    The fits for all correlation times are averaged by their likelihood, so one fix more or less changes little.
+    """
     motion, keep = rough_fit(path, fixes)
     times, path, fixes = times[keep], path[keep], fixes[keep]
-    weights = np.ones(len(times))
-    for _ in range(5):
-        errors = fixes - path * np.exp(1j * motion.turn) - motion.shift
-        memory = min(MEMORIES_S, key=lambda memory: _unlikeliness(times, errors, weights, memory))
-        surprise = np.abs(_whiten(times, errors, memory)) ** 2
-        usual = _variance(surprise)
-        # Within a burst the fixes say little, whether or not a single step happens to be small.
-        weights = np.minimum(1, 2 * usual / np.maximum(uniform_filter1d(surprise, BURST_FIXES), usual)) ** 2
-        one, ours, theirs = (_whiten(times, v, memory) * np.sqrt(weights) for v in (np.ones(len(times)), path, fixes))
-        middle, their_middle = one @ ours / (one @ one), one @ theirs / (one @ one)
-        turn = float(np.angle(np.vdot(ours - middle * one, theirs - their_middle * one)))
-        motion = PlanarMotion(turn, complex(their_middle - middle * np.exp(1j * turn)))
+    memories, memory = np.array(list(MEMORIES_S)), LEAST_MEMORY_S
+    for _ in range(4):
+        weights = _burst_weights(_whiten(times, fixes - path * np.exp(1j * motion.turn) - motion.shift, memory))
+        turns, shifts, variances, costs = np.array([_fit(times, path, fixes, weights, m) for m in memories]).T
+        shares = softmax(np.log(list(MEMORIES_S.values())) - costs.real)
+        motion = PlanarMotion(float(np.angle(shares @ turns)), complex(shares @ shifts))
+        memory = float(np.exp(shares @ np.log(memories)))
     residual = _variance(np.abs(fixes - path * np.exp(1j * motion.turn) - motion.shift) ** 2)
-    variance, memory = max(usual, residual), max(memory, LEAST_MEMORY_S)
-    one, arms = (_whiten(times, v, memory) * np.sqrt(weights) for v in (np.ones(len(times)), path - middle))
-    shift_sd = np.sqrt(variance * (1 / (one @ one) + STEADY_SHARE**2))
+    variance, memory = max(shares @ variances.real, residual), max(memory, LEAST_MEMORY_S)
+    one, ours = (_whiten(times, values, memory) * np.sqrt(weights) for values in (np.ones(len(times)), path))
+    middle = one @ ours / (one @ one)
+    unseen_m = USUAL_ERROR_M * np.exp(-np.ptp(times) / LEAST_MEMORY_S)
+    shift_sd = max(np.sqrt(variance * (1 / (one @ one) + STEADY_SHARE**2)), unseen_m)
     # Short swings of the antenna must not pass for a baseline: a receiver smooths them, and its delay blurs them.
-    leverage = min(np.vdot(arms, arms).real, 4 * (one @ one) * np.mean(np.abs(path - middle) ** 2))
+    leverage = min(np.sum(np.abs(ours - middle * one) ** 2), 4 * (one @ one) * np.mean(np.abs(path - middle) ** 2))
     turn_sd = np.sqrt(variance / 2 / max(leverage, 1e-9))
     return Placement(motion, complex(middle), float(shift_sd), float(turn_sd), float(np.sqrt(residual)))
 
@@ -78,9 +82,27 @@ def _whiten(times: Array, values: Array, memory_s: float) -> Array:
     return (values - np.sqrt(1 - fresh) * np.roll(values, 1)) / np.sqrt(fresh)
 
 
-def _unlikeliness(times: Array, errors: Array, weights: Array, memory_s: float) -> float:
-    variance = np.average(np.abs(_whiten(times, errors, memory_s)) ** 2, weights=weights) + LEAST_ERROR_M**2
-    return float(np.log(variance) + np.average(np.log(_fresh_share(times, memory_s)), weights=weights))
+def _burst_weights(surprises: Array) -> Array:
+    """Within a burst the fixes say little, whether or not a single step happens to be small."""
+    squares = np.abs(surprises) ** 2
+    # The median of a few fixes may be low by chance, and would then make ordinary ones look like a burst.
+    limit = BURST * _variance(squares) * (1 + 5 / np.sqrt(len(squares)))
+    return (limit / np.maximum(uniform_filter1d(squares, BURST_FIXES), limit)) ** 3
+
+
+def _fit(
+    times: Array, path: Array, fixes: Array, weights: Array, memory_s: float
+) -> tuple[complex, complex, float, float]:
+    """The turn as a unit number, the shift, the error's variance, and the negative restricted log-likelihood."""
+    one, ours, theirs = (_whiten(times, v, memory_s) * np.sqrt(weights) for v in (np.ones(len(times)), path, fixes))
+    middle, their_middle = one @ ours / (one @ one), one @ theirs / (one @ one)
+    ours, theirs = ours - middle * one, theirs - their_middle * one
+    turn = np.exp(1j * np.angle(np.vdot(ours, theirs)))
+    freedom = max(weights.sum() - 1.5, 1)
+    variance = np.sum(np.abs(theirs - turn * ours) ** 2) / freedom + LEAST_ERROR_M**2
+    fitted = np.log(one @ one) + np.log(np.sum(np.abs(ours) ** 2) + 1e-9) / 2
+    cost = freedom * np.log(variance) + weights @ np.log(_fresh_share(times, memory_s)) + fitted
+    return turn, their_middle - middle * turn, variance, cost
 
 
 def _variance(squares: Array) -> float:

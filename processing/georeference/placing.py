@@ -82,6 +82,8 @@ def _placed(survey: Survey, fixes: Fixes | None, crs: str | None, antenna_offset
         survey, quality["heights_from"] = lift_survey(survey, lambda xy: np.full(len(xy), lift_m)), "gnss"
     if abs(delay := fit.quality.get("gnss_delay_s", 0)) >= NOTABLE_DELAY_S:
         warnings += (f"The times of the GNSS fixes differ from the log's by {delay:+.1f} s, which was allowed for.",)
+    if fit.quality["placed_by"] == "shape":
+        warnings += ("The times of the GNSS fixes do not fit the log's, so the map is placed by the track's shape.",)
     return replace(survey, crs=grid, quality=quality, warnings=warnings)
 
 

@@ -66,7 +66,8 @@ def match_maps(moving: TreeMap, fixed: TreeMap, *, taped: bool = False) -> Match
             )  # fmt: skip
             if search.ambiguous:
                 reason = "The trees fit in more than one way, as planted rows do, so the match is doubtful."
-            elif search.best:
+                break  # a wider tolerance can only hide the rivals
+            if search.best:
                 seeds = np.c_[patch[search.best.pairs[:, 0]], search.best.pairs[:, 1]]
                 match = _grow(
                     moving,

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from processing.arrays import Array
 from processing.joining.comparison import Comparison
 from processing.joining.maps import TreeMap
-from processing.survey.overview import FAINT, FELLED, FINE, INK, PATH
+from processing.survey.drawing import FAINT, FELLED, FINE, INK, PATH
 
 SIDE, BORDER = 460, 60  # pixels: of each square panel, and around it
 FOUND, UNCOUNTED = "#9ccbb4", "#d5d9d6"
@@ -63,9 +63,10 @@ def draw_comparison(comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap
 
 
 def _draw_plan(draw: ImageDraw.ImageDraw, comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap) -> None:
-    middle = (comparison.field_xy.min(0) + comparison.field_xy.max(0)) / 2
+    counted = np.delete(comparison.field_xy, comparison.outside, axis=0)  # one mistyped position may lie far away
+    middle = (counted.min(0) + counted.max(0)) / 2
     field, trees = comparison.field_xy - middle, mapped.xy - middle
-    half = np.abs(field).max() + 2
+    half = np.abs(counted - middle).max() + 2
     panel, (ours, theirs) = _Panel(draw, BORDER, -half, half), comparison.pairs.T
     title = f"{len(ours)} found, {len(comparison.missed)} missed, {len(comparison.false)} false"
     panel.frame(title, "x from the plot's middle, m", "y, m")

@@ -1,6 +1,7 @@
 """Field tree lists, read as people save them, with an account of how each column was understood."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -26,6 +27,10 @@ THINNEST_CM, THICKEST_CM, TALLEST_M = 1.0, 100.0, 60.0
 DOUBTFUL_CM = 60.0  # a median above this may as well be saplings in millimetres
 WIDEST_SPACING_M = 12.0  # between nearest neighbours, as a median
 WIDEST_DEGREES = 0.5
+OWN_COORDINATES_M = 1000.0  # a plot's own coordinates are smaller than this
+GIANT = 6.0  # times the usual diameter: more likely a slip of the unit than a tree
+SAME_PLACE_M, SAME_SIZE = 0.15, 0.1  # rows this alike in place and diameter are one tree twice, or an even fork
+TOTALS = re.compile(r"(grand_)?total[ts]?|sum(ma)?|mean|average|yhteensa|yht|keskiarvo|medel(varde)?")
 FELLED = {"felled", "kaadettu", "avverkad", "avverkat"}
 
 
@@ -59,7 +64,9 @@ class TreeList:
         )  # fmt: skip
 
 
-def read_tree_list(source: Path | bytes, overrides: Mapping[str, str] | None = None, name: str | None = None) -> TreeList:
+def read_tree_list(
+    source: Path | bytes, overrides: Mapping[str, str] | None = None, name: str | None = None
+) -> TreeList:
     """`overrides` names the header for a role ("" for none), or settles one of `CHOICES` or the `plot_name`."""
     try:
         table = read_table(source, name)
@@ -72,12 +79,22 @@ def read_tree_list(source: Path | bytes, overrides: Mapping[str, str] | None = N
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     if left := len(xy) - len(rows):
         reader.warnings.append(f"{left} of the {len(xy)} rows have no position and are left out.")
+    if not degrees and len(again := rows[_listed_again(xy[rows], dbh_cm[rows])]):
+        reader.warnings.append(
+            f"Rows that repeat another's place and diameter: {len(again)}, the first on line"
+            f" {reader.table.lines[again[0]]}. Each counts as a tree; remove those that are one tree listed twice."
+        )
     return TreeList(
         xy[rows], degrees, dbh_cm[rows], dbh_unit, dbh_kind, heights_m[rows], tuple(species[n] for n in rows),
         tuple(labels[n] or f"line {reader.table.lines[n]}" for n in rows),
         np.array([statuses[n].casefold() in FELLED for n in rows]),
         tuple(reader.readings), tuple(reader.table.headers), tuple(reader.warnings),
     )  # fmt: skip
+
+
+def _listed_again(xy: Array, dbh_cm: Array) -> Array:
+    first, second = cKDTree(xy).query_pairs(SAME_PLACE_M, output_type="ndarray").T
+    return np.unique(second[np.abs(dbh_cm[first] - dbh_cm[second]) < SAME_SIZE * dbh_cm[first]])
 
 
 class _Reader:
@@ -94,12 +111,14 @@ class _Reader:
         if not table.headers:
             table = replace(table, headers=[f"column {n + 1}" for n in range(len(table.rows[0]))])
         self.table, self.headers = table, [Header.parse(header) for header in table.headers]
+        totals = [any(TOTALS.fullmatch(header_key(cell)) for cell in row[:2]) for row in table.rows]
+        if any(totals):
+            self.warnings.append(f"Line {table.lines[totals.index(True)]} holds totals. Such rows are left out.")
+            self._keep([not total for total in totals])
         if name := overrides.get("plot_name"):
-            plots = self.texts("plot")
-            rows = [n for n, plot in enumerate(plots) if plot == name]
-            if not rows:
+            self._keep([plot == name for plot in self.texts("plot")])
+            if not self.table.rows:
                 raise InputError(f"{self.name} has no plot named {name}.")
-            self.table = replace(table, rows=[table.rows[n] for n in rows], lines=[table.lines[n] for n in rows])
 
     def positions(self) -> tuple[Array, bool]:
         polar = any(self.overrides.get(role) for role in ("distance", "azimuth"))
@@ -138,6 +157,9 @@ class _Reader:
                 )
             if header.unit is None and unit == "cm" and usual_cm > DOUBTFUL_CM:
                 raise InputError(f"{self.name}: {title} may be in centimetres or in millimetres; set dbh_unit.")
+        if len(giants := np.flatnonzero(values > max(GIANT * usual, THICKEST_CM / 100 / METRES[unit]))):
+            line, giant_cm = self.table.lines[giants[0]], values[giants[0]] * METRES[unit] * 100
+            self.warnings.append(f"The tree on line {line} is {giant_cm:.0f} cm thick. Is that in another unit?")
         self._note("dbh", column, f"{kind} in {unit}, {why}")
         return values * METRES[unit] * 100, unit, kind
 
@@ -155,8 +177,14 @@ class _Reader:
     def texts(self, role: str) -> list[str]:
         for _, column in self._columns(role)[:1]:
             self._note(role, column, "as written")
-            return self.table.texts(column)
+            # Some programs save the code 2 as 2.0, and a Mac may save an accent apart from its letter.
+            cells = (unicodedata.normalize("NFC", cell) for cell in self.table.texts(column))
+            return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in cells]
         return [""] * len(self.table.rows)
+
+    def _keep(self, kept: list[bool]) -> None:
+        table = self.table
+        self.table = replace(table, rows=list(compress(table.rows, kept)), lines=list(compress(table.lines, kept)))
 
     def _columns(self, role: str) -> list[tuple[int, int]]:
         if role not in self.overrides:
@@ -204,8 +232,8 @@ class _Reader:
             return xy
         distances, nearest = cKDTree(xy[known]).query(xy[known], [2])
         for _, column in self._columns("plot")[:1]:
-            plots = np.array(self.table.texts(column))[known]
-            if "" not in plots and (plots != plots[nearest[:, 0]]).mean() > 0.3:
+            plots, local = np.array(self.table.texts(column))[known], np.abs(xy[known]).max() < OWN_COORDINATES_M
+            if local and "" not in plots and (plots != plots[nearest[:, 0]]).mean() > 0.3:
                 raise InputError(
                     f"{self.name} holds {len(set(plots))} plots, each in its own coordinates; set plot_name."
                 )

@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
 from processing.geometry.trajectory import Trajectory
+from processing.slam.elimination import Ties
 from processing.slam.landmarks import OUTLIER_SD, Observations, errors_of, linearise
 from processing.slam.sightings import odometer
 
@@ -47,8 +48,7 @@ class Graph:
         place += np.cumsum(np.r_[0, np.where(np.diff(chain.pieces), 2, 0)])
         self._knot, self._blend = place.astype(int), np.c_[1 - place % 1, place % 1]
         self._knot_frames = np.searchsorted(place, np.arange(self._knot[-1] + 2)).clip(max=len(path) - 1)
-        count = len(marks.values)
-        self._tie_keys, self._slots = np.unique(self._knot[seen.frames] * count + seen.landmarks, return_inverse=True)
+        self._ties = Ties(seen.landmarks, self._knot[seen.frames], len(marks.values), len(self._knot_frames))
 
     def errors(self) -> Array:
         """(n, 3) m by which each sighting misses its landmark."""
@@ -59,29 +59,20 @@ class Graph:
 
     def adjust(self, softness: float = 1.0) -> float:
         """One step for knots and landmarks. `softness` widens what counts as an inlier. Returns the largest move."""
-        knots, marks = len(self._knot_frames), self.marks
-        ties = np.zeros((2, len(self._tie_keys), 6, 6))
+        marks, spread, ties = self.marks, self._spread(), self._ties.blank()
         normal, gradient, mark_terms = self._normal_equations(softness, ties)
         stiffness = marks.expected_sd**-2.0
-        mark_gradient = (mark_terms[..., 6] + stiffness * (marks.values - marks.expected)).ravel()
+        mark_gradients = mark_terms[..., 6] + stiffness * (marks.values - marks.expected)
         inverses = np.linalg.inv(mark_terms[..., :6] + (stiffness + DAMPING)[:, None] * np.eye(6))
-        inverse = _block_diagonal(inverses)
-        rows, columns = np.divmod(self._tie_keys, len(inverses))
-        shape = (6 * knots, 6 * len(inverses))
-        left, right = (
-            sparse.bsr_array((ties[side], columns, np.searchsorted(rows + side, np.arange(knots + 1))), shape=shape)
-            for side in (0, 1)
-        )
-        tie, spread = left + right, self._spread()
-        reduced = tie @ inverse
-        step = _solve(spread.T @ normal @ spread - reduced @ tie.T, reduced @ mark_gradient - spread.T @ gradient)
-        marks.values[:] -= (inverse @ (mark_gradient + tie.T @ step)).reshape(-1, 6)
+        taken, pull = self._ties.eliminate(ties, inverses, mark_gradients)
+        step = _solve(spread.T @ normal @ spread - taken, pull - spread.T @ gradient)
+        marks.values[:] -= np.einsum("nij,nj->ni", inverses, mark_gradients + self._ties.carry(ties, step))
         self.mark_variances = np.einsum("nii->ni", inverses)
         return self._move((spread @ step).reshape(-1, 6))
 
     def settle(self, softness: float = 1.0) -> float:
         """One step for every pose, with the landmarks fixed. Returns the largest move."""
-        normal, gradient, _ = self._normal_equations(softness, np.zeros((0, 0, 6, 6)))
+        normal, gradient, _ = self._normal_equations(softness, np.zeros((0, 6, 6)))
         return self._move(_solve(normal, -gradient, "NATURAL").reshape(-1, 6))
 
     def _move(self, steps: Array) -> float:
@@ -107,7 +98,7 @@ class Graph:
         pose_terms, mark_terms = np.zeros((count, 6, 7)), np.zeros((len(self.marks.values), 6, 7))
         linearise(
             seen.frames, seen.landmarks, seen.points, seen.sd, seen.shares, self.path.rotations.as_matrix(),
-            self.path.positions, self.marks.values, softness, self._slots, self._blend, self._levers(),
+            self.path.positions, self.marks.values, softness, self._ties.slots, self._blend, self._levers(),
             pose_terms, mark_terms, ties,
         )  # fmt: skip
         tilts = np.cross((0, 0, 1), self.path.rotations.apply(chain.up))

@@ -69,8 +69,9 @@ def linearise(
     """Adds each sighting to the Gauss-Newton normal equations, with Cauchy weights.
 
     A pose's six unknowns are a shift and a turn about its place, in the map's axes. `pose_terms` and `mark_terms`
-    hold 6 x 6 blocks with the gradient as a seventh column. Unless `ties` is empty, its row `slots[n]` takes the
-    blocks between the landmark and the two knots of the frame, which has `blend` of each and lies `levers` from them.
+    hold 6 x 6 blocks with the gradient as a seventh column. Unless `ties` is empty, its row `slots[n]` and the
+    next take the blocks between the landmark and the frame's two knots. The frame has `blend` of each knot, and lies
+    `levers` from them.
     """
     out, by_pose, by_mark = np.empty(8), np.empty(6), np.empty(6)
     for n in range(len(frames)):
@@ -101,6 +102,6 @@ def linearise(
                         mark_terms[mark, i, j] += weight * by_mark[i] * by_mark[j]
                     for side in range(2):
                         tie = weight * by_mark[i] * blend[frame, side]
-                        ties[side, slots[n], k, i] += tie
-                        ties[side, slots[n], 3 + a, i] += tie * (by_pose[3 + a] + levers[frame, side, b])
-                        ties[side, slots[n], 3 + b, i] += tie * (by_pose[3 + b] - levers[frame, side, a])
+                        ties[slots[n] + side, i, k] += tie
+                        ties[slots[n] + side, i, 3 + a] += tie * (by_pose[3 + a] + levers[frame, side, b])
+                        ties[slots[n] + side, i, 3 + b] += tie * (by_pose[3 + b] - levers[frame, side, a])

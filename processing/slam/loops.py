@@ -60,6 +60,9 @@ class _Stretches:
         self.starts = np.searchsorted(self.stretch, np.arange(len(first) + 1))
         self.turns, self.shifts = np.zeros(len(first)), np.zeros(len(first), complex)
         self.merged = np.arange(count)
+        self._middles = as_complex(means_by(self.of_frame, path.positions))
+        self._radii = np.zeros(len(first))
+        np.maximum.at(self._radii, self.stretch, np.abs(self.places - self._middles[self.stretch]))
         self._first_metres = self.metres[self.stretch[np.unique(self.stem, return_index=True)[1]]]
 
     def __len__(self) -> int:
@@ -74,6 +77,12 @@ class _Stretches:
             if len(visits) >= ENOUGH_STEMS:
                 break
         return visits
+
+    def earlier(self, stretch: int, xy: Array, margins_m: Array) -> Array:
+        """The visits of the earlier stretches that come within their margins of some of the places."""
+        middles = (self._middles * np.exp(1j * self.turns) + self.shifts)[:stretch]
+        near = np.flatnonzero(cKDTree(xy).query(as_xy(middles))[0] < (self._radii + margins_m)[:stretch])
+        return np.concatenate([np.empty(0, int), *map(np.arange, self.starts[near], self.starts[near + 1])])
 
     def best(self, visits: Array) -> Array:
         visits = visits[np.argsort(-self.weights[visits], kind="stable")]
@@ -165,13 +174,12 @@ def _close(stretches: _Stretches, joined: Array, tolerance_m: float) -> int:
 
 def _strangers(stretches: _Stretches, joined: Array, stretch: int, new: Array) -> tuple[Array, float]:
     """The best earlier visits to the stems that may lie under a stretch unknown to it, and the way since the first."""
-    earlier = np.arange(stretches.starts[stretch])
-    ages_m = stretches.metres[stretch] - stretches.metres[stretches.stretch[earlier]]
-    here, there = stretches.xy(new), stretches.xy(earlier)
-    near = np.flatnonzero(((there > here.min(0) - WIDEST_M) & (there < here.max(0) + WIDEST_M)).all(axis=1))
-    near = near[cKDTree(here).query(there[near])[0] < np.minimum(SHIFT_M + SHIFT_PER_M * ages_m[near], WIDEST_M)]
+    ages_m, here = stretches.metres[stretch] - stretches.metres, stretches.xy(new)
+    margins_m = np.minimum(SHIFT_M + SHIFT_PER_M * ages_m, WIDEST_M)
+    near = stretches.earlier(stretch, here, margins_m)
     near = near[joined[stretches.stretch[near]] & ~np.isin(stretches.stems(near), stretches.stems(new))]
-    return stretches.best(near), float(ages_m[near].max(initial=0))
+    near = near[cKDTree(here).query(stretches.xy(near))[0] < margins_m[stretches.stretch[near]]]
+    return stretches.best(near), float(ages_m[stretches.stretch[near]].max(initial=0))
 
 
 def _agrees(match: PatternMatch, other: PlanarMotion, xy: Array, within_m: float) -> bool:

@@ -63,10 +63,13 @@ def match_patterns(
     if min(len(moving), len(fixed)) < LEAST_PAIRS:
         return Search(None)
     ours, theirs = (np.log(size + SIZE_SLACK_CM) for size in sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed))))
-    found, needed = _explore(_Judge(moving, fixed, ours, theirs, tolerance_m), shift_m, turn)
+    judge = _Judge(moving, fixed, ours, theirs, tolerance_m)
+    found, needed = _explore(judge, shift_m, turn)
     best = max(found, key=lambda match: match.evidence, default=None)
     if best is None or best.evidence < needed:
         return Search(None)
+    # At a wide tolerance the bounds tell cells apart poorly, so the next row is tried whatever its bound.
+    found += filter(None, [judge.refine(judge.next_row(best))])
     taken = set(map(tuple, best.pairs))
     rivals = [match for match in found if len(taken.intersection(map(tuple, match.pairs))) < len(match.pairs) / 4]
     # Where rows only touch, the wrong match that overlaps most has no rival. But its trees also fit their own rows.
@@ -196,6 +199,15 @@ class _Judge:
         """The RMS distance between where one motion and each of many others put the trees."""
         places, gaps = as_complex(self.moving), np.exp(1j * turns) - np.exp(1j * motion.turn)
         return np.hypot(np.abs(gaps * places.mean() + shifts - motion.shift), np.abs(gaps) * places.std())
+
+    def next_row(self, match: PatternMatch) -> PlanarMotion:
+        """The match's motion, moved on by that step from a tree to a neighbour which pairs most trees."""
+        laid, paired = match.motion(self.moving[match.pairs[:, 0]]), self.fixed[match.pairs[:LEAST_PAIRS, 1]]
+        neighbours = self.index.query(paired, min(self.NEIGHBOURS, len(self.fixed)))[1][:, 1:]
+        steps = (self.fixed[neighbours] - paired[:, None]).reshape(-1, 2)
+        distances = self.index.query(laid[:SEARCHED_TREES] + steps[:, None])[0].clip(max=self.tolerance_m)
+        costs = np.where(np.hypot(*steps.T) > self.tolerance_m, distances.sum(1), np.inf)
+        return PlanarMotion(match.motion.turn, match.motion.shift + complex(*steps[costs.argmin()]))
 
     def refine(self, motion: PlanarMotion) -> PatternMatch | None:
         for gate in (1.5, 1.2, 1.0):

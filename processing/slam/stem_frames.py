@@ -29,6 +29,7 @@ LEVEL_SD = 0.3  # rad: a rig is level on average, which says little and is count
 PRIOR_UP_SD = 0.03
 PRIOR_SLACK_S = 1.0  # a prior must span the frames to within this
 SAME_INSTANT_S = 0.01
+OVERHANG_S = 2.0  # a detector needs a moment for its first frame, and the fixes of that time help to place the map
 LONG_BLIND_M = 15.0
 DIAMETER_FLOOR = 0.1  # share of a diameter that stays uncertain however often it is seen: its height is unknown
 LEAST_EXPLAINED = 0.5  # share of the sightings; with less, the "stems" are chance meetings of noise
@@ -72,11 +73,10 @@ def map_stem_frames(frames: Iterable[StemFrame], prior: Trajectory | None, advan
 
 
 def _filled(path: Trajectory, prior: Trajectory) -> Trajectory:
-    """The path with the prior's poses between its own, as where there were no stems to make a frame."""
-    between = prior.times[(prior.times > path.times[0]) & (prior.times < path.times[-1])]
-    after = np.searchsorted(path.times, between)
-    distinct = np.minimum(path.times[after] - between, between - path.times[after - 1]) > SAME_INSTANT_S
-    return corrected_path(prior.at(np.union1d(path.times, between[distinct])), prior.at(path.times), path)
+    """The path with the prior's poses between and just beyond its own, as where there were no stems to make a frame."""
+    others = prior.times[(prior.times > path.times[0] - OVERHANG_S) & (prior.times < path.times[-1] + OVERHANG_S)]
+    before, after = (np.searchsorted(path.times, others + side) for side in (-SAME_INSTANT_S, SAME_INSTANT_S))
+    return corrected_path(prior.at(np.union1d(path.times, others[before == after])), prior.at(path.times), path)
 
 
 def _closed_map(tracked: Tracked, prior: Trajectory | None, advance: Advance) -> tuple[Tracked, StemMap, int]:

@@ -5,12 +5,15 @@ import pytest
 import rasterio
 import shapely
 from pyproj import Transformer
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from processing.errors import InputError
 from processing.georeference import georeference
 from processing.georeference.grids import grid_for
 from processing.georeference.moving import ground_points, tree_positions
+from processing.georeference.placement import fit_placement
 from processing.logs.records import Fixes
 from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
 from tests.processing.slam.woods import drifting, moved, route
@@ -57,6 +60,16 @@ def test_the_stated_uncertainty_is_the_error_made():
     }
 
 
+@pytest.mark.parametrize("smoothing_s", [0.1, 2])
+def test_ten_seconds_of_fixes_do_not_claim_more_than_they_can_show(smoothing_s):
+    rng, times = np.random.default_rng(0), np.arange(10.0)
+    steps = rng.normal(0, 1.5 * np.sqrt((1 - 0.96**2) / 2), (30, 200, 2)) @ (1, 1j)
+    errors = gaussian_filter1d(lfilter([1], [1, -0.96], steps), smoothing_s)[:, -20:-10]
+    fits = [fit_placement(times, 2 * times + 0j, 2 * times + error) for error in errors]
+    made = np.sqrt(np.mean([abs(fit.motion(np.array([9.0, 0])) @ (1, 1j) - 9) ** 2 for fit in fits]))
+    assert 0.6 * made < np.median([fit.shift_sd_m for fit in fits]) < 1.6 * made
+
+
 @pytest.mark.parametrize("delay_s", [8, -18, -37, 3 * 3600, 1.7e8])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_receivers_delay_is_found(delay_s, seed):
@@ -74,7 +87,8 @@ def test_a_symmetrical_path_on_another_clock_is_not_laid_the_wrong_way():
 @pytest.mark.parametrize("path", [PATH, route([(0, 0), (200, 0)]), route([(0, 0), (50, 0), (50, 40), (0, 40), (0, 0)])])
 def test_a_track_without_times_is_fitted_by_its_shape(path):
     placed = georeference(survey_along(path), fixes_along(path, delay_s=np.nan, seed=1))
-    assert placed.quality["placed_by"] == "shape" and error_m(placed, path) < 2.5 * placed.quality["placement_sd_m"] < 5
+    assert placed.quality["placed_by"] == "shape" and "by the track's shape" in placed.warnings[0]
+    assert error_m(placed, path) < min(2, 1.5 * placed.quality["placement_sd_m"])
 
 
 def test_a_track_of_half_a_straight_road_is_not_placed_by_shape():
@@ -177,6 +191,39 @@ def test_a_model_of_another_place_warns_and_a_file_that_is_none_is_refused(model
     (tmp_path / "notes.tif").write_text("no raster")
     with pytest.raises(InputError, match="notes.tif cannot be read"):
         georeference(cloud, None, elevation_model=tmp_path / "notes.tif")
+
+
+def laid_on_model(folder, heights, crs, unit=None):
+    """A level plot in Oregon at height 0, on a model of 100 x 100 cells of one unit of its grid."""
+    west, north = Transformer.from_crs(32610, crs, always_xy=True).transform(499_995, 4_900_015)
+    layout = {"width": 100, "height": 100, "count": 1, "dtype": "float32", "crs": crs}
+    with rasterio.open(folder / "m.tif", "w", transform=rasterio.Affine(1, 0, west, 0, -1, north), **layout) as raster:
+        raster.write(np.broadcast_to(np.float32(heights), (100, 100)), 1)
+        raster.units = (unit,)
+    ground = GroundGrid(500_000, 4_900_010, np.zeros((10, 10), np.float32))
+    plot = Survey((Tree(500_005, 4_900_005, z=0.0),), "EPSG:32610", ground=ground)
+    return georeference(plot, None, elevation_model=folder / "m.tif")
+
+
+@pytest.mark.parametrize(
+    "crs, unit, metres",
+    [
+        ("EPSG:2992", None, 30.48),
+        ("EPSG:2992", "metre", 100),
+        ("EPSG:32610", "ft", 30.48),
+        ("EPSG:26910+6360", None, 30.48),
+    ],
+)
+def test_a_model_in_feet_gives_metres(tmp_path, crs, unit, metres):
+    assert laid_on_model(tmp_path, 100, crs, unit).trees[0].z == pytest.approx(metres, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "heights, reason", [(np.random.default_rng(0).uniform(100, 120, (100, 100)), "differs"), (-9999, "does not cover")]
+)
+def test_a_model_of_crowns_or_of_codes_for_no_data_is_not_used(tmp_path, heights, reason):
+    placed = laid_on_model(tmp_path, heights, "EPSG:32610")
+    assert placed.trees[0].z == 0 and reason in placed.warnings[0]
 
 
 def test_a_cloud_is_reprojected():

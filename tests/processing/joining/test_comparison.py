@@ -84,6 +84,14 @@ def test_the_command_refuses_another_forest_in_one_sentence(tmp_path, capsys):
     assert capsys.readouterr().err.startswith("field.csv and trees.csv: the trees do not stand in the same pattern")
 
 
+def test_a_real_stand_is_matched_five_years_on_and_has_grown(real_data, capsys):
+    files = [str(real_data / f"tree-lists/slu_stand10_{year}.csv") for year in (2014, 2019)]
+    assert main(["compare", *files, "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["found"] >= 150 and 1 < figures["dbh_bias_cm"] < figures["dbh_rmse_cm"] < 3
+    assert "listed twice" in figures["warnings"][0]
+
+
 def test_a_real_plot_is_matched_with_no_hint(real_data, capsys):
     files = [str(real_data / f"tree-lists/treematching_prf025_{kind}.csv") for kind in ("field", "lidar")]
     assert main(["compare", *files, "--json"]) == 0

@@ -4,7 +4,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from processing.joining import NoMatch, TreeMap, Warp, join_maps, match_maps
+from processing.joining import NoMatch, TreeMap, Warp, join_maps, match_maps, pairing
 from tests.processing.slam.woods import moved, natural, planted
 
 ORIGIN = np.array([660_000, 7_025_000])
@@ -54,6 +54,17 @@ def test_planted_rows_are_refused_as_doubtful():
     one, other = (TreeMap(xy, np.full(len(xy), 20.0), 2.0) for xy in (planted(0, 0.03), planted(1, 0.03) + 1))
     with pytest.raises(NoMatch, match="planted rows"):
         match_maps(one, other)
+
+
+@pytest.mark.parametrize("tolerances_m", [pairing.TAPE_TOLERANCES_M, pairing.TAPE_TOLERANCES_M[-1:]])
+def test_a_taped_plot_of_another_plantation_is_refused_also_at_the_widest_tolerance(tolerances_m, monkeypatch):
+    monkeypatch.setattr(pairing, "TAPE_TOLERANCES_M", tolerances_m)
+    rng, (rows, other) = np.random.default_rng(0), (planted(seed, 0.15, (0, 0), (70, 45)) for seed in (0, 50))
+    dbh_cm, other_cm = rng.normal(20, 3, (2, len(rows)))
+    plot = (rng.random(len(other)) < 0.999) & (np.hypot(*(other - (30, 20)).T) < 12)
+    taped = moved(rng.normal(other[plot] + 0.4 * np.sin(other[plot] / 40), 0.2), 1, 3.1, -4)
+    with pytest.raises(NoMatch, match="planted rows"):
+        match_maps(TreeMap(taped, rng.normal(other_cm[plot], 1), 1.0), TreeMap(rows, dbh_cm, 1.0), taped=True)
 
 
 def test_a_map_that_fits_only_in_one_corner_is_refused():

@@ -119,13 +119,38 @@ def test_one_plot_of_several(read):
     assert read(PLOTS, plot_name="2").xy[:, 0] == pytest.approx([0.4, 3.4, 6.4, 9.4])
 
 
+def test_a_row_of_totals_is_not_a_tree(read):
+    trees = read("Puu,x,y,d\n1,1,2,20\n2,4,3,25\n3,0,5,18\nYhteensä,5,10,63")
+    assert trees.labels == ("1", "2", "3") and "Line 5 holds totals" in trees.warnings[0]
+
+
+def test_codes_and_accents_are_the_same_however_they_were_saved(read):
+    trees = read("id,x,y,d,species\n1.0,1,2,20,2.0\n1.1,4,3,25,Ma\u0308nty")
+    assert (trees.labels, trees.species) == (("1", "1.1"), ("2", "Mänty"))
+
+
+def test_one_diameter_in_another_unit_is_doubted(read):
+    assert "line 4 is 214 cm thick" in read("x,y,dbh_cm\n1,2,20\n4,3,25\n0,5,214").warnings[0]
+
+
+def test_overlapping_plots_on_the_map_are_read_together_and_a_tree_in_both_is_pointed_out(read):
+    rows = [("A", 0, 0, 20), ("A", 0, 0.1, 12), ("A", 5, 2, 30), ("B", 5.1, 2, 30.5), ("B", 9, 2, 12)]
+    trees = read("plot,x,y,d\n" + "\n".join(f"{p},{x + 420_000},{y + 6_483_000},{d}" for p, x, y, d in rows))
+    assert len(trees.xy) == 5 and "place and diameter: 1, the first on line 5" in trees.warnings[0]
+
+
 def test_positions_in_decimetres_are_doubted(read):
     assert "set position_unit" in read(table("x,y,dbh", position_scale=10)).warnings[0]
 
 
 @pytest.mark.parametrize(
     "name, count, first_cm",
-    [("spatstat_spruces.csv", 134, 21), ("chablais3_epsg2154.csv", 110, 37.6), ("finpines.txt", 126, 1), ("treematching_prf025_lidar.csv", 93, 4.02),],
+    [
+        ("spatstat_spruces.csv", 134, 21),
+        ("chablais3_epsg2154.csv", 110, 37.6),
+        ("finpines.txt", 126, 1),
+        ("treematching_prf025_lidar.csv", 93, 4.02),
+    ],
 )
 def test_real_lists(real_data, name, count, first_cm):
     trees = read_tree_list(real_data / "tree-lists" / name)

@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from processing.slam import correct_drift
+from processing.slam.elimination import Ties
 from processing.slam.graph import Chain, Graph, Landmarks
 from processing.slam.landmarks import Observations
 from processing.slam.sightings import gather, medians_by, odometer
@@ -74,6 +76,22 @@ def test_the_graph_recovers_poses_and_leans_from_exact_sightings():
         graph.settle(softness)
     assert path_error(graph.path, true) < 1e-3
     assert graph.marks.values[:, 3:5] == pytest.approx(marks[:, 3:5], abs=0.01)
+
+
+def test_eliminating_landmarks_is_the_dense_schur_complement():
+    rng, landmarks, knots = np.random.default_rng(0), np.array([0, 0, 0, 2, 2, 3]), np.array([0, 1, 4, 3, 3, 0])
+    layout, dense = Ties(landmarks, knots, 4, 6), np.zeros((4, 6, 6, 6))
+    ties = layout.blank()
+    for landmark, knot, slot in zip(landmarks, knots, layout.slots, strict=True):
+        blocks = rng.normal(size=(2, 6, 6))
+        ties[slot : slot + 2] += blocks
+        dense[landmark, knot : knot + 2] += blocks
+    roots, gradients, step = rng.normal(size=(4, 6, 6)), rng.normal(size=(4, 6)), rng.normal(size=36)
+    inverses, dense = roots @ roots.swapaxes(1, 2), dense.swapaxes(1, 2).reshape(24, 36)
+    taken, pull = layout.eliminate(ties, inverses, gradients)
+    assert taken.toarray() == pytest.approx(dense.T @ block_diag(*inverses) @ dense)
+    assert pull == pytest.approx(dense.T @ block_diag(*inverses) @ gradients.ravel())
+    assert layout.carry(ties, step).ravel() == pytest.approx(dense @ step)
 
 
 def test_sightings_are_placed_as_scipy_places_them():

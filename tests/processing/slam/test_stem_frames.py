@@ -135,6 +135,12 @@ def test_a_jump_in_the_prior_is_overruled():
     assert path_error(map_stem_frames(frames_along(ROAD, TREES), prior).trajectory, ROAD) < 0.03
 
 
+def test_the_prior_carries_the_path_a_moment_beyond_the_frames():
+    path = map_stem_frames(frames_along(ROAD, TREES)[3:30], drifting(ROAD, turn_per_m=1e-3)).trajectory
+    assert path.times == pytest.approx(ROAD.times[:33], abs=1e-3, rel=0)
+    assert path_error(path, ROAD) < 0.02
+
+
 def test_a_prior_on_another_clock_is_set_aside():
     survey = map_stem_frames(frames_along(ROAD, TREES)[:30], replace(ROAD, times=ROAD.times - 5000))
     assert path_error(survey.trajectory, ROAD) < 0.02
