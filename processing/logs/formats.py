@@ -1,6 +1,7 @@
 """Tells what a file holds from its content. Names and endings lie."""
 
 import re
+from codecs import BOM_UTF8
 from enum import Enum, auto
 from pathlib import Path
 
@@ -64,7 +65,7 @@ def format_of(path: Path) -> Format:
     if is_archive(head):
         return Format.ARCHIVE
     for kind, signature in _SIGNATURES.items():
-        if re.match(signature, head):
+        if re.match(signature, head.removeprefix(BOM_UTF8)):
             return kind
     text = head.decode(text_encoding(head), errors="replace")
     if re.search(r"<(\w+:)?gpx[\s>]|<!DOCTYPE gpx", text):

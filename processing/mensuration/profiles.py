@@ -4,13 +4,16 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
+from shapely import LineString
 
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.mensuration.curves import STUMP_M, TALLEST_M, Measurements, StemCurves
+from processing.mensuration.figures import Figures, TreeColumns
 from processing.mensuration.models import model_groups, species_names
 from processing.mensuration.species import species_named
-from processing.mensuration.trees import SHORTEST_M, whole_trees
+from processing.mensuration.stand import stand_statistics
+from processing.mensuration.trees import SHORTEST_M, WholeTrees, whole_trees
 from processing.survey.model import BREAST_HEIGHT_M, StemProfile, Survey
 
 ROW_LEVELS_M = np.r_[STUMP_M, 0.5, BREAST_HEIGHT_M, np.arange(2.0, TALLEST_M)]  # of the modelled rows
@@ -32,7 +35,10 @@ def stem_curve(
 
 
 def complete_trees(survey: Survey, species: str | None = None, region: str | None = None) -> Survey:
-    """Gives every tree that has a DBH its height, whole stem curve and volume, taking all to be of one species."""
+    """Gives every tree that has a DBH its height, whole stem curve and volume, taking all to be of one species.
+
+    The survey also gets the figures of its covered area.
+    """
     name = species_named(species)
     if species and name is None:
         raise InputError(f"The species “{species}” is not known: give its scientific name, or leave it out.")
@@ -52,7 +58,22 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
             profile=curves[n],
         )
     models = [asdict(note) for note in whole.notes]
-    return replace(survey, trees=tuple(trees), quality={**survey.quality, "models": models})
+    figures = _figures(survey, np.array(places, int), whole, name, region)
+    return replace(survey, trees=tuple(trees), quality={**survey.quality, "models": models}, figures=figures)
+
+
+def _figures(survey: Survey, sized: Array, whole: WholeTrees, species: str | None, region: str | None) -> Figures:
+    """`whole` is of the trees at the places `sized`."""
+    trees = survey.trees
+    measured = np.array([(tree.x, tree.y, tree.dbh_cm, tree.dbh_sd_cm) for tree in trees], float).reshape(-1, 4).T
+    derived = np.full((6, len(trees)), np.nan)
+    derived[:, sized] = (
+        whole.height_m, whole.height_sd_m, whole.volume_m3, whole.sawlog_m3, whole.pulpwood_m3, whole.biomass_kg
+    )  # fmt: skip
+    felled = np.array([tree.status == "felled" for tree in trees], bool)
+    columns = TreeColumns(*measured, *derived, species_names([species] * len(trees)), felled)
+    path = np.empty((0, 2)) if survey.trajectory is None else survey.trajectory.positions[:, :2]
+    return stand_statistics(columns, survey.coverage, paths=[LineString(path)] if len(path) > 1 else [], region=region)
 
 
 def _whole_profiles(

@@ -1,6 +1,7 @@
 """Tree species, kept by scientific name, with the names and codes that other systems use."""
 
 from dataclasses import dataclass
+from unicodedata import normalize
 
 
 @dataclass(frozen=True)
@@ -51,4 +52,4 @@ _BY_WORD = {
 
 def species_named(text: str | None) -> str | None:
     """The scientific name for a common name or a letter code. Numbers are not read, as they clash between countries."""
-    return _BY_WORD.get(" ".join((text or "").casefold().replace("_", " ").split()))
+    return _BY_WORD.get(" ".join(normalize("NFC", text or "").casefold().replace("_", " ").split()))

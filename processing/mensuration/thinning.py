@@ -39,7 +39,7 @@ def against_guide(standing: Figures, species: str, region: str | None, site: str
     guide, group = MODELS["guide"].get(region_models(region).get("guide"), {}), group_of(species)
     if group not in guide or basal_area is None or not GUIDE_HEIGHTS_M[0] <= (height or 0) <= GUIDE_HEIGHTS_M[-1]:
         return None
-    heights = np.r_[height, GUIDE_HEIGHTS_M]
+    heights, group = np.r_[height, GUIDE_HEIGHTS_M], species if species in guide else group
     site, limits = (_tabled if "sites" in guide else _regressed)(guide, group, site, heights)
     here, *curve = (
         {"dominant_height_m": number(at), "thin_at_m2_ha": number(thin), "leave_m2_ha": number(leave)}

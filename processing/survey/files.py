@@ -51,6 +51,7 @@ def read_survey(folder: Path) -> Survey:
         quality=facts["quality"],
         warnings=tuple(facts["warnings"]),
         settings=facts["settings"],
+        figures=facts.get("figures", {}),
     )
 
 
@@ -63,6 +64,7 @@ def _facts(survey: Survey) -> dict[str, Any]:
         "settings": survey.settings,
         "warnings": survey.warnings,
         "quality": survey.quality,
+        "figures": survey.figures,
         "coverage": mapping(survey.coverage),
     }
 

@@ -66,3 +66,4 @@ class Survey:
     quality: dict[str, Any] = field(default_factory=dict)  # figures that need no truth; a unit ends each name
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)  # of the covered area, as `stand_statistics` gives them

@@ -93,11 +93,13 @@ def _block(text: str, first: int, layout: TextLayout, columns: Sequence[int]) ->
     even = not delimiter or text.count(delimiter) <= (len(head.rows[0]) - 1) * (text.rstrip().count("\n") + 1)
     plain = text.replace(",", ".") if delimiter != "," and "." not in text else text
     if even:
+        for gap in (delimiter * 2, delimiter * 2, delimiter + "\n") if delimiter else ():  # twice, as gaps overlap
+            plain = plain.replace(gap, f"{gap[0]}nan{gap[1]}")
         try:
             return np.loadtxt(plain.split("\n"), delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"')
         except ValueError:
             pass
-    # Empty cells, repeated headers and the like take the slow way, which can also name the line at fault.
+    # Words, repeated headers and the like take the slow way, which can also name the line at fault.
     rows = [(first + n - 1, cells) for n, cells in _split(head.name, io.StringIO(text), delimiter)]
     table = table_of(head.name, head.headers, rows, len(head.rows[0]))
     return np.column_stack([table.numbers(column) for column in columns])

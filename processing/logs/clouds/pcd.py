@@ -27,7 +27,7 @@ class Pcd(WithTextRows):
             head = file.read(HEAD_BYTES)
         if not (end := re.search(rb"\nDATA +(ascii|binary|binary_compressed) *\r?\n", head)):
             raise ValueError("its header has no end")
-        lines = filter(None, map(str.split, head[: end.start()].decode("latin-1").split("\n")))
+        lines = filter(None, map(str.split, head[: end.start()].decode("utf-8-sig", "replace").split("\n")))
         header = {words[0]: words[1:] for words in lines}
         names = header["FIELDS"]
         self._counts = [int(count) for count in header.get("COUNT", ["1"] * len(names))]

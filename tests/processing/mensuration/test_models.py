@@ -58,6 +58,7 @@ def test_kozak_gives_the_volume_that_its_authors_package_does():
     ("text", "name"),
     [
         (" MÄNTY ", "Pinus sylvestris"),
+        ("ma\u0308nty", "Pinus sylvestris"),
         ("Furu", "Pinus sylvestris"),
         ("picea  abies", "Picea abies"),
         ("BJØRK", "Betula pendula"),

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import shapely
 
-from processing.mensuration import TreeColumns, combined_figures, stand_figures, stand_statistics
+from processing.mensuration import TreeColumns, combined_figures, species_named, stand_figures, stand_statistics
+from processing.mensuration.thinning import against_guide
 
 PINE, SPRUCE = "Pinus sylvestris", "Picea abies"
 HECTARE = shapely.box(0, 0, 100, 100)
@@ -125,6 +126,17 @@ def test_what_is_left_against_the_guide(stems, region, site, limits, verdict):
     guide = stand_statistics(columns([20] * stems, height_m=16), HECTARE, region=region, site=site)["guide"]
     assert (guide["thin_at_m2_ha"], guide["leave_m2_ha"]) == pytest.approx(limits, abs=0.01)
     assert (guide["verdict"], guide["rough"]) == (verdict, False)
+
+
+def test_the_finnish_guide_is_the_published_table_on_every_mineral_site(real_data):
+    with (real_data / "models" / "thinning_limits_fi.csv").open() as table:
+        rows = [row for row in csv.DictReader(table) if row["soil"] == "mineral"]
+    assert len(rows) == 144
+    for row in rows:
+        standing = {"dominant_height_m": float(row["dominant_height_m"]), "basal_area_m2_ha": 20}
+        guide = against_guide({**standing, "sd": standing}, species_named(row["species"]), "finland", row["site"])
+        limits = float(row["thin_when_above_m2_ha"]), float(row["leave_after_m2_ha"])
+        assert (guide["thin_at_m2_ha"], guide["leave_m2_ha"]) == limits, row
 
 
 @pytest.mark.parametrize(("stems", "borderline"), [(500, True), (400, False)])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shapely import MultiPolygon, box
 
 from processing.errors import InputError
 from processing.mensuration import REGIONS, complete_trees, cut_logs, log_rules, stem_curve, whole_trees
@@ -63,6 +64,18 @@ def test_one_slender_sapling_does_not_make_the_whole_stand_tall():
     assert beside.height_sd_m[1] > 0.9 * alone.height_sd_m[1]
 
 
+def test_tops_that_were_seen_only_under_a_ceiling_do_not_flatten_the_curve():
+    rng = np.random.default_rng(2)
+    dbh = rng.uniform(7, 35, 400)
+    true = 1.3 + (dbh / (1.5 + 0.18 * dbh)) ** 2 * rng.normal(1, 0.1, 400)
+    given = np.where(true < 14, np.minimum(true, 11), np.nan)
+    whole = whole_trees(dbh, given, [PINE] * 400)
+    assert whole.height_m[dbh > 25].mean() == pytest.approx(true[dbh > 25].mean(), rel=0.1)
+    assert (PINE, "height_scaled", True) in codes(whole)
+    given[np.flatnonzero(dbh > 25)[:6]] = 27  # entered by hand
+    assert whole_trees(dbh, given, [PINE] * 400).height_m[dbh > 25].mean() == pytest.approx(27, rel=0.05)
+
+
 def test_defaults_and_fallbacks_say_that_they_are_rough():
     assert codes(whole_trees([20, 20], [np.nan] * 2, [PINE, OAK])) == {
         (PINE, "height_default", True), (PINE, "laasasenaho", False), (PINE, "repola", False),
@@ -100,12 +113,15 @@ def test_a_stem_curve_keeps_what_was_measured_and_fills_the_gaps():
 
 def test_a_survey_is_completed_only_where_there_is_a_dbh():
     trees = Tree(0, 0), Tree(5, 0, dbh_cm=20), Tree(9, 0, dbh_cm=20, height_m=18, height_source="measured")
-    survey = complete_trees(Survey(trees), "mänty")
+    survey = complete_trees(Survey(trees, coverage=MultiPolygon([box(-0.5, -5, 9.5, 5)])), "mänty")
     bare, modelled, whole = survey.trees
     assert (bare.height_m, bare.volume_m3, len(bare.profile.heights_m)) == (None, None, 0)
     assert (modelled.height_source, whole.height_source) == ("modelled", "measured")
     assert whole.volume_m3 == pytest.approx(0.273692, rel=1e-3)
     assert (modelled.profile.centres == (5, 0)).all()
+    standing = survey.figures["standing"]
+    assert (standing["stems_per_ha"], standing["trees_with_dbh"]) == (300, 2)
+    assert standing["volume_m3"] == pytest.approx(1.25 * (modelled.volume_m3 + whole.volume_m3), rel=1e-4)
     assert [tree.volume_m3 for tree in complete_trees(survey, "pine").trees] == [
         tree.volume_m3 for tree in survey.trees
     ]

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from processing.errors import StemmapError
 from processing.geometry.trajectory import Trajectory
-from processing.survey import overview, read_survey, write_survey
+from processing.survey import drawing, read_survey, write_survey
 from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
 
 EAST, NORTH = 500_000, 6_651_411.190  # 27 E, 60 N in EPSG:3067
@@ -74,8 +74,9 @@ def test_other_programs_read_the_files(folder):
 
 def test_the_overview_shows_each_kind_of_thing_on_its_map(folder):
     with Image.open(folder / "overview.png") as picture:
-        colours = {colour for _, colour in picture.crop((0, 0, overview.MAP_WIDTH, overview.HEIGHT)).getcolors(10**6)}
-    assert set(map(ImageColor.getrgb, (overview.STANDING, overview.FELLED, overview.NO_DBH, overview.PATH))) <= colours
+        colours = {colour for _, colour in picture.crop((0, 0, drawing.MAP_WIDTH, drawing.HEIGHT)).getcolors(10**6)}
+    kinds = drawing.faded(drawing.STANDING), drawing.FELLED, drawing.NO_DBH, drawing.PATH, drawing.COVERAGE
+    assert set(map(ImageColor.getrgb, kinds)) <= colours  # the standing tree is in the hole of the coverage
 
 
 def test_an_empty_survey_replaces_all_of_an_earlier_one(tmp_path):

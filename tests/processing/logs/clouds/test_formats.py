@@ -25,6 +25,7 @@ WRITERS = {
     "laz 1.2": lambda path: las(path.with_suffix(".laz"), PLOT, point_format=3).rename(path),
     "laz 1.4": lambda path: las(path.with_suffix(".laz"), PLOT, point_format=7, extra=["a"]).rename(path),
     "pcd ascii": lambda path: written(path, pcd(PLOT, "ascii")),
+    "pcd from Notepad": lambda path: written(path, b"\xef\xbb\xbf" + pcd(PLOT, "ascii").replace(b"\n", b"\r\n")),
     "pcd binary": lambda path: written(path, pcd(PLOT)),
     "pcd compressed": lambda path: written(path, pcd(PLOT, "binary_compressed")),
     "ply ascii": lambda path: written(path, ply(PLOT, "ascii")),
