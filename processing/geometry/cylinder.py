@@ -118,6 +118,16 @@ def fit_cylinder(points: Array, rows: Array, z: float, cylinder: Array, leeway: 
     return scatter
 
 
+def fit_ring(points: Array, rows: Array, z: float, cylinder: Array) -> tuple[float, float]:
+    """Sets the centre and radius to the circle that suits all the points alike. Returns its scatter and flatness."""
+    flat = points[rows, :2] - np.outer(points[rows, 2] - z, cylinder[SLOPE_X:RADIUS]) - cylinder[:SLOPE_X]
+    centre = np.linalg.lstsq(np.c_[2 * flat, np.ones(len(flat))], (flat**2).sum(axis=1))[0][:2]
+    distances = np.hypot(*(flat - centre).T) + 1e-9
+    cylinder[:SLOPE_X] += centre
+    cylinder[RADIUS] = distances.mean()
+    return float(distances.std()), float(np.hypot(*((flat - centre).T / distances).mean(axis=1)))
+
+
 @kernel
 def count_shells(
     points: Array, rows: Array, z: float, cylinder: Array, scatter: float

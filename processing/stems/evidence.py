@@ -21,6 +21,7 @@ _LEAST_POINTS = 80
 _PATCHY, _EVEN = 0.5, 0.75
 _CLEAR_AIR = 0.25  # clutter to bark
 _SWOLLEN, _SWOLLEN_M = 1.05, 0.003  # over the narrowest radius below
+_HIDDEN_BUTT = 1.15  # among herbs a radius is less sure, so it bounds those above it more loosely
 _CROWN_LEVELS, _CROWN_POINTS = 3, 40  # a stem is lost to sight in its crown, and with few points reads too thick there
 _SLIVER = 0.93  # the length of the mean normal of an arc of 75 degrees
 _STILL = 0.999  # the length of the beams' mean direction, if the sensor did not move
@@ -75,7 +76,8 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
 def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Array:
     """The seen levels, less slivers, whose curve is lost in noise, and those that branches have swollen."""
     seen, radii = evidence.seen, surface.radii
-    narrowest = np.minimum.accumulate(np.where(seen & (np.arange(len(seen)) >= BREAST_LEVEL), radii, np.inf))
+    leeway = np.where(np.arange(len(seen)) < BREAST_LEVEL, _HIDDEN_BUTT, 1)
+    narrowest = np.minimum.accumulate(np.where(seen, leeway * radii, np.inf))
     trusted = seen & (radii < _SWOLLEN * narrowest + _SWOLLEN_M)
     on = np.bincount(sleeve.levels, evidence.bark, len(seen))
     facing = (np.bincount(sleeve.levels, evidence.bark * along, len(seen)) for along in surface.normals.T)

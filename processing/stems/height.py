@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, gather
-from processing.stems.spool import BEAM
+from processing.stems.spool import BEAM, TIME
 from processing.stems.stem import Stem
 
 _LEAST_LEVELS = 6  # to tell where the stem points
@@ -15,17 +15,21 @@ _OVERTOPPED_M = 0.5
 _APEX_M, _APEX_POINTS = 1.5, 10
 _RISE_PER_CM = (0.3, 1.3)  # m from a diameter to the top. Less is a cloud cut short, more is another tree's crown
 _THIN_CM = 4.0  # the doubt in a diameter from within the crown
-_VIEW_MARGIN = 0.05  # a top seen by the sensor's steepest beams may go on above them
+_HEADROOM_M, _HEADROOM = 2.0, 0.04  # above a top, the sensor must have looked this far and this much steeper
+_GLANCE_S, _GLANCE = 1.0, np.cos(np.radians(25))  # beams this near in time and bearing share the sensor's tilt
+_WITNESSED = 0.3  # of the returns from an apex
+_SAMPLED_BEAMS, _APEX_BEAMS = 50_000, 16
 
 
-def steepest_beam(points: Array) -> float | None:
-    """The sine of the elevation to which the sensor sees, if the points tell their beams."""
-    if points.shape[1] <= BEAM or not len(points):
+def upward_beams(points: Array) -> Array | None:
+    """A sample of the returns from above the sensor, if the points tell their beams."""
+    if points.shape[1] <= BEAM:
         return None
-    return float(np.quantile(_elevations(points[:: len(points) // 20_000 + 1]), 0.99))
+    sample = points[:: len(points) // _SAMPLED_BEAMS + 1]
+    return sample[sample[:, BEAM + 2] > 0]
 
 
-def find_top(voxels: Voxels, stem: Stem, steepest: float | None) -> float | None:
+def find_top(voxels: Voxels, stem: Stem, upward: Array | None) -> float | None:
     """Follows the stem's line to where the points end, if they end there in a free apex that suits the taper."""
     levels = np.flatnonzero(stem.seen)
     if len(levels) < _LEAST_LEVELS:
@@ -48,10 +52,21 @@ def find_top(voxels: Voxels, stem: Stem, steepest: float | None) -> float | None
         return None
     if not _RISE_PER_CM[0] * (diameter_cm - _THIN_CM) <= top <= _RISE_PER_CM[1] * (diameter_cm + _THIN_CM / 2):
         return None
-    if steepest is not None and np.quantile(_elevations(points[apex]), 0.2) > steepest - _VIEW_MARGIN:
+    if upward is not None and not _looked_over(points[apex], top - rise[apex], upward):
         return None
     return float(stem.heights[last] + top)
 
 
-def _elevations(points: Array) -> Array:
-    return points[:, BEAM + 2] / (np.linalg.norm(points[:, BEAM:], axis=1) + 1e-9)
+def _looked_over(apex: Array, below_top: Array, upward: Array) -> bool:
+    """Whether the sensor saw well above the apex as it saw the apex. If not, the crown may only end with the view."""
+    step = len(apex) // _APEX_BEAMS + 1
+    apex, below_top = apex[::step], below_top[::step]
+    (bearings, rises), (own_bearings, own_rises) = _directions(upward, 0), _directions(apex, below_top + _HEADROOM_M)
+    alongside = (np.abs(apex[:, TIME, None] - upward[:, TIME]) < _GLANCE_S) & (own_bearings @ bearings.T > _GLANCE)
+    return bool((alongside & (rises > own_rises[:, None] + _HEADROOM)).any(axis=1).mean() > _WITNESSED)
+
+
+def _directions(points: Array, lift: Array | float) -> tuple[Array, Array]:
+    """The bearing of each beam as a unit vector, and its elevation if it had ended `lift` higher."""
+    reach = np.hypot(points[:, BEAM], points[:, BEAM + 1]) + 1e-9
+    return points[:, BEAM : BEAM + 2] / reach[:, None], np.arctan2(points[:, BEAM + 2] + lift, reach)

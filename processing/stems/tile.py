@@ -7,7 +7,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, sort_into_voxels
 from processing.stems.evidence import worth_fitting
-from processing.stems.height import find_top, steepest_beam
+from processing.stems.height import find_top, upward_beams
 from processing.stems.seeds import find_seeds
 from processing.stems.sleeve import BREAST_LEVEL, claim, cut_sleeve
 from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
@@ -58,13 +58,13 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
     seeds = find_seeds(voxels.points, ground, _MARGIN_M - _SEED_MARGIN_M, _SIDE_M - _MARGIN_M + _SEED_MARGIN_M)
     if spool.viewpoints is not None:
         seeds = seeds[spool.viewpoints.query(seeds[:, :2] + corner - _MARGIN_M)[0] < _REACH_M]
-    steepest = steepest_beam(voxels.points)
+    upward = upward_beams(voxels.points)
     stems = [
         replace(
             stem,
             centres=stem.centres + corner - _MARGIN_M,
             ground_z=stem.ground_z + floor,
-            top=find_top(voxels, stem, steepest),
+            top=find_top(voxels, stem, upward),
         )
         for stem in _find_stems(voxels, ground, seeds)
     ]

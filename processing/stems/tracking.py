@@ -13,6 +13,7 @@ from processing.geometry.cylinder import (
     Y,
     count_shells,
     fit_cylinder,
+    fit_ring,
     guess_circle,
     guess_lean,
 )
@@ -29,6 +30,8 @@ _MAX_SCATTER_M = 0.04  # the noisiest mobile scanners stay under this, and folia
 _AIR_M = 0.13  # searched around the bark, to see whether it stands free
 _LONGEST_GAP_M = 3.0
 _MOST_STEPS = 160
+_GIRDLING = 0.4  # the flatness of two thirds of a ring
+_MAX_FLUTING = 0.12  # scatter as a share of the radius. A bush scatters by 0.2 or more about its outline
 
 
 def track_stem(voxels: Voxels, seed: Array, ground_z: float) -> Array | None:
@@ -37,8 +40,25 @@ def track_stem(voxels: Voxels, seed: Array, ground_z: float) -> Array | None:
     start[X], start[Y], start[Z] = seed
     if not _fit_seed(voxels, start):
         return None
+    start = _whole_girth(voxels, start)
     down, up = _follow(voxels, start, -STEP_M, ground_z), _follow(voxels, start, STEP_M, ground_z)
     return np.concatenate([down[::-1], up])
+
+
+def _whole_girth(voxels: Voxels, node: Array) -> Array:
+    """A robust fit may sit on one ridge of a fluted stem. If so, a wider, rougher ring holds all the points nearby."""
+    points, z, rows = voxels.points, node[Z], np.empty(_SAMPLE, np.int64)
+    near = rows[: gather(voxels, node, z, BAND_M / 4, 3 * node[RADIUS] + _AIR_M, rows)]
+    if len(near) < _SAMPLE or count_shells(points, near, z, node, node[SCATTER])[0] > 0.75 * len(near):
+        return node
+    ring = node.copy()
+    for _ in range(2):
+        scatter, flatness = fit_ring(points, near, z, ring)
+        if not scatter < 2 * _MAX_FLUTING * ring[RADIUS] < 2 * _MAX_FLUTING * MAX_RADIUS_M:
+            return node
+        near = rows[: gather(voxels, ring, z, BAND_M / 4, 1.4 * ring[RADIUS], rows)]
+    ring[SCATTER] = scatter
+    return ring if flatness < _GIRDLING and scatter < _MAX_FLUTING * ring[RADIUS] else node
 
 
 @kernel
@@ -74,6 +94,7 @@ def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array
     points, rows = voxels.points, np.empty(_SAMPLE, np.int64)
     track, found = np.empty((_MOST_STEPS, len(start))), 0
     last, node, leeway = start.copy(), start.copy(), np.empty(5)
+    air, roughest = max(_AIR_M, 4 * start[SCATTER]), max(_MAX_SCATTER_M, start[SCATTER])
     for number in range(_MOST_STEPS):
         z = start[Z] + (number + 0.5) * step
         rise = z - last[Z]
@@ -84,14 +105,14 @@ def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array
         node[X], node[Y], node[Z] = last[X] + last[SLOPE_X] * rise, last[Y] + last[SLOPE_Y] * rise, z
         half_length = min(max(8 / last[BARK], STEP_M / 2), STEP_M)
         stray = 0.01 + 0.03 * abs(rise)
-        count = gather(voxels, node, z, half_length, 1.1 * last[RADIUS] + _AIR_M + stray, rows)
+        count = gather(voxels, node, z, half_length, 1.1 * last[RADIUS] + air + stray, rows)
         if count < 5:
             continue
         leeway[X] = leeway[Y] = stray
         leeway[SLOPE_X] = leeway[SLOPE_Y] = 0.04
         leeway[RADIUS] = 0.002 + 0.04 * last[RADIUS]
         scatter = fit_cylinder(points, rows[:count], z, node, leeway, max(last[SCATTER], 0.7 * stray))
-        scatter = min(scatter, 1.3 * last[SCATTER] + 0.003, _MAX_SCATTER_M)
+        scatter = min(max(scatter, 0.7 * last[SCATTER]), 1.3 * last[SCATTER] + 0.003, roughest)
         on, clutter, inside, _ = count_shells(points, rows[:count], z, node, scatter)
         swelling = (node[RADIUS] - last[RADIUS]) / (0.012 + 0.2 * last[RADIUS])
         if not looks_like_bark(on, clutter, inside) or abs(swelling) > (2 if step < 0 < swelling else 1):
