@@ -6,7 +6,7 @@ import type { Accuracy, FieldList, Stand } from "../api/forest";
 import { useResource } from "../api/resource";
 import { Scatter } from "../charts";
 import { common } from "../locale/common";
-import { amount, date, number, percent, plusMinus, quantity, symbol } from "../locale/format";
+import { date, number, percent, plusMinus, quantity, signedAmount, symbol } from "../locale/format";
 import { phrases } from "../locale/phrases";
 import { Page } from "../shell/Page";
 import { Button } from "../ui/buttons";
@@ -113,6 +113,7 @@ function ListCard({ stand, list, editable }: { stand: string; list: FieldList; e
     ) ?? [];
   return (
     <Section card title={name} aside={aside}>
+      {accuracy && list.message && <Notice tone="warning">{list.message}</Notice>}
       {accuracy ? (
         <div class="columns wide">
           <div class="stack">
@@ -147,7 +148,7 @@ function Agreement({ stand, list, accuracy }: { stand: string; list: number; acc
         />
         <Figure
           title={say.bias()}
-          value={`${bias !== null && bias > 0 ? "+" : ""}${amount("diameter", bias)}`}
+          value={signedAmount("diameter", bias)}
           notes={[say.biasNote({ unit: symbol("diameter") })]}
         />
         <QuantityFigure title={say.rmse()} kind="diameter" value={accuracy.dbh_rmse_cm} />

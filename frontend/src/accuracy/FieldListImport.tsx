@@ -16,9 +16,9 @@ const say = phrases({
   file: ["Field list, CSV or Excel", "Maastomittaus, CSV tai Excel", "Fältlista, CSV eller Excel"],
   measuredOn: ["Measured on", "Mittauspäivä", "Mätdatum"],
   compared: [
-    "It is compared with the survey nearest in time.",
-    "Sitä verrataan ajallisesti lähimpään mittaukseen.",
-    "Den jämförs med mätningen närmast i tid.",
+    "Leave empty to compare it with the latest survey.",
+    "Jätä tyhjäksi, niin sitä verrataan uusimpaan mittaukseen.",
+    "Lämna tomt för att jämföra med den senaste mätningen.",
   ],
   x: ["x or east", "x tai itä", "x eller öst"],
   y: ["y or north", "y tai pohjoinen", "y eller norr"],
@@ -105,14 +105,7 @@ export function FieldListImport({ stand }: { stand: string }) {
           )}
         </Loaded>
       )}
-      <Field
-        label={say.measuredOn()}
-        hint={say.compared()}
-        name="measured_on"
-        type="date"
-        defaultValue={new Date().toISOString().slice(0, 10)}
-        required
-      />
+      <Field label={say.measuredOn()} hint={say.compared()} name="measured_on" type="date" />
     </Form>
   );
 }

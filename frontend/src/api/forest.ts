@@ -157,7 +157,7 @@ export interface Statistics {
   before: Figures;
   by_species: { species: string; standing: Figures; felled: Figures }[];
   dbh_classes: DbhClass[];
-  thinning: { strength: number | null; kind: string | null; too_strong: boolean } | null;
+  thinning: { strength: number | null; kind: string | null; too_strong: boolean; area_ha: number } | null;
   guide: Guide | null;
   strip_roads: { width_m: number | null; spacing_m: number | null } | null;
   models: { kind: string; code: string; rough: boolean }[];

@@ -1,7 +1,7 @@
 /** Draws a new stand's boundary, or edits an old one's. */
 import type { MultiPolygon } from "geojson";
 import { useMemo, useState } from "preact/hooks";
-import { useLocation } from "wouter-preact";
+import { Redirect, useLocation } from "wouter-preact";
 import { write } from "../api/client";
 import type { Box, LonLat, Stand } from "../api/forest";
 import { useList } from "../api/resource";
@@ -12,6 +12,7 @@ import { boxAbout } from "../map/geometry";
 import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
 import { BaseMap } from "../map/BaseMap";
+import { PlainTrees } from "../map/PlainTrees";
 import { Heading } from "../shell/Page";
 import { boxOfStands, StandShapes } from "../stands/StandsMap";
 import { Loaded } from "../ui/feedback";
@@ -35,7 +36,10 @@ export function BoundaryPage({ id }: { id?: string }) {
   const stands = useList<Stand>("stands/?page_size=1000");
   return (
     <Loaded from={stands}>
-      {(all) => <Editing stands={all} stand={all.find((stand) => String(stand.id) === id)} />}
+      {(all) => {
+        const stand = all.find((known) => String(known.id) === id);
+        return id && !stand ? <Redirect replace to={`/stands/${id}`} /> : <Editing stands={all} stand={stand} />;
+      }}
     </Loaded>
   );
 }
@@ -59,6 +63,7 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
     <MapCanvas frame={frame}>
       <BaseMap />
       <StandShapes stands={others} />
+      {stand?.placed && stand.summary && <PlainTrees stand={stand} />}
       <BoundaryEditor start={stand?.boundary ?? null} onChange={setBoundary} />
     </MapCanvas>
   );

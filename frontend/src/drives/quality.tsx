@@ -37,6 +37,11 @@ const reasons: Record<string, Phrase> = phrases({
     "Läpimitat mitattiin keilaimen korkeudelta, ei rinnankorkeudelta.",
     "Diametrarna mättes i skannerns höjd, inte i brösthöjd.",
   ],
+  hardly_moved: [
+    "The sensor hardly moved, so it saw the trees from one place only.",
+    "Anturi liikkui tuskin lainkaan, joten se näki puut vain yhdestä paikasta.",
+    "Sensorn rörde sig knappt, så den såg träden från bara en plats.",
+  ],
   lost_track: [
     "The sensor's position was known for only {share} of the log.",
     "Anturin sijainti tunnettiin vain {share} ajasta.",

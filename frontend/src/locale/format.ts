@@ -49,9 +49,13 @@ export const symbol = (kind: Quantity) => unitOf(kind).symbol.replace("stems", s
 export const toShown = (kind: Quantity, metric: number) => metric / unitOf(kind).size;
 export const toMetric = (kind: Quantity, shown: number) => shown * unitOf(kind).size;
 
-export function number(value: Maybe, decimals = 0): string {
+export function number(value: Maybe, decimals = 0, signDisplay: "negative" | "exceptZero" = "negative"): string {
   if (value == null) return UNKNOWN;
-  return value.toLocaleString(localeTag(), { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+  return value.toLocaleString(localeTag(), {
+    minimumFractionDigits: decimals,
+    maximumFractionDigits: decimals,
+    signDisplay,
+  });
 }
 
 /** The number alone, for tables and legends that name the unit once. */
@@ -69,8 +73,10 @@ export function plusMinus(kind: Quantity, value: Maybe, sd: Maybe): string {
   return `${amount(kind, value)}\u00a0±\u00a0${quantity(kind, margin(sd))}`;
 }
 
-export const signed = (kind: Quantity, value: Maybe) =>
-  `${value != null && value > 0 ? "+" : ""}${quantity(kind, value)}`;
+/** A difference, with its sign either way. */
+export const signedAmount = (kind: Quantity, value: Maybe) =>
+  number(value == null ? null : toShown(kind, value), unitOf(kind).decimals, "exceptZero");
+export const signed = (kind: Quantity, value: number) => `${signedAmount(kind, value)}\u00a0${symbol(kind)}`;
 export const percent = (fraction: Maybe) => quantity("share", fraction == null ? null : fraction * 100);
 
 export function date(iso: string | null | undefined): string {

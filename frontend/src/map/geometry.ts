@@ -28,6 +28,27 @@ export function boxAround(points: Position[]): Box | null {
   return points.length ? points.reduce(grow, [Infinity, Infinity, -Infinity, -Infinity]) : null;
 }
 
+/** A place for a label, inside even a crescent: the middle of the longest chord along the middle latitude. */
+export function pointInside({ coordinates }: MultiPolygon): LonLat {
+  const centre = middle(boxAround(coordinates.flat(2)) as Box);
+  const crossings = coordinates.flat().flatMap((ring) =>
+    ring.slice(1).flatMap(([x = 0, y = 0], index) => {
+      const [lastX = 0, lastY = 0] = ring[index] as Position;
+      return y > centre[1] === lastY > centre[1] ? [] : [x + ((lastX - x) * (centre[1] - y)) / (lastY - y)];
+    }),
+  );
+  const chords = crossings
+    .sort((a, b) => a - b)
+    .flatMap((east, index) => (index % 2 ? [{ west: crossings[index - 1] as number, east }] : []));
+  const [longest] = chords.sort((a, b) => b.east - b.west - (a.east - a.west));
+  return longest ? [(longest.west + longest.east) / 2, centre[1]] : centre;
+}
+
+export function widened([west, south, east, north]: Box, share: number): Box {
+  const [across, up] = [share * (east - west), share * (north - south)];
+  return [west - across, Math.max(south - up, -85), east + across, Math.min(north + up, 85)];
+}
+
 export const cornersOf = ([west, south, east, north]: Box): LonLat[] => [
   [west, south],
   [east, south],

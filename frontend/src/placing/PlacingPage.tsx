@@ -13,11 +13,13 @@ import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
 import { BaseMap } from "../map/BaseMap";
 import { CHOSEN, STANDING } from "../map/palette";
+import { PlainTrees } from "../map/PlainTrees";
 import { Heading } from "../shell/Page";
+import { Boundary } from "../stand/layers";
 import { Loaded } from "../ui/feedback";
 import { Field, Form } from "../ui/forms";
 import { toast } from "../ui/toast";
-import { MovedSurvey, StandAround } from "./layers";
+import { MovedSurvey } from "./layers";
 
 const say = phrases({
   title: ["Place the survey", "Sijoita mittaus", "Placera mätningen"],
@@ -82,7 +84,8 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
   const map = (
     <MapCanvas frame={lookAt && boxAbout(lookAt, 1.4 * reach)}>
       <BaseMap />
-      <StandAround stand={stand} withTrees={beside} />
+      <Boundary stand={stand} />
+      {beside && <PlainTrees stand={stand} />}
       <MovedSurvey
         stems={stems}
         pivot={survey.centre}

@@ -1,29 +1,11 @@
 import { Marker } from "maplibre-gl";
 import { useEffect, useMemo, useRef } from "preact/hooks";
-import type { LonLat, Stand, Stems } from "../api/forest";
+import type { LonLat, Stems } from "../api/forest";
 import { collection, lonLatFrom, metresFrom, point, radians } from "../map/geometry";
 import { useMap } from "../map/MapCanvas";
-import { Overlay, Shapes, useMapEvent } from "../map/Overlay";
-import { CHOSEN, STANDING } from "../map/palette";
-import { stemRadius, treeLayers, treeTiles } from "../map/treeLayers";
-import { Boundary } from "../stand/layers";
-
-/** What the survey is to be fitted to. */
-export function StandAround({ stand, withTrees }: { stand: Stand; withTrees: boolean }) {
-  const look = { latitude: stand.centroid?.[1] ?? 0, before: true, crowns: false, stumps: false, chosen: [] };
-  return (
-    <>
-      <Boundary stand={stand} />
-      {withTrees && (
-        <Overlay
-          id="trees"
-          source={treeTiles(stand.id, { v: stand.revision })}
-          layers={treeLayers({ ...look, colour: ["literal", STANDING] })}
-        />
-      )}
-    </>
-  );
-}
+import { Shapes, useMapEvent } from "../map/Overlay";
+import { CHOSEN } from "../map/palette";
+import { stemRadius } from "../map/treeLayers";
 
 interface Props {
   stems: Stems;

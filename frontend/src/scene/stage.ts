@@ -105,7 +105,7 @@ export class Stage {
     this.controls.target.copy(center);
     this.camera.position
       .set(0.35, -0.8, 0.5)
-      .multiplyScalar(2.1 * narrowness * Math.max(radius, 10))
+      .multiplyScalar(2.25 * narrowness * Math.max(radius, 10))
       .add(center);
     this.controls.update();
   }

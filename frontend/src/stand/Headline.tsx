@@ -48,6 +48,7 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
     <Loaded from={statistics}>
       {(all) => {
         const figures = all[view.part];
+        const area = view.part === "standing" ? all.covered_area_ha : (all.thinning?.area_ha ?? all.covered_area_ha);
         const species = view.partial ? undefined : mainSpecies(all);
         return (
           <div class="stack headline" aria-busy={statistics.stale}>
@@ -56,7 +57,7 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
                 {say[view.part]({ trees: common.treeCount({ count: figures.trees }) })}
                 {species && say.mostly({ species: speciesInSentence(species) })}
               </strong>
-              {say.wood({ volume: quantity("volume", figures.volume_m3), area: quantity("area", all.covered_area_ha) })}
+              {say.wood({ volume: quantity("volume", figures.volume_m3), area: quantity("area", area) })}
             </p>
             <dl class="figures">
               <QuantityFigure

@@ -15,6 +15,7 @@ const say = phrases({
   before: ["Before", "Ennen", "Före"],
   now: ["Now", "Nyt", "Nu"],
   removed: ["Wood removed", "Poistuma", "Uttag"],
+  seenOn: ["Seen on", "Havaittu alalla", "Sedd på"],
   kind: ["Kind of thinning", "Harvennustapa", "Gallringsform"],
   roadWidth: ["Strip road width", "Ajouran leveys", "Stickvägsbredd"],
   roadSpacing: ["Strip road spacing", "Ajouraväli", "Stickvägsavstånd"],
@@ -98,6 +99,7 @@ function Thinning({ statistics }: { statistics: Statistics }) {
         <Facts
           rows={[
             [say.removed(), plusMinus("volumePerArea", felled.volume_m3_ha, felled.sd.volume_m3_ha)],
+            thinning.area_ha < 0.99 * statistics.covered_area_ha && [say.seenOn(), quantity("area", thinning.area_ha)],
             thinning.kind !== null && [say.kind(), phraseFor(kinds, thinning.kind)],
             roads?.width_m != null && [say.roadWidth(), quantity("length", roads.width_m)],
             roads?.spacing_m != null && [say.roadSpacing(), quantity("length", roads.spacing_m)],

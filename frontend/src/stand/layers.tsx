@@ -1,5 +1,6 @@
 /** What lies under and over the trees. */
-import type { Feature, FeatureCollection, Point } from "geojson";
+import type { Feature, FeatureCollection, MultiPolygon, Point } from "geojson";
+import type { ExpressionSpecification } from "maplibre-gl";
 import { useEffect, useMemo } from "preact/hooks";
 import { session } from "../account/session";
 import type { FieldList, Guide, Outlines, Stand } from "../api/forest";
@@ -36,20 +37,21 @@ export function Boundary({ stand }: { stand: Stand }) {
   );
 }
 
-/** The lidar sees the neighbours' trees too. They are in no figure, so they are drawn pale. */
-function Veil({ stand }: { stand: Stand }) {
-  const boundary = stand.boundary_source === "entered" ? stand.boundary : null;
-  const outside = useMemo(() => boundary && outsideOf(boundary), [boundary]);
+/** Trees are seen beyond the area that is counted, the neighbours' too. They are in no figure, and are drawn pale. */
+function Veil({ counted }: { counted?: MultiPolygon | null }) {
+  const outside = useMemo(() => counted && outsideOf(counted), [counted]);
+  const opacity: ExpressionSpecification = ["interpolate", ["linear"], ["zoom"], 13, 0, 15, 0.58];
   return (
     <Shapes
       id="veil"
       data={outside}
-      layers={[{ id: "veil", type: "fill", paint: { "fill-color": PAPER, "fill-opacity": 0.62 } }]}
+      layers={[{ id: "veil", type: "fill", paint: { "fill-color": PAPER, "fill-opacity": opacity } }]}
     />
   );
 }
 
 export function OutlineLayers({ view, outlines, placed }: { view: View; outlines?: Outlines; placed: boolean }) {
+  const bounded = placed && !view.params.drive && view.stand.boundary_source === "entered";
   return (
     <>
       {view.shows("coverage") && (
@@ -83,7 +85,7 @@ export function OutlineLayers({ view, outlines, placed }: { view: View; outlines
           ]}
         />
       )}
-      {placed && !view.params.drive && <Veil stand={view.stand} />}
+      <Veil counted={bounded ? view.stand.boundary : outlines?.coverage?.geometry} />
       {placed && <Boundary stand={view.stand} />}
       {view.shows("paths") && (
         <Shapes

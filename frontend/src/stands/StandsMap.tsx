@@ -2,10 +2,10 @@ import type { MultiPolygon } from "geojson";
 import type { MapMouseEvent } from "maplibre-gl";
 import { useMemo } from "preact/hooks";
 import { useLocation } from "wouter-preact";
-import type { Box, Stand } from "../api/forest";
+import type { Stand } from "../api/forest";
 import { common } from "../locale/common";
 import { rampExpression, rampTo } from "../map/colouring";
-import { boxAround, collection, feature, middle, point } from "../map/geometry";
+import { boxAround, collection, feature, point, pointInside, widened } from "../map/geometry";
 import { RampLegend } from "../map/Legend";
 import { MapCanvas, useMap } from "../map/MapCanvas";
 import { BaseMap } from "../map/BaseMap";
@@ -34,7 +34,7 @@ export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: 
     const properties = ({ id, name, summary }: Bounded) => ({ id, name, volume: summary?.volume_m3_ha ?? undefined });
     return [
       collection(bounded.map((stand) => feature(stand.boundary as MultiPolygon, properties(stand)))),
-      collection(bounded.map((stand) => point(middle(boxOfStands([stand]) as Box), properties(stand)))),
+      collection(bounded.map((stand) => point(pointInside(stand.boundary as MultiPolygon), properties(stand)))),
     ];
   }, [stands]);
   const colour = rampExpression(volumeRamp(), "volume");
@@ -103,8 +103,9 @@ export function StandsMap({
   pointed?: number;
   onPoint: (id?: number) => void;
 }) {
+  const box = useMemo(() => boxOfStands(stands), [stands]);
   return (
-    <MapCanvas frame={useMemo(() => boxOfStands(stands), [stands])}>
+    <MapCanvas frame={box && widened(box, 0.2)}>
       <BaseMap />
       <StandShapes stands={stands} pointed={pointed} />
       <Choosing onPoint={onPoint} />

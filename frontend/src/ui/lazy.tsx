@@ -4,7 +4,7 @@ import { common } from "../locale/common";
 import { Failure, Waiting } from "./feedback";
 
 /** A component whose code is fetched when it is first shown. */
-export function lazy<Props extends object>(load: () => Promise<ComponentType<Props>>): ComponentType<Props> {
+export function lazy<Props extends object>(load: () => Promise<ComponentType<Props>>) {
   let Component: ComponentType<Props> | undefined;
   return function Lazy(props: Props) {
     const [failed, setFailed] = useState<boolean>();
