@@ -11,6 +11,7 @@ import math
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from scipy.spatial.transform import Rotation
 
 from inventory.startup import migrate, platform
 from processing.geometry.trajectory import Trajectory
+from processing.georeference.moving import move_survey
 from processing.survey.model import StemProfile, Survey, Tree
 
 TARGET_MS = 200
+ONCE, TWICE = "Driven once", "Driven twice"
 CORNER = np.array([400_000.0, 6_800_000.0])
 STEMS_PER_HA, ROAD_SPACING_M, FELLED_SHARE = 1000, 20, 0.3
 
@@ -46,8 +49,16 @@ def thinned_stand(trees: int) -> Survey:
     return Survey(tuple(stems), "EPSG:3067", path, coverage=shapely.MultiPolygon([coverage]))
 
 
+def walked_again(survey: Survey) -> Survey:
+    """Two weeks later and a metre off, with the felled trees away."""
+    assert survey.trajectory
+    left = replace(survey, trees=tuple(tree for tree in survey.trees if tree.status == "standing"))
+    later = replace(left, trajectory=replace(survey.trajectory, times=survey.trajectory.times + 14 * 86_400))
+    return move_survey(later, lambda xy: xy + (0.8, 0.6))
+
+
 def fill(stand_trees: int, all_trees: int) -> None:
-    """One stand is stored as a worker would. The others get copies of its trees, each a kilometre further east."""
+    """Two stands are stored as a worker would. The others get copies of the first, each a kilometre further east."""
     from django.db import connection, transaction
 
     from inventory.accounts.models import Organisation
@@ -58,14 +69,21 @@ def fill(stand_trees: int, all_trees: int) -> None:
     names = [field.column for field in TreeState._meta.concrete_fields if not field.primary_key]
     changed = {"stand_id": "%(stand)s", "tree_id": "tree_id + %(ids)s", "x": "x + 1000 * %(n)s"}
     changed["location"] = "ST_Translate(location, 0.0186 * %(n)s, 0)"
+
+    def store(name: str, *surveys: Survey) -> Any:
+        stand = organisation.stands.create(name=name, species="Pinus sylvestris")
+        for survey in surveys:
+            drive, started = Drive.objects.create(organisation=organisation, stand=stand), time.perf_counter()
+            store_survey(Run.objects.create(drive=drive, state="done"), survey)
+            print(f"{name}: stored {len(survey.trees):,} trees in {time.perf_counter() - started:.1f} s")
+        return stand
+
     with transaction.atomic(), connection.cursor() as cursor:
-        organisation = Organisation.objects.create(name="Benchmark")
-        stand = organisation.stands.create(name="Timed", species="Pinus sylvestris")
-        run = Run.objects.create(drive=Drive.objects.create(organisation=organisation, stand=stand), state="done")
-        survey, started = thinned_stand(stand_trees), time.perf_counter()
-        store_survey(run, survey)
-        print(f"Stored {stand_trees:,} trees in {time.perf_counter() - started:.1f} s")
-        for n in range(1, all_trees // stand_trees):
+        organisation, survey = Organisation.objects.create(name="Benchmark"), thinned_stand(stand_trees)
+        store(TWICE, survey, walked_again(survey))
+        stand = store(ONCE, survey)
+        cursor.execute("SET LOCAL session_replication_role = replica")  # spares the copies their foreign key checks
+        for n in range(1, all_trees // stand_trees - 1):
             copy = {"stand": organisation.stands.create(name=f"Copy {n}").pk, "n": n, "ids": n * stand_trees}
             cursor.execute(
                 "INSERT INTO trees_tree (id, stand_id, on_map, changed_at) "
@@ -83,14 +101,13 @@ def fill(stand_trees: int, all_trees: int) -> None:
         cursor.execute("VACUUM ANALYZE")
 
 
-def measure(repeats: int) -> bool:
+def measure(stand_name: str, repeats: int) -> bool:
     from django.test import Client
 
     from inventory.accounts.models import ShareLink
     from inventory.stands.models import Stand
-    from inventory.trees.models import TreeState
 
-    stand, random = Stand.objects.get(name="Timed"), np.random.default_rng(1)
+    stand, random = Stand.objects.get(name=stand_name), np.random.default_rng(1)
     client = Client(headers={"X-Share-Token": ShareLink.objects.issue(stand=stand).secret, "Host": "localhost"})
     low, high = np.reshape(stand.map_bbox, (2, 2))
 
@@ -113,8 +130,7 @@ def measure(repeats: int) -> bool:
         "statistics": lambda: "statistics/",
         "statistics, polygon and filter": polygon,
     }
-    print(f"{TreeState.objects.count():,} trees stored, {stand.treestates.count():,} in the stand")
-    print(f"{'':32}{'median ms':>10}{'p95 ms':>8}{'kB':>6}")
+    print(f"\n{f'{stand_name}, {stand.trees.count():,} trees':32}{'median ms':>10}{'p95 ms':>8}{'kB':>6}")
     slowest = 0.0
     for name, route in routes.items():
         times, size = [], 0
@@ -136,18 +152,21 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, metavar="DIR", help="a folder for the database")
     parser.add_argument("--stand-trees", type=int, default=20_000)
     parser.add_argument("--all-trees", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=60)
+    parser.add_argument("--repeats", type=int, default=40)
     arguments = parser.parse_args()
     os.environ.pop("DATABASE_URL", None)  # never fill a real one
     with platform(arguments.data.resolve()):
         from inventory.stands.models import Stand
+        from inventory.trees import models
 
         migrate()
         if not Stand.objects.exists():
             fill(arguments.stand_trees, arguments.all_trees)
-        elif not Stand.objects.filter(name="Timed", organisation__name="Benchmark").exists():
+        elif not Stand.objects.filter(name=ONCE, organisation__name="Benchmark").exists():
             raise SystemExit("That folder's database holds other stands. Give an empty folder.")
-        if not measure(arguments.repeats):
+        print(f"{models.Tree.objects.count():,} trees are stored")
+        in_time = [measure(name, arguments.repeats) for name in (ONCE, TWICE)]
+        if not all(in_time):
             raise SystemExit(f"Slower than {TARGET_MS} ms at the 95th percentile.")
 
 

@@ -11,7 +11,7 @@ from inventory.trees import storage
 from inventory.trees.models import Status
 from inventory.trees.selectors import StandView
 
-CELL_M = 5.0
+CELL_M = 2.5
 MOST_CELLS_ACROSS = 120
 SMOOTHING_M = 6.0  # a Gaussian's deviation; it weighs about as many trees as a sample plot of 12 m radius
 SAMPLES_ACROSS_CELL = 4  # to measure how much of a cell was covered

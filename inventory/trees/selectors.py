@@ -133,13 +133,16 @@ class StandView:
     @cached_property
     def area(self) -> shapely.MultiPolygon | None:
         """What the figures speak of: the stand, or its part in the polygon. None where it is just the coverage."""
-        shapes = [shape for shape in (self.boundary, self.polygon) if shape is not None]
-        return as_area(shapely.intersection_all(shapes)) if shapes else None
+        if self.boundary is None or self.polygon is None:
+            return self.polygon if self.boundary is None else self.boundary
+        return as_area(self.boundary.intersection(self.polygon))
 
     @cached_property
     def counted_area(self) -> shapely.MultiPolygon:
         """Figures per hectare count the trees in here, and divide by its area."""
-        return self.coverage if self.area is None else as_area(self.coverage.intersection(self.area))
+        if self.area is None or self.area is self.coverage:
+            return self.coverage
+        return as_area(self.coverage.intersection(self.area))
 
     @cached_property
     def thinning_surveys(self) -> list[Survey]:

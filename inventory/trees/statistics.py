@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from django.db.models import Case, When
 
 from inventory.stands.models import Stand
 from inventory.trees import storage
@@ -19,17 +20,20 @@ from processing.mensuration.figures import DBH_BIAS_CM, number
 LEAST_THINNING = 0.08
 MOSTLY_WATCHED = 0.9  # of the coverage; then the thinning is told of all of it, and before less felled is what stands
 NUMBERS = [field.name for field in fields(TreeColumns) if field.name not in ("species", "felled")]
+GROWTH = ("growth_cm", "growth_years", "new")
+FELLED, GONE = 1, 2  # numbers are quicker to fetch than words
+REMOVAL = Case(When(status=Status.FELLED, then=FELLED), When(status=Status.GONE, then=GONE), default=0)
 
 
 def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
     """The figures of the standing trees lie at the top too. Trees that are gone count as felled."""
     stand = view.stand
-    columns = storage.columns(view.of_any_status.filter(view.before_thinning), NUMBERS, ("species", "status"))
-    removed = columns.pop("status") != Status.STANDING.value
+    trees = view.of_any_status.filter(view.before_thinning).annotate(removal=REMOVAL)
+    found = storage.columns(trees, [*NUMBERS, "removal", *(GROWTH if len(view.surveys) > 1 else ())], ["species"])
     at_work = [survey for survey in view.thinning_surveys if survey.saw_felling]
     figures_in = partial(
         stand_statistics,
-        TreeColumns(**columns, felled=removed),
+        TreeColumns(**{name: found[name] for name in (*NUMBERS, "species")}, felled=found["removal"] > 0),
         boundary=_represented(view),
         paths=[path for survey, path in view.paths if survey in at_work] if at_work else (),
         region=stand.region or None,
@@ -48,7 +52,8 @@ def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
     if not view.surveys:
         figures["area_ha"] = stand.area_ha
     models = view.surveys[-1].quality.get("models") if view.apart else (stand.summary or {}).get("models")
-    return figures["standing"] | figures | {"placed": view.placed, "models": models or [], "changes": _changes(view)}
+    changes = _changes(found, view.counted_area) if len(view.surveys) > 1 else None
+    return figures["standing"] | figures | {"placed": view.placed, "models": models or [], "changes": changes}
 
 
 def _represented(view: StandView) -> shapely.Geometry | None:
@@ -87,19 +92,14 @@ def summary(view: StandView) -> dict[str, Any]:
     }
 
 
-def _changes(view: StandView) -> dict[str, Any] | None:
+def _changes(found: dict[str, Array], area: shapely.MultiPolygon) -> dict[str, Any]:
     """What the surveys tell together, of the counted trees."""
-    if len(view.surveys) < 2:
-        return None
-    trees = view.of_any_status.filter(view.before_thinning)
-    changed = trees.exclude(status=Status.STANDING, new=False, growth_cm=None)
-    found = storage.columns(changed, ("x", "y", "growth_cm", "growth_years", "new"), ("status",))
-    counted = shapely.contains_xy(view.counted_area, found["x"], found["y"])
+    counted = shapely.contains_xy(area, found["x"], found["y"])
     grown = counted & np.isfinite(found["growth_cm"])
     return {
         "new": int(found["new"][counted].sum()),
-        "felled": int((found["status"][counted] == Status.FELLED.value).sum()),
-        "gone": int((found["status"][counted] == Status.GONE.value).sum()),
+        "felled": int((found["removal"][counted] == FELLED).sum()),
+        "gone": int((found["removal"][counted] == GONE).sum()),
         "growth": _growth(found["growth_cm"][grown], found["growth_years"][grown]) if grown.sum() > 1 else None,
     }
 

@@ -9,6 +9,7 @@ from pyproj import Transformer
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from inventory.trees.models import TreeState
 from inventory.trees.services import store_survey
 from processing.geometry.trajectory import Trajectory
 from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
@@ -131,3 +132,9 @@ class Surveyed:
 
 def positions(trees):
     return np.array([(tree["x_m"], tree["y_m"]) for tree in trees.values()]) - CORNER
+
+
+def contents(stand):
+    """All but the ids."""
+    fields = ("x", "y", "z", "since_step", "status", "new", "dbh_cm", "dbh_sd_cm", "volume_m3", "surveys")
+    return sorted(TreeState.objects.filter(stand=stand).values_list(*fields))

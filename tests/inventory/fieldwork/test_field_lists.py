@@ -7,6 +7,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from inventory.drives.models import Rig
 from inventory.fieldwork.tasks import apply_calibrations
 from inventory.trees import services
+from processing.joining.tree_lists import read_tree_list
+from processing.survey.model import Survey, Tree
 from tests.inventory.forests import Forest, Surveyed, lonlat
 
 FOREST = Forest.grown()
@@ -83,6 +85,18 @@ def test_species_and_heights_feed_the_models_from_the_first_survey_until_the_lis
 
     assert surveyed.api.delete(f"/api/v1/field-lists/{waiting['id']}/").status_code == 204
     assert {(tree["species"], tree["height_source"]) for tree in surveyed.trees().values()} == {("", "modelled")}
+
+
+def test_a_real_field_list_is_matched_to_the_real_lidar_map_of_its_plot(surveyed, real_data):
+    lidar = read_tree_list(real_data / "tree-lists" / "treematching_prf025_lidar.csv")
+    trees = tuple(Tree(x, y, dbh_cm=dbh) for (x, y), dbh in zip(lidar.xy, lidar.dbh_cm, strict=True))
+    surveyed.store(Survey(trees))
+
+    accuracy = send(surveyed, (real_data / "tree-lists" / "treematching_prf025_field.csv").read_bytes()).json()[
+        "accuracy"
+    ]
+
+    assert accuracy["found"] >= 55 and accuracy["dbh_rmse_cm"] < 1 and accuracy["position_rmse_m"] < 0.3
 
 
 def test_a_list_from_another_forest_is_not_matched(surveyed):

@@ -83,10 +83,9 @@ def test_basal_area_is_even_to_the_edges_of_an_even_forest_and_low_in_a_gap(surv
     cells = surveyed.get("map/basal-area/")["features"]
 
     by_place = {cell["geometry"]["coordinates"][0][0][0]: cell["properties"]["basal_area_m2_ha"] for cell in cells}
-    assert len(cells) == 20 * 8
-    assert [value for lon, value in by_place.items() if lon < lonlat((32, 20))[0, 0]] == pytest.approx(
-        [dense] * 56, abs=0.1
-    )
+    assert len(cells) == 40 * 16
+    west = [value for lon, value in by_place.items() if lon < lonlat((32, 20))[0, 0]]
+    assert len(west) > 200 and west == pytest.approx([dense] * len(west), abs=0.1)
     assert by_place[max(by_place)] == pytest.approx(dense / 4, abs=0.1)
 
 

@@ -161,6 +161,7 @@ def test_a_damaged_file_is_read_or_refused(written, name, seed):
         ("finnish/XML_MV_L5121E.xml", 8, 2.4278),
         ("finnish/XML_MV_V4314F.xml", 3, 0.8582),
         ("finnish/XML_MV_V5112F.xml", 67, 242.8345),
+        ("finnish/minimal_export.xml", 1, 1.0),
         ("finnish/SMK_source.gpkg", 9, 10.64),
     ],
 )

@@ -10,7 +10,7 @@ from pyproj import Transformer
 from inventory.trees import services
 from inventory.trees.models import TreeState
 from processing.georeference.moving import move_survey
-from tests.inventory.forests import GRID, Forest, Surveyed, ground_height, lonlat, positions, rectangle
+from tests.inventory.forests import GRID, Forest, Surveyed, contents, ground_height, lonlat, positions, rectangle
 
 FOREST = Forest.grown(size=(80, 40))
 THINNED = np.arange(len(FOREST.xy))[::3]
@@ -267,12 +267,6 @@ def shifts():
         FOREST.surveyed(day=1, area=(45, 0, 80, 40), crs=None, turn_deg=70, noise=2),
         LEFT.surveyed(day=2, off=(-2, 0, 1), noise=3),
     ]
-
-
-def contents(stand):
-    """All but the ids."""
-    fields = ("x", "y", "z", "since_step", "status", "new", "dbh_cm", "dbh_sd_cm", "volume_m3", "surveys")
-    return sorted(TreeState.objects.filter(stand=stand).values_list(*fields))
 
 
 def test_the_map_is_the_same_whatever_the_order_and_whatever_came_and_went(make_stand, api, make_run):
