@@ -2,18 +2,20 @@
 
 import argparse
 import json
+import struct
 from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.runs import add_cache_argument, cached_drive, print_table, process
 from processing.simulation import SCENARIOS, Scenario
 
-# Each kind's scenario and road spacing in metres, and a small input that gets its kernels compiled beforehand.
-KINDS = {"drive": ("harvester", 20, "tiny"), "cloud": ("plot-cloud", 15, "tiny-cloud")}
-STRIP_M = 90
+TIMES = 10
+STRIP_M, SPACING_M = 90, 20
+PLOT_STEP_M = 100  # wider than `plot-cloud`
+LAS_X_FIELDS = (155, 179, 187)  # where a header has the offset, the greatest and the least x
 
 
-def with_length(scenario: Scenario, metres: float, spacing: float) -> Scenario:
+def with_length(scenario: Scenario, metres: float) -> Scenario:
     """The same work on parallel strips, to and fro until the length is reached."""
     corners, heading = [(0.0, 0.0)], 1
     while metres > 0:
@@ -21,9 +23,28 @@ def with_length(scenario: Scenario, metres: float, spacing: float) -> Scenario:
         x += heading * min(metres, STRIP_M)
         corners.append((x, y))
         if metres > STRIP_M:
-            corners.append((x, y + min(metres - STRIP_M, spacing)))
-        metres, heading = metres - STRIP_M - spacing, -heading
+            corners.append((x, y + min(metres - STRIP_M, SPACING_M)))
+        metres, heading = metres - STRIP_M - SPACING_M, -heading
     return replace(scenario, corners=tuple(corners))
+
+
+def drives(cache: Path, metres: int) -> dict[str, Path]:
+    return {
+        f"drive, {length} m": cached_drive(with_length(SCENARIOS["demo"], length), cache / f"drive-{length}m")
+        for length in (metres, TIMES * metres)
+    }
+
+
+def clouds(cache: Path) -> dict[str, Path]:
+    """`plot-cloud`, and copies of it side by side as the tiles of one cloud."""
+    plot, plots = cached_drive(SCENARIOS["plot-cloud"], cache / "plot-cloud-0"), cache / "plots"
+    (plots / "log").mkdir(parents=True, exist_ok=True)
+    tile = bytearray((plot / "log" / "plot.laz").read_bytes())
+    for n in range(TIMES):
+        (plots / "log" / f"{n}.laz").write_bytes(tile)
+        for at in LAS_X_FIELDS:
+            struct.pack_into("<d", tile, at, struct.unpack_from("<d", tile, at)[0] + PLOT_STEP_M)
+    return {"cloud, 1 plot": plot, f"cloud, {TIMES} plots": plots}
 
 
 def measure(drive: Path) -> dict[str, float]:
@@ -38,29 +59,22 @@ def measure(drive: Path) -> dict[str, float]:
 
 
 def main() -> None:
+    small = {"drive": "tiny", "cloud": "tiny-cloud"}  # these get the kernels compiled beforehand
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(KINDS), help="drive or cloud; both by default")
-    parser.add_argument(
-        "--metres", type=int, default=30, help="of the shorter path. `harvester` and `plot-cloud` have 150"
-    )
+    parser.add_argument("kinds", nargs="*", default=list(small), help="drive or cloud; both by default")
+    parser.add_argument("--metres", type=int, default=40, help="of the shorter drive (default: %(default)s)")
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if not set(arguments.kinds) <= set(KINDS) or arguments.metres < 10:
-        parser.error("a kind is drive or cloud, and a path is at least 10 m")
+    if not set(arguments.kinds) <= set(small) or arguments.metres < 10:
+        parser.error("a kind is drive or cloud, and a drive is at least 10 m")
     columns = {}
     for kind in arguments.kinds:
-        name, spacing, small = KINDS[kind]
-        warm_up = cached_drive(SCENARIOS[small], arguments.cache / f"{small}-0")
-        drives = {
-            f"{kind}, {metres} m": cached_drive(
-                with_length(SCENARIOS[name], metres, spacing), arguments.cache / f"{kind}-{metres}m"
-            )
-            for metres in (arguments.metres, 10 * arguments.metres)
-        }
+        warm_up = cached_drive(SCENARIOS[small[kind]], arguments.cache / f"{small[kind]}-0")
+        inputs = drives(arguments.cache, arguments.metres) if kind == "drive" else clouds(arguments.cache)
         if not arguments.prepare:
             process(warm_up)
-            columns |= {title: measure(drive) for title, drive in drives.items()}
-            short, long = (columns[title] for title in drives)
+            columns |= {title: measure(folder) for title, folder in inputs.items()}
+            short, long = (columns[title] for title in inputs)
             columns[f"{kind}, ratio"] = {figure: round(long[figure] / max(short[figure], 1), 2) for figure in short}
     if columns:
         print_table(columns)

@@ -6,6 +6,7 @@ The map is first laid on the truth by a turn about the vertical and a shift, so 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -19,6 +20,12 @@ from processing.survey.model import GroundGrid, Survey, Tree
 
 MATCH_M = 0.5
 LEAST_DBH_CM, LEAST_HITS = 8, 30  # a thinner stem, or one that was hardly seen, is not held against a survey
+STAND_ERRORS = {
+    "stems_error": ("before", "stems_per_ha"),
+    "basal_area_error": ("before", "basal_area_m2_ha"),
+    "standing_basal_area_error": ("standing", "basal_area_m2_ha"),
+    "volume_error": ("before", "volume_m3_ha"),
+}
 
 
 @dataclass(frozen=True)
@@ -109,16 +116,16 @@ def _stand_errors(truth: Survey, survey: Survey, overlay: _Overlay) -> dict[str,
     """The figures per hectare as a user gets them, against every true tree on the same ground, however thin."""
     found = _per_hectare(survey.trees, survey.coverage)
     true = _per_hectare(truth.trees, shapely.transform(survey.coverage, overlay))
-    names = {"stems_error": "stems_per_ha", "basal_area_error": "basal_area_m2_ha", "volume_error": "volume_m3_ha"}
-    errors = {error: found[name] / true[name] - 1 for error, name in names.items() if found[name] and true[name]}
+    pairs = {error: (found[trees][name], true[trees][name]) for error, (trees, name) in STAND_ERRORS.items()}
+    errors = {error: mine / theirs - 1 for error, (mine, theirs) in pairs.items() if mine and theirs}
     return {"covered_ha": survey.coverage.area / 1e4, **errors}
 
 
-def _per_hectare(trees: Sequence[Tree], area: shapely.Geometry) -> dict[str, float]:
+def _per_hectare(trees: Sequence[Tree], area: shapely.Geometry) -> dict[str, Any]:
     x, y, dbh, dbh_sd, height, volume = _column(trees, "x", "y", "dbh_cm", "dbh_sd_cm", "height_m", "volume_m3").T
-    none, no = np.full(len(x), np.nan), np.zeros(len(x), bool)
-    columns = TreeColumns(x, y, dbh, dbh_sd, height, none, volume, none, none, none, np.full(len(x), ""), no)
-    return stand_statistics(columns, area)["standing"]
+    none, felled = np.full(len(x), np.nan), np.array([tree.status == "felled" for tree in trees], bool)
+    columns = TreeColumns(x, y, dbh, dbh_sd, height, none, volume, none, none, none, np.full(len(x), ""), felled)
+    return stand_statistics(columns, area)
 
 
 def _ground_error(true: GroundGrid, found: GroundGrid, overlay: _Overlay, path: KDTree, reach: float) -> float:
