@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from benchmarks.runs import add_cache_argument, cached_drive, print_table, process
 from inventory.startup import migrate, platform
@@ -23,6 +24,7 @@ from processing.survey import read_survey
 from processing.survey.model import Survey
 
 SAME_TREE_M = 0.5
+LEAST_KEPT_PERCENT, MOST_DOUBLED_PERCENT = 97, 1
 DRIVES = (("harvester", 0), ("revisit", 0), ("revisit", 1))
 
 
@@ -70,35 +72,37 @@ def figures(first: Survey, second: Survey, identities: list[Array], truth: Surve
     kept = ids[0][in_first] == ids[1][in_second]
     combined = [states[tree] for tree in ids[0][in_first]]
     sizes = [[first.trees[n] for n in in_first], [second.trees[n] for n in in_second], combined]
-    errors = np.array([[tree.dbh_cm for tree in trees] for trees in sizes], float) - [
-        truth.trees[n].dbh_cm for n in true
-    ]
-    first_cm, second_cm, combined_cm = np.sqrt(np.mean(errors[:, np.isfinite(errors).all(0)] ** 2, axis=1))
+    true_cm = [truth.trees[n].dbh_cm for n in true]
+    errors = np.array([[tree.dbh_cm for tree in trees] for trees in sizes], float) - true_cm
+    sized, combined_sd_cm = np.isfinite(errors).all(0), np.array([state.dbh_sd_cm for state in combined], float)
+    first_cm, second_cm, combined_cm = np.sqrt(np.mean(errors[:, sized] ** 2, axis=1))
 
     true_xy = tree_positions(truth.trees)
     xy = np.array([(state.x, state.y) for state in combined])
     overlay = PlanarMotion.fit(xy, true_xy[true])
     standing = np.array([tree.status == "standing" for tree in truth.trees])
     counted = standing & shapely.contains_xy(shapely.transform(view.coverage, overlay), true_xy)
+    distance, nearest = KDTree(true_xy).query(overlay(np.array([(state.x, state.y) for state in states.values()])))
+    doubled = np.union1d(true[~kept], np.flatnonzero(np.bincount(nearest[distance < SAME_TREE_M]) > 1))
     true_basal_area = sum(np.pi * ((truth.trees[n].dbh_cm or 0) / 200) ** 2 for n in np.flatnonzero(counted))
+    basal_area = stand.summary["basal_area_m2_ha"] * view.coverage.area / 1e4
     gone = [states[tree].status == "gone" for tree in ids[0]]
     measured = {
         "surveys on the map": len(view.surveys),
         "trees seen in both": len(true),
         "keep their id, %": 100 * kept.mean(),
-        "doubled, % of the map": 100 * (~kept).sum() / len(states),
+        "doubled, % of the map": 100 * len(doubled) / len(states),
         "DBH RMSE of the first, cm": first_cm,
         "DBH RMSE of the second, cm": second_cm,
         "DBH RMSE combined, cm": combined_cm,
+        "combined within 2 sd, %": 100 * np.mean(np.abs(errors[2, sized]) <= 2 * combined_sd_cm[sized]),
         "place of the first, RMS m": _rms(tree_positions(first.trees)[in_first] - true_xy[true]),
         "place of the map, RMS m": _rms(xy - true_xy[true]),
         "called gone": sum(gone),
         "called gone but standing": (gone & standing[identities[0]] & (identities[0] >= 0)).sum(),
-        "called new": view.trees.filter(new=True).count(),
-        "basal area error, %": 100
-        * (stand.summary["basal_area_m2_ha"] * view.coverage.area / 1e4 / true_basal_area - 1),
+        "basal area error, %": 100 * (basal_area / true_basal_area - 1),
     }
-    return {name: round(float(value), 2) for name, value in measured.items()}
+    return {name: round(float(value), 3) for name, value in measured.items()}
 
 
 def _rms(offsets: Array) -> float:
@@ -110,7 +114,16 @@ def unplaced(survey: Survey) -> Survey:
     return replace(move_survey(survey, lambda xy: turn(xy - corner)), crs=None)
 
 
-def report(surveys: list[Survey], truths: list[Survey]) -> None:
+def is_one_map(column: dict[str, float]) -> bool:
+    better_cm = min(column["DBH RMSE of the first, cm"], column["DBH RMSE of the second, cm"])
+    lasting = (
+        column["keep their id, %"] >= LEAST_KEPT_PERCENT and column["doubled, % of the map"] < MOST_DOUBLED_PERCENT
+    )
+    return lasting and column["DBH RMSE combined, cm"] <= better_cm
+
+
+def report(surveys: list[Survey], truths: list[Survey]) -> bool:
+    """Prints the figures, and tells whether they meet the targets."""
     from inventory.trees.layout import mutually_nearest
 
     (first, second, other), identities = surveys, true_trees(surveys[0], truths[0])
@@ -119,9 +132,12 @@ def report(surveys: list[Survey], truths: list[Survey]) -> None:
     both = [identities, np.array([in_first_truth.get(n, -1) for n in true_trees(second, truths[1])])]
     columns = {"both placed": figures(first, second, both, truths[0])}
     columns["second unplaced"] = figures(first, unplaced(second), both, truths[0])
+    met = all(map(is_one_map, columns.values()))
     for name, stranger in (("another forest", other), ("another, unplaced", unplaced(other))):
         columns[name] = {"surveys on the map": store(first, stranger)[0].surveys.filter(apart=False).count()}
+        met &= columns[name]["surveys on the map"] == 1
     print_table(columns)
+    return met
 
 
 def main() -> None:
@@ -136,7 +152,8 @@ def main() -> None:
         os.environ.pop("DATABASE_URL", None)  # never fill a real one
         with tempfile.TemporaryDirectory() as data, platform(Path(data)):
             migrate()
-            report(surveys, [read_survey(drive / "truth") for drive in drives[:2]])
+            if not report(surveys, [read_survey(drive / "truth") for drive in drives[:2]]):
+                raise SystemExit("A target was missed.")
 
 
 if __name__ == "__main__":

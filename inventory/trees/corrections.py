@@ -1,5 +1,6 @@
 """What people change on the map. A correction is a row of its own, so the measurements stay and it can be undone."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,13 @@ from processing.errors import InputError
 MOST_APART_TO_MERGE_M = 5.0  # further than drift ever doubles a tree: a slip of the hand would erase real ones
 
 
-def correct(stand: Stand, user: User, kind: str, trees: list[int], **values: Any) -> Correction:
-    """`values` are a `note`, a `species`, a `dbh_cm` and a `height_m`; for a tree to add also `lon` and `lat`."""
+def correct(
+    stand: Stand, user: User, kind: str, trees: list[int], as_of: datetime | None = None, **values: Any
+) -> Correction:
+    """`values` are a `note`, a `species`, a `dbh_cm` and a `height_m`; for a tree to add also `lon` and `lat`.
+
+    `as_of` is the time of the map that was corrected, if that was not the latest.
+    """
     with locked(stand.pk) as stand:
         if stand.surveyed_at is None:
             raise Refusal("The stand has no survey to correct.")
@@ -28,7 +34,7 @@ def correct(stand: Stand, user: User, kind: str, trees: list[int], **values: Any
             trees = [Tree.objects.create(stand=stand).pk]
         else:
             trees = _checked(stand, kind, sorted(set(trees)))
-        fields = {"kind": kind, "trees": trees, "valid_at": stand.surveyed_at, "made_by": user}
+        fields = {"kind": kind, "trees": trees, "valid_at": as_of or _time_of_map(stand, trees[0]), "made_by": user}
         correction = Correction.objects.create(stand=stand, **fields, **values)
         refresh(stand)
         return correction
@@ -40,6 +46,12 @@ def undo(correction: Correction, user: User) -> None:
             raise Refusal("The correction has been undone already.")
         refresh(stand)
     correction.refresh_from_db()
+
+
+def _time_of_map(stand: Stand, tree: int) -> datetime:
+    """A map that is held apart has a time of its own."""
+    latest = stand.surveys.filter(apart=True, group__in=stand.treestates.filter(tree=tree).values("apart"))
+    return latest.values_list("surveyed_at", flat=True).last() or stand.surveyed_at
 
 
 def _place_on_map(stand: Stand, lon: float, lat: float) -> list[float]:

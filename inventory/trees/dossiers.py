@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db.models import Q
 
 from inventory.stands.models import Stand
-from inventory.trees.histories import Dossier, Entry, Sighting
+from inventory.trees.histories import Addition, Dossier, Entry, Sighting
 from inventory.trees.models import Calibration, Correction, Survey
 
 MEASURED_FIELDS = Sighting._fields[Sighting._fields.index("id") :]
@@ -30,7 +30,8 @@ def gather(stand: Stand, surveys: list[Survey]) -> dict[int, Dossier]:
     corrections = list(stand.corrections.filter(undone_at=None).order_by("id"))
     for correction in corrections:
         if correction.x is not None and not surveys[0].apart:
-            dossiers.setdefault(correction.trees[0], Dossier()).added_at = correction.x, correction.y
+            addition = Addition(correction.x, correction.y, correction.valid_at)
+            dossiers.setdefault(correction.trees[0], Dossier()).added = addition
 
     for fact in stand.facts.order_by("valid_at", "source"):
         if dossier := dossiers.get(fact.tree_id):
@@ -82,5 +83,5 @@ def _apply(correction: Correction, trees: list[int], dossiers: dict[int, Dossier
 
 def _absorb(kept: Dossier, other: Dossier) -> None:
     kept.sightings = sorted(kept.sightings + other.sightings, key=lambda sighting: sighting.step)
-    kept.species, kept.added_at = kept.species or other.species, kept.added_at or other.added_at
+    kept.species, kept.added = kept.species or other.species, other.added or kept.added
     kept.diameters, kept.heights = other.diameters + kept.diameters, other.heights + kept.heights

@@ -83,7 +83,8 @@ class StandCorrectionsView(OfStandView):
             given["trees"] = list(view.trees.values_list("tree_id", flat=True))
         if view.apart and given["kind"] == Correction.Kind.ADD:
             raise ValidationError("Place the survey on the stand's map before adding trees to it.")
-        correction = corrections.correct(view.stand, request.user, **{"trees": []} | given)
+        as_of = view.surveys[-1].surveyed_at if "as_of" in view.filters else None
+        correction = corrections.correct(view.stand, request.user, as_of=as_of, **{"trees": []} | given)
         return Response(self.get_serializer(correction).data, 201)
 
 

@@ -6,7 +6,7 @@ from rest_framework import serializers
 from inventory.stands.boundaries.polygons import tangled
 from inventory.stands.changes import LARGEST_ID
 from inventory.stands.geometry import parse_bbox, parse_positions
-from inventory.stands.serializers import FiniteField
+from inventory.stands.serializers import FiniteField, SpeciesField
 from inventory.trees.models import Status
 
 UNKNOWN_SPECIES = "unknown"
@@ -26,7 +26,7 @@ class TreeFilters(MapChoice):
         ["before", "after"], required=False, help_text="The trees that stood before, or after, the latest thinning."
     )
     status = serializers.CharField(required=False, help_text="Any of standing, felled and gone, with commas between.")
-    species = serializers.CharField(required=False, help_text="Scientific names or `unknown`, with commas between.")
+    species = serializers.CharField(required=False, help_text="Names of species or `unknown`, with commas between.")
     dbh_min = FiniteField(required=False, help_text="cm")
     dbh_max = FiniteField(required=False, help_text="cm")
     height_min = FiniteField(required=False, help_text="m")
@@ -43,7 +43,8 @@ class TreeFilters(MapChoice):
         return chosen
 
     def validate_species(self, text: str) -> list[str]:
-        return ["" if name.strip() == UNKNOWN_SPECIES else name.strip() for name in text.split(",")]
+        names = map(str.strip, text.split(","))
+        return ["" if name == UNKNOWN_SPECIES else SpeciesField().run_validation(name) for name in names]
 
     def validate_within(self, text: str) -> shapely.Geometry:
         corners = parse_positions(text)

@@ -49,18 +49,26 @@ class Entry(NamedTuple):
     valid_at: datetime
 
 
+class Addition(NamedTuple):
+    """Where someone said that a tree stands, and the time of the map that they were looking at."""
+
+    x: float
+    y: float
+    valid_at: datetime
+
+
 @dataclass
 class Dossier:
     sightings: list[Sighting] = field(default_factory=list)  # oldest first
     species: str = ""
     diameters: list[Entry] = field(default_factory=list)  # a later entry outranks an earlier
     heights: list[Entry] = field(default_factory=list)
-    added_at: tuple[float, float] | None = None
+    added: Addition | None = None
     corrected: bool = False
 
     def position(self) -> tuple[float, float]:
-        if not self.sightings and self.added_at:
-            return self.added_at
+        if not self.sightings and self.added:
+            return self.added.x, self.added.y
         return round(fmean(s.x for s in self.sightings), 3), round(fmean(s.y for s in self.sightings), 3)
 
 
@@ -69,7 +77,7 @@ def history(dossier: Dossier, times: Sequence[datetime], seen: Sequence[bool]) -
 
     A state has a height only if one was measured or entered, and holds under "best" the sighting to take a stem from.
     """
-    steps = sorted({sighting.step for sighting in dossier.sightings} | ({0} if dossier.added_at else set()))
+    steps = sorted({sighting.step for sighting in dossier.sightings} | ({0} if dossier.added else set()))
     states = []
     for step in steps:
         so_far = [sighting for sighting in dossier.sightings if sighting.step <= step]
@@ -79,15 +87,20 @@ def history(dossier: Dossier, times: Sequence[datetime], seen: Sequence[bool]) -
         new = step == steps[0] and any(seen[n] and times[n] < times[step] - SEASON for n in range(step))
         states.append(state | {"since_step": step, "new": new})
 
-    # Only after its last sighting: a tree that was seen again had just been missed. Nor does lidar overrule a person.
-    if states[-1]["status"] == Status.STANDING and not dossier.added_at:
-        missed = next((step for step in range(steps[-1] + 1, len(times)) if seen[step]), None)
-        if missed is not None:
-            ended = {"since_step": missed, "status": Status.GONE.value, "removed_at": times[missed], "new": False}
-            states.append(states[-1] | ended)
+    if states[-1]["status"] == Status.STANDING and (missed := _missed_by(dossier, times, seen)):
+        ended = {"since_step": missed, "status": Status.GONE.value, "removed_at": times[missed], "new": False}
+        states.append(states[-1] | ended)
     for state, following in zip(states, [*states[1:], None], strict=True):
         state["until_step"] = following and following["since_step"]
     return states
+
+
+def _missed_by(dossier: Dossier, times: Sequence[datetime], seen: Sequence[bool]) -> int | None:
+    """The first survey that saw the tree's place after lidar last found it, and after a person said that it stood."""
+    if not dossier.sightings:  # a tree that lidar never found, it cannot miss
+        return None
+    later = (step for step in range(dossier.sightings[-1].step + 1, len(times)) if seen[step])
+    return next((step for step in later if not dossier.added or times[step] > dossier.added.valid_at), None)
 
 
 def _status(sightings: list[Sighting]) -> State:

@@ -93,7 +93,7 @@ def test_undoing_a_change_uncovers_the_one_before(mapped):
 def test_a_selection_is_corrected_at_once_but_never_the_whole_stand_by_accident(mapped):
     mapped.correct(query="?dbh_min=30", kind="change", species="spruce")
 
-    assert len(mapped.trees(species="Picea abies")) == (FOREST.dbh_cm >= 30).sum()
+    assert len(mapped.trees(species="kuusi")) == (FOREST.dbh_cm >= 30).sum()
     assert "trees" in mapped.correct(400, kind="remove")["error"]["fields"]
 
 
@@ -106,6 +106,31 @@ def test_an_added_tree_is_not_doubled_when_a_run_finds_it(surveyed):
     trees = surveyed.trees()
     assert len(trees) == len(FOREST.xy)
     assert (trees[added]["dbh_cm"], trees[added]["species"]) == (FOREST.dbh_cm[0], "Betula pendula")
+
+
+def test_a_person_overrules_the_survey_that_missed_a_tree_but_not_a_later_one(mapped):
+    tree, left = min(mapped.trees()), FOREST.without([0])
+    mapped.store(left.surveyed(day=1))
+    assert mapped.trees()[tree]["status"] == "gone"
+
+    mapped.correct(kind="merge", trees=[tree, *add(mapped, FOREST.xy[0])["trees"]])
+    assert mapped.trees()[tree]["status"] == "standing"
+
+    mapped.store(left.surveyed(day=900))
+    assert mapped.trees()[tree]["status"] == "gone"
+
+
+def test_an_entered_size_is_of_the_time_of_the_map_that_was_corrected(mapped):
+    tree, then = min(mapped.trees()), mapped.run.drive_id
+    mapped.store(FOREST.surveyed(day=900))
+    apart = mapped.store(FOREST.surveyed(day=2000, off=(9000, 0, 0))).drive_id
+    stranger = min(mapped.trees(drive=apart))
+
+    mapped.correct(query=f"?as_of={then}", kind="change", trees=[tree], dbh_cm=50)
+    mapped.correct(kind="change", trees=[stranger], dbh_cm=60)
+
+    assert (mapped.trees(as_of=then)[tree]["dbh_cm"], mapped.trees()[tree]["dbh_cm"]) == (50, FOREST.dbh_cm[0])
+    assert mapped.trees(drive=apart)[stranger]["dbh_cm"] == 60
 
 
 def test_an_added_tree_moves_with_the_map(mapped):

@@ -107,7 +107,7 @@ def test_log_dimensions_change_the_sawlog_but_not_the_volume(thinned):
     [
         *({"within": text} for text in ("1,2,3", "1,2,3,4", "a,b,c,d,e,f", "nan,0,1,1,2,0", "400000,6800000,1,1,2,0")),
         *({"bbox": "2,2,1,1"}, {"dbh_min": "nan"}, {"status": "fallen"}, {"ordering": "x"}, {"page_size": 0}),
-        {"as_of": "0" * 32},
+        *({"as_of": "0" * 32}, {"species": "pine,triffid"}),
     ],
 )
 def test_a_bad_filter_is_refused_by_name(surveyed, query):
