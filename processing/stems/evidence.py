@@ -16,12 +16,11 @@ LONG_LEVELS = 10
 _LEVEL_POINTS = 6
 _STRETCH_LEVELS = 6  # a stem is judged by its best 3 m
 _LAYERS_PER_LEVEL = 4
-_LEAST_POINTS = 80
+_LEAST_POINTS, _COMMON_RADIUS_M = 80, 0.15  # a thicker stem needs more in proportion
 # Foliage scores 0.2 to 0.5 for evenness, bark 0.8 to 1 when simulated and down to 0.5 in patchy real scans.
 _PATCHY, _EVEN = 0.5, 0.75
 _CLEAR_AIR = 0.25  # clutter to bark
 _SWOLLEN, _SWOLLEN_M = 1.05, 0.003  # over the narrowest radius below
-_HIDDEN_BUTT = 1.15  # among herbs a radius is less sure, so it bounds those above it more loosely
 _CROWN_LEVELS, _CROWN_POINTS = 3, 40  # a stem is lost to sight in its crown, and with few points reads too thick there
 _SLIVER = 0.93  # the length of the mean normal of an arc of 75 degrees
 _STILL = 0.999  # the length of the beams' mean direction, if the sensor did not move
@@ -60,7 +59,8 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
     """The less of a stem was seen, and the higher up, the better that part has to look."""
     seen = evidence.seen
     runs = np.convolve(seen, np.ones(_STRETCH_LEVELS))
-    if runs.max() < LEAST_LEVELS or evidence.bark.sum() < _LEAST_POINTS:
+    stoutness = max(surface.radii[BREAST_LEVEL] / _COMMON_RADIUS_M, 1)
+    if runs.max() < LEAST_LEVELS or evidence.bark.sum() < _LEAST_POINTS * stoutness:
         return False
     stretch = seen & (np.abs(np.arange(len(seen)) - runs.argmax() + (_STRETCH_LEVELS - 1) / 2) < _STRETCH_LEVELS / 2)
     points = evidence.bark & stretch[sleeve.levels]
@@ -76,8 +76,7 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
 def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Array:
     """The seen levels, less slivers, whose curve is lost in noise, and those that branches have swollen."""
     seen, radii = evidence.seen, surface.radii
-    leeway = np.where(np.arange(len(seen)) < BREAST_LEVEL, _HIDDEN_BUTT, 1)
-    narrowest = np.minimum.accumulate(np.where(seen, leeway * radii, np.inf))
+    narrowest = np.minimum.accumulate(np.where(seen & (np.arange(len(seen)) >= BREAST_LEVEL), radii, np.inf))
     trusted = seen & (radii < _SWOLLEN * narrowest + _SWOLLEN_M)
     on = np.bincount(sleeve.levels, evidence.bark, len(seen))
     facing = (np.bincount(sleeve.levels, evidence.bark * along, len(seen)) for along in surface.normals.T)

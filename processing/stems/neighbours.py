@@ -9,6 +9,7 @@ from processing.stems.stem import Stem
 
 _SEARCH_M = 2.5
 _GUESS_PER_M = 0.06  # how far an axis may be off for each metre that it was carried down unseen
+_WELL_INSIDE = 0.8  # of the radius
 _WITNESSES = 5
 _FAINT = 0.25  # of the neighbours' points to a square metre of bark
 
@@ -40,8 +41,15 @@ def without_twins(stems: list[Stem]) -> list[Stem]:
     positions = np.reshape([stem.position for stem in stems], (-1, 2))
     kept = np.zeros(len(stems), bool)
     for n, near in enumerate(cKDTree(positions).query_ball_point(positions, _SEARCH_M)):
-        kept[n] = not any(_joins(stems[n], stems[other]) for other in near if kept[other])
+        hollow = not any(_encloses(stems[n], stems[other]) for other in near)
+        kept[n] = hollow and not any(_joins(stems[n], stems[other]) for other in near if kept[other])
     return [stem for stem, keep in zip(stems, kept, strict=True) if keep]
+
+
+def _encloses(stem: Stem, other: Stem) -> bool:
+    """Whether the other's bark was seen well inside this one, which is then a ring of its twigs."""
+    inner = np.hypot(*(stem.position - other.position)) + other.radii[BREAST_LEVEL]
+    return bool(other.measured[BREAST_LEVEL] and inner < _WELL_INSIDE * stem.radii[BREAST_LEVEL])
 
 
 def _joins(stem: Stem, better: Stem) -> bool:

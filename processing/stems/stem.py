@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.evidence import LEAST_LEVELS, is_stem, trusted_levels, weigh
+from processing.stems.evidence import LEAST_LEVELS, LONG_LEVELS, is_stem, trusted_levels, weigh
 from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
 
@@ -60,8 +60,8 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         sleeve = _with_guessed_beams(sleeve, plain, evidence.bark)
     surface = fit_surface(sleeve, plain)
     evidence = weigh(sleeve, surface)
-    seen = evidence.seen
-    if seen.sum() < LEAST_LEVELS:
+    seen, measured = evidence.seen, trusted_levels(sleeve, surface, evidence)
+    if seen.sum() < (LEAST_LEVELS if measured.any() else LONG_LEVELS):
         return None
     breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
     return Stem(
@@ -71,7 +71,7 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         radii=surface.radii,
         radii_sd=np.hypot(surface.radii_sd, _UNKNOWN_BEAM_SD_M * guessed),
         seen=seen,
-        measured=trusted_levels(sleeve, surface, evidence),
+        measured=measured,
         unevenness=_unevenness(sleeve, surface),
         breast_slice=breast_slice[:: len(breast_slice) // _SLICE_POINTS + 1].astype(np.float32),
         bark_points=int(evidence.bark.sum()),

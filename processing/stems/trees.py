@@ -24,9 +24,7 @@ def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
     dbh = float(200 * stem.radii[BREAST_LEVEL])
     gap = np.abs(np.flatnonzero(stem.measured) - BREAST_LEVEL).min(initial=len(stem.measured) + _WIDEST_GAP_LEVELS)
     unseen = _UNSEEN_SHARE * dbh * math.sqrt(gap)
-    # A stem that is thicker here than below is swollen by a burl, or by twigs that were taken for bark.
-    swelling = dbh - 200 * stem.radii[:BREAST_LEVEL][stem.measured[:BREAST_LEVEL]].min(initial=dbh / 200)
-    sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, swelling, _FLOOR_SD_CM)
+    sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, _FLOOR_SD_CM)
     given = stem.measured & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
     sure = gap <= _WIDEST_GAP_LEVELS and sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
     heights, centres = stem.heights[stem.seen], stem.centres[stem.seen]
