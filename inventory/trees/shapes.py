@@ -45,6 +45,7 @@ class TreePage(FeatureCollection):
 
 class TreeChanges(ChangesSerializer):
     changed = TreeFeature(many=True)
+    deleted_stands = ListField(child=IntegerField(), help_text="Their trees are deleted too, but are not listed.")
 
 
 class ProfileRow(serializers.Serializer):

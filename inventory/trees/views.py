@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 
 from inventory.stands.changes import page_of_changes
 from inventory.stands.geometry import as_geojson, collection, feature
-from inventory.stands.models import Stand
+from inventory.stands.models import DeletedStand, Stand
 from inventory.stands.views import asked
 from inventory.trees import shapes, storage
 from inventory.trees.curves import whole_curve
@@ -150,4 +150,12 @@ class TreeChangesView(APIView):
         for stand in Stand.objects.filter(pk__in=states.values("stand")):
             changed += tree_features(states.filter(stand=stand), stand_view(stand).frame)
         changed.sort(key=lambda tree: tree["id"])
-        return Response(page | {"changed": changed, "deleted": sorted(set(ids) - {tree["id"] for tree in changed})})
+        page |= {"changed": changed, "deleted": sorted(set(ids) - {tree["id"] for tree in changed})}
+        return Response(page | {"deleted_stands": _deleted_stands(request, filters)})
+
+
+def _deleted_stands(request: Request, filters: dict[str, Any]) -> list[int]:
+    if "since" not in filters:
+        return []
+    stands = DeletedStand.objects.for_user(request.user).filter(changed_at__gte=filters["since"]).order_by("pk")
+    return list((stands.filter(pk=filters["stand"]) if "stand" in filters else stands).values_list("pk", flat=True))

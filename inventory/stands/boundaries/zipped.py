@@ -32,15 +32,21 @@ MAX_RINGS = 1_000  # of one stand; telling whose hole a ring is takes quadratic 
 
 def read_zip(content: bytes, layer: str | None) -> Layer:
     files = _unpack(content)
-    shapes = {path.stem: path for path in files if path.suffix == ".shp" and _holds_polygons(files[path])}
+    shapes = _by_name([path for path in files if path.suffix == ".shp" and _holds_polygons(files[path])])
     if shapes:
         path = shapes[chosen_layer(list(shapes), layer)]
         return _read_shapefile({other.suffix: files[other] for other in files if other.with_suffix(".shp") == path})
-    others = {path.name: path for path in files if path.suffix in (".kml", ".xml", ".gpkg", ".geojson", ".json")}
+    others = _by_name([path for path in files if path.suffix in (".kml", ".xml", ".gpkg", ".geojson", ".json")])
     path = others[chosen_layer(list(others), layer if len(others) > 1 else None)]
     if path.suffix == ".gpkg":
         return read_geopackage(files[path], layer if len(others) == 1 else None)
     return read_markup(files[path]) if path.suffix in (".kml", ".xml") else read_geojson(files[path])
+
+
+def _by_name(paths: list[PurePosixPath]) -> dict[str, PurePosixPath]:
+    """With folder and suffix where the names alone do not tell the files apart."""
+    named = {path.stem: path for path in paths}
+    return named if len(named) == len(paths) else {str(path): path for path in paths}
 
 
 def _unpack(content: bytes) -> dict[PurePosixPath, bytes]:

@@ -81,6 +81,14 @@ def test_a_coordinate_system_is_asked_for_and_never_guessed(written):
         assert read(content, crs="EPSG:3067")[0][1] > 0.9
 
 
+def test_layers_of_one_name_in_two_folders_are_chosen_between(written):
+    content = zipped({f"{folder}/{name}": written[name] for folder in "ab" for name in ("s.shp", "s.dbf", "s.prj")})
+
+    with pytest.raises(InputError, match=r"layers: a/s\.shp, b/s\.shp"):
+        read(content)
+    assert read(content, layer="b/s.shp") == EXPECTED
+
+
 def test_a_ring_that_crosses_itself_keeps_both_of_its_lobes():
     bow_tie = np.array([(0, 0), (100, 100), (100, 0), (0, 100)]) + (500_000, 6_800_000)
 

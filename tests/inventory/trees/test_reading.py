@@ -158,6 +158,16 @@ def test_changes_since_a_time_hold_just_what_changed_and_what_was_deleted(thinne
     assert api.get(url, {"since": changes["until"]}).json()["changed"] == []
 
 
+def test_changes_tell_only_its_organisation_that_a_stand_took_its_trees_with_it(thinned, client_for, outsider):
+    url = "/api/v1/changes/trees/"
+    since = {"since": thinned.api.get(url).json()["until"]}
+
+    thinned.api.delete(thinned.url)
+
+    assert thinned.api.get(url, since).json()["deleted_stands"] == [thinned.stand.pk]
+    assert client_for(outsider).get(url, since).json()["deleted_stands"] == []
+
+
 def test_changes_do_not_claim_to_reach_past_a_transaction_that_is_still_open(api):
     worker = connection.copy()
     try:
