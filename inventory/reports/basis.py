@@ -4,13 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from inventory.reports.document import Section
-from inventory.reports.facts import StandFacts
-from inventory.reports.wording import Wording
+from inventory.reports.facts import StandFacts, grade, is_dated
+from inventory.reports.wording import Wording, capital
 from inventory.trees.models import Source, Survey
-
-
-def grade(survey: Survey) -> str | None:
-    return survey.quality.get("verdict", {}).get("grade")
 
 
 def basis_section(facts: StandFacts, words: Wording) -> Section | None:
@@ -23,7 +19,7 @@ def basis_section(facts: StandFacts, words: Wording) -> Section | None:
             "modelled": _modelled(facts, words),
             "entered": _entered(facts, words),
         }
-    statements["surveys"] = [_survey(facts, survey, words) for survey in facts.view.surveys]
+    statements["surveys"] = [_survey(survey, words) for survey in facts.view.surveys]
     return Section(
         words.say("basis.title"),
         statements=[(words.say(f"basis.{name}"), paragraphs) for name, paragraphs in statements.items() if paragraphs],
@@ -38,13 +34,18 @@ def _counts(words: Wording, key: str, **counts: int) -> str:
 def _covered(facts: StandFacts, words: Wording) -> list[str]:
     figures = facts.statistics
     extent = words.say(
-        "basis.share" if facts.map.boundary else "basis.covered_only",
+        "basis.share" if facts.has_area else "basis.covered_only",
         covered=words.amount(figures["covered_area_ha"], "area"),
         area=words.amount(figures["area_ha"], "area"),
         share=words.percent(figures["covered_share"]),
     )
     counted = _counts(words, "counted", standing=figures["standing"]["trees"], felled=figures["felled"]["trees"])
-    return [f"{extent} {counted}"]
+    sentences = [extent, counted]
+    if facts.gone:
+        sentences.append(_counts(words, "gone", count=facts.gone))
+    if 0 < round(figures["covered_share"], 2) < 1 and figures["before"]["trees"]:
+        sentences.append(words.say("basis.margins"))
+    return [" ".join(sentences)]
 
 
 def _measured(facts: StandFacts, words: Wording) -> list[str]:
@@ -52,9 +53,15 @@ def _measured(facts: StandFacts, words: Wording) -> list[str]:
     sentences = [_counts(words, "diameters", count=diameters[Source.MEASURED], trees=diameters.total())]
     if facts.level_diameters:
         sentences.append(_counts(words, "level", count=facts.level_diameters))
+    if len(offsets := facts.calibrations_cm):
+        offset = words.difference(offsets.mean(), "diameter")
+        sentences.append(words.say("basis.calibrated", count=words.number(len(offsets)), offset=offset))
     sentences.append(_counts(words, "heights", count=heights[Source.MEASURED]))
     if diameters[None] and facts.statistics["before"]["basal_area_m2_ha"]:
         sentences.append(_counts(words, "no_diameter", count=diameters[None]))
+    if growth := (facts.statistics["changes"] or {}).get("growth"):
+        grown, years = words.amount(growth["dbh_cm"], "diameter", growth["dbh_sd_cm"]), words.number(growth["years"], 1)
+        sentences.append(words.say("basis.growth", growth=grown, years=years, count=words.number(growth["trees"])))
     return [" ".join(sentences)]
 
 
@@ -68,7 +75,7 @@ def _modelled(facts: StandFacts, words: Wording) -> list[str]:
     species: dict[str, list[str]] = defaultdict(list)
     for name, used in models.items():
         species["; ".join(used)].append(words.species(name))
-    by_species = [f"{', '.join(names)}: {used}." for used, names in species.items()]
+    by_species = [capital(f"{', '.join(names)}: {used}.") for used, names in species.items()]
     return [f"{heights} {words.say('basis.modelled_volumes')}", *by_species]
 
 
@@ -84,12 +91,14 @@ def _entered(facts: StandFacts, words: Wording) -> list[str]:
     diameters, heights = (facts.sources[name][Source.ENTERED] for name in ("dbh_source", "height_source"))
     if diameters or heights:
         sentences.append(_counts(words, "entered_values", diameters=diameters, heights=heights))
+    if facts.added or facts.struck:
+        sentences.append(_counts(words, "corrected", added=facts.added, struck=facts.struck))
     return [" ".join(sentences)]
 
 
-def _survey(facts: StandFacts, survey: Survey, words: Wording) -> str:
+def _survey(survey: Survey, words: Wording) -> str:
     date = words.date(survey.surveyed_at)
-    if not facts.is_dated(survey):
+    if not is_dated(survey):
         date = f"{words.say('head.uploaded')} {date}"
     if not grade(survey):
         return f"{date}."

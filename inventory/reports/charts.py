@@ -89,7 +89,8 @@ def guide_chart(statistics: Mapping[str, Any], words: Wording) -> Figure:
         for key in ("thin_at_m2_ha", "leave_m2_ha")
     )
     across = Axis.around(min(thin[0][0], height - length), max(thin[-1][0], height + length), LEFT, RIGHT)
-    up = Axis.around(0, 1.08 * max(before, after + margin, *(value for _, value in thin)), BOTTOM, TOP)
+    shown = [before, max(after - margin, 0), after + margin, *(value for _, value in thin + leave)]
+    up = Axis.around(0.8 * min(shown), 1.04 * max(shown), BOTTOM, TOP)
     upper, lower = ([(across(x), up(y)) for x, y in curve] for curve in (thin, leave))
     x = across(height)
     parts = [

@@ -6,6 +6,8 @@ from django.utils.safestring import SafeString
 
 from inventory.reports.wording import Amount
 
+TITLE_LINE = 32  # letters; a longer title is set smaller
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -33,6 +35,13 @@ class Table:
     units_in_cells: bool = False
     even: bool = False  # columns of one width, so that tables above one another line up
 
+    @property
+    def aligned_rows(self) -> list[tuple[Row, list[tuple[Amount | str, str]]]]:
+        """Each cell with the widest margin of its column. With room kept for that, the numbers line up."""
+        margins = ([getattr(cell, "margin", "") for cell in row.cells] for row in self.rows)
+        widest = [max(column, key=len) for column in zip(*margins, strict=True)]
+        return [(row, list(zip(row.cells, widest, strict=True))) for row in self.rows]
+
 
 @dataclass(frozen=True)
 class Section:
@@ -58,3 +67,7 @@ class Document:
     key_figures: list[tuple[str, Amount]]
     map: Figure | None
     sections: list[Section]
+
+    @property
+    def has_long_title(self) -> bool:
+        return len(self.title) > TITLE_LINE

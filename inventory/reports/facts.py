@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from pyproj import Proj
 from inventory.exchange.harvest.selectors import harvest_summary
 from inventory.reports.stand_map import MapContent
 from inventory.stands.models import Stand
-from inventory.trees.models import Source, Status, Survey
+from inventory.trees.models import Correction, Measurement, Source, Status, Survey
 from inventory.trees.selectors import StandView
 from inventory.trees.statistics import statistics
 from processing.arrays import Array
@@ -20,44 +20,69 @@ from processing.survey.model import BREAST_HEIGHT_M
 
 CLASS_CM = {"metric": 5.0, "us": 5.08}  # two inches
 SOURCES = ("dbh_source", "height_source", "species_source")
+NUMBERS, WORDS = ("x", "y", "dbh_cm", "measured_dbh_cm", "dbh_at_m", "surveys"), ("status", *SOURCES)
 NORTHWARD_DEG = 1e-4
 
 
 @dataclass(frozen=True)
 class StandFacts:
+    """Counts are of the trees that the figures count."""
+
     view: StandView
     statistics: dict[str, Any]
-    sources: dict[str, Counter[str | None]]  # of the counted trees, for each of SOURCES
+    of_covered_part: dict[str, Any]  # the same figures, with margins that leave out how the rest may differ
+    sources: dict[str, Counter[str | None]]  # for each of SOURCES
     level_diameters: int  # taken at a scanner's height
+    calibrations_cm: Array  # of each diameter that has one
+    gone: int  # not seen to fall, but missing from a later survey
+    added: int  # by a person
+    struck: int  # removed by a person, or merged into another; anywhere on the map
     lonlat: tuple[float, float] | None
     map: MapContent
     harvest: dict[str, Any]
     surveys_apart: int
 
-    def is_dated(self, survey: Survey) -> bool:
-        """A log that does not tell when it was recorded, such as a cloud, has only the day of its upload."""
-        return survey.surveyed_at != survey.drive.created_at
+    @property
+    def has_area(self) -> bool:
+        """Whether the stand has a size of its own, of which the map covers a share."""
+        return self.view.stand.boundary_source == Stand.BoundarySource.ENTERED and not self.view.apart
+
+
+def is_dated(survey: Survey) -> bool:
+    """A log that does not tell when it was recorded, such as a cloud, has only the day of its upload."""
+    return survey.surveyed_at != survey.drive.created_at
+
+
+def grade(survey: Survey) -> str | None:
+    return survey.quality.get("verdict", {}).get("grade")
 
 
 def gather_facts(view: StandView, units: str) -> StandFacts:
-    rows = list(view.trees.filter(view.before_thinning).values_list("x", "y", "dbh_cm", "dbh_at_m", "status", *SOURCES))
-    numbers = np.array([row[:4] for row in rows], float).reshape(-1, 4)
-    xy, dbh_cm, dbh_at_m = numbers[:, :2], numbers[:, 2], numbers[:, 3]
+    rows = list(view.trees.filter(view.before_thinning).values_list(*NUMBERS, *WORDS))
+    table = np.array(rows, object).reshape(-1, len(NUMBERS) + len(WORDS)).T
+    x, y, dbh_cm, measured_cm, dbh_at_m, sightings = table[: len(NUMBERS)].astype(float)
+    status, *sources = table[len(NUMBERS) :]
     shapely.prepare(area := view.counted_area)
-    counted = shapely.contains_xy(area, xy)
-    kept = [row[5:] for row, inside in zip(rows, counted, strict=True) if inside]
-    by_lidar = np.array([row[5] == Source.MEASURED for row in rows], bool)
+    xy, counted = np.column_stack([x, y]), shapely.contains_xy(area, x, y)
+    by_lidar = counted & (sources[0] == Source.MEASURED.value)
+    offsets_cm = (dbh_cm - measured_cm)[by_lidar]
+    figures = statistics(view, class_cm=CLASS_CM[units])
     lonlat, north_deg = _whereabouts(view, xy)
     return StandFacts(
         view=view,
-        statistics=statistics(view, class_cm=CLASS_CM[units]),
-        sources={name: Counter(row[index] for row in kept) for index, name in enumerate(SOURCES)},
-        level_diameters=int((counted & by_lidar & ~np.isclose(dbh_at_m, BREAST_HEIGHT_M)).sum()),
+        statistics=figures,
+        of_covered_part=statistics(_covered_part(view)) if 0 < figures["covered_share"] < 1 else figures,
+        sources={name: Counter(column[counted]) for name, column in zip(SOURCES, sources, strict=True)},
+        level_diameters=int((by_lidar & ~np.isclose(dbh_at_m, BREAST_HEIGHT_M)).sum()),
+        calibrations_cm=offsets_cm[offsets_cm != 0],
+        gone=int((counted & (status == Status.GONE.value)).sum()),
+        added=int((counted & (sightings == 0)).sum()),
+        struck=_struck(view),
         lonlat=lonlat,
         map=MapContent(
             xy=xy,
             dbh_cm=dbh_cm,
-            felled=np.array([row[4] != Status.STANDING for row in rows], bool),
+            felled=status != Status.STANDING.value,
             counted=counted,
             boundary=view.boundary if view.stand.boundary_source == Stand.BoundarySource.ENTERED else None,
             coverage=view.coverage,
@@ -67,6 +92,21 @@ def gather_facts(view: StandView, units: str) -> StandFacts:
         harvest=harvest_summary(view.stand),
         surveys_apart=0 if view.apart else view.stand.surveys.filter(apart=True).count(),
     )
+
+
+def _covered_part(view: StandView) -> StandView:
+    part = replace(view)
+    part.area = view.counted_area
+    return part
+
+
+def _struck(view: StandView) -> int:
+    """Trees that the map's surveys measured, and that a correction has since taken off it."""
+    kinds = (Correction.Kind.REMOVE, Correction.Kind.MERGE)
+    corrections = view.stand.corrections.filter(kind__in=kinds, undone_at=None)
+    named = {tree for trees in corrections.values_list("trees", flat=True) for tree in trees}
+    measured = Measurement.objects.filter(survey__in=view.surveys, tree__in=named, tree__states=None)
+    return measured.values("tree").distinct().count()
 
 
 def _whereabouts(view: StandView, xy: Array) -> tuple[tuple[float, float] | None, float | None]:

@@ -1,25 +1,24 @@
 """A stand's report. Its first page tells how much wood there is, whether the thinning was right, and what to doubt."""
 
 from inventory.reports import basis, sections, thinning
-from inventory.reports.document import Document
-from inventory.reports.facts import StandFacts
+from inventory.reports.document import TITLE_LINE, Document
+from inventory.reports.facts import StandFacts, grade, is_dated
 from inventory.reports.stand_map import draw_map
 from inventory.reports.wording import SPACE, Wording
-from inventory.stands.models import Stand
 
 WELL_COVERED = 0.8  # under this share, the reader is told before any figure
 # The map takes what is left of the first page, in the drawing's units. Letter paper is shorter than A4.
 MAP_ROOM, NOTICE_ROOM = {"metric": 570.0, "us": 520.0}, 50.0
-TITLE_LINE = 36  # letters
 
 
 def stand_report(facts: StandFacts, words: Wording) -> Document:
     stand, figures = facts.view.stand, facts.statistics
     notices = _notices(facts, words)
+    map_room = MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + len(stand.name) // (2 * TITLE_LINE))
     parts = [
-        sections.volumes(figures, words, sections.log_rules_note(stand, figures, words)),
+        sections.volumes(facts.of_covered_part, words, sections.log_rules_note(stand, figures, words)),
         sections.diameters(figures, words),
-        sections.carbon(figures["standing"], figures["covered_area_ha"], words),
+        sections.carbon(facts.of_covered_part["standing"], figures["covered_area_ha"], words),
         thinning.thinning_section(stand, figures, words),
         sections.harvest(facts.harvest, words),
         basis.basis_section(facts, words),
@@ -32,9 +31,7 @@ def stand_report(facts: StandFacts, words: Wording) -> Document:
         lead=_lead(facts, words),
         notices=notices,
         key_figures=sections.key_figures(figures["standing"], words),
-        map=draw_map(
-            facts.map, words, MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + (len(stand.name) > TITLE_LINE))
-        ),
+        map=draw_map(facts.map, words, map_room),
         sections=[part for part in parts if part],
     )
 
@@ -42,14 +39,13 @@ def stand_report(facts: StandFacts, words: Wording) -> Document:
 def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
     view, figures = facts.view, facts.statistics
     values = {}
-    if view.stand.boundary_source == Stand.BoundarySource.ENTERED:
-        values["area"] = str(words.amount(view.stand.area_ha, "area"))
+    if facts.has_area:
+        values["area"] = str(words.amount(figures["area_ha"], "area"))
     if view.surveys:
-        share = f" ({words.percent(figures['covered_share'])})" if facts.map.boundary else ""
+        share = f" ({words.percent(figures['covered_share'])})" if facts.has_area else ""
         values["covered"] = f"{words.amount(figures['covered_area_ha'], 'area')}{share}"
-        values["surveyed" if facts.is_dated(view.surveys[-1]) else "uploaded"] = words.date(
-            view.surveys[-1].surveyed_at
-        )
+        latest = view.surveys[-1]
+        values["surveyed" if is_dated(latest) else "uploaded"] = words.date(latest.surveyed_at)
     if facts.lonlat:
         lon, lat = facts.lonlat
         angles = ((lat, "NS"), (lon, "EW"))
@@ -81,7 +77,7 @@ def _notices(facts: StandFacts, words: Wording) -> list[str]:
             "no_trees": not figures["before"]["trees"] and (covered or not len(facts.map.xy)),
             "none_standing": figures["felled"]["trees"] and not standing["trees"],
             "no_diameters": standing["trees"] and standing["basal_area_m2_ha"] is None,
-            "poor": figures["before"]["trees"] and any(basis.grade(survey) == "poor" for survey in view.surveys),
+            "poor": figures["before"]["trees"] and any(grade(survey) == "poor" for survey in view.surveys),
             "little_covered": covered and figures["covered_share"] < WELL_COVERED,
             "rough_heights": standing["volume_m3"] and has_rough_heights(figures),
             "unplaced": not view.placed,

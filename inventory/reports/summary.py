@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from inventory.reports import sections
 from inventory.reports.document import Document, Row, Section, Table
-from inventory.reports.facts import CLASS_CM
+from inventory.reports.facts import CLASS_CM, grade
 from inventory.reports.sections import QUANTITY_OF, Figures
 from inventory.reports.stand_report import has_rough_heights
-from inventory.reports.wording import UNKNOWN, Amount, Wording
+from inventory.reports.wording import SPACE, UNKNOWN, Amount, Wording
 from inventory.stands.models import Stand
 from inventory.trees.selectors import stand_view
 from inventory.trees.statistics import statistics
@@ -21,42 +22,76 @@ COLUMNS = {
     "volume_m3_ha": "figures.volume_m3_ha",
     "volume_m3": "summary.volume",
 }
+MARKS = {"rough": "*", "poor": "\N{DAGGER}"}  # beside a stand's name, for a reason to doubt its figures
+
+
+@dataclass(frozen=True)
+class _Line:
+    stand: Stand
+    figures: Figures | None = None  # until it has been surveyed
+    doubts: frozenset[str] = frozenset()  # of MARKS
+
+    @property
+    def summed(self) -> Figures | None:
+        return self.figures if self.figures and self.figures["volume_m3"] is not None else None
 
 
 def summary_report(organisation: str, stands: Sequence[Stand], words: Wording) -> Document:
-    each = [
-        (stand, statistics(stand_view(stand), class_cm=CLASS_CM[words.units]) if stand.surveyed_at else None)
-        for stand in stands
-    ]
-    summed = [part for _, part in each if part and part["volume_m3"] is not None]
-    whole = _combined(summed)
-    standing, area = whole["standing"], words.amount(whole["covered_area_ha"], "area")
-    counts = {"left_out": len(each) - len(summed), "rough": sum(map(has_rough_heights, summed))}
-    notices = [words.say(f"summary.{name}", count=words.number(count)) for name, count in counts.items() if count]
-    particulars = [(words.say("summary.stands"), words.number(len(stands)))]
-    if known_area := sum(stand.area_ha or 0 for stand in stands):
-        particulars.append((words.say("head.area"), str(words.amount(known_area, "area"))))
-    if summed:
-        particulars.append((words.say("head.covered"), str(area)))
+    lines = [_line(stand, words) for stand in stands]
+    whole = _combined([line.summed for line in lines if line.summed])
+    standing, area_ha = whole["standing"], whole["covered_area_ha"]
+    timber = {"area": words.amount(area_ha, "area"), "volume": sections.figure(standing, "volume_m3", words)}
     parts = [
-        _stand_by_stand(each, whole if summed else None, words) if each else None,
+        _stand_by_stand(lines, whole if area_ha else None, words) if lines else None,
         sections.volumes(whole, words),
         sections.diameters(whole, words),
-        sections.carbon(standing, whole["covered_area_ha"], words),
+        sections.carbon(standing, area_ha, words),
     ]
     return Document(
         kind=words.say("summary.kind"),
         title=organisation,
         organisation="",
-        particulars=particulars,
-        lead=words.say("head.timber", area=area, volume=sections.figure(standing, "volume_m3", words))
-        if summed
-        else "",
-        notices=notices if each else [words.say("summary.none")],
+        particulars=_particulars(lines, area_ha, words),
+        lead=words.say("head.timber", **timber) if area_ha else "",
+        notices=_notices(lines, words),
         key_figures=sections.key_figures(standing, words),
         map=None,
         sections=[part for part in parts if part],
     )
+
+
+def _line(stand: Stand, words: Wording) -> _Line:
+    if not stand.surveyed_at:
+        return _Line(stand)
+    view = stand_view(stand)
+    figures = statistics(view, class_cm=CLASS_CM[words.units])
+    doubts = {
+        "rough": figures["volume_m3"] and has_rough_heights(figures),
+        "poor": figures["trees"] and any(grade(survey) == "poor" for survey in view.surveys),
+    }
+    return _Line(stand, figures, frozenset(name for name, holds in doubts.items() if holds))
+
+
+def _particulars(lines: list[_Line], covered_ha: float, words: Wording) -> list[tuple[str, str]]:
+    values = {"summary.stands": words.number(len(lines))}
+    if area_ha := sum(line.stand.area_ha or 0 for line in lines):
+        values["head.area"] = str(words.amount(area_ha, "area"))
+    if times := [line.stand.surveyed_at for line in lines if line.summed]:
+        values["head.covered"] = str(words.amount(covered_ha, "area"))
+        values["head.surveyed"] = " \N{EN DASH} ".join(dict.fromkeys(map(words.date, (min(times), max(times)))))
+    return [(words.say(key), value) for key, value in values.items()]
+
+
+def _notices(lines: list[_Line], words: Wording) -> list[str]:
+    if not lines:
+        return [words.say("summary.none")]
+    counts = {"left_out": sum(not line.summed for line in lines)}
+    counts |= {name: sum(name in line.doubts for line in lines) for name in MARKS}
+    return [
+        words.say(f"summary.{name}", count=words.number(count), mark=MARKS.get(name))
+        for name, count in counts.items()
+        if count
+    ]
 
 
 def _combined(parts: list[Figures]) -> dict[str, Any]:
@@ -102,21 +137,20 @@ def _combined_classes(parts: list[Figures], area_ha: float) -> list[dict[str, An
     ]
 
 
-def _stand_by_stand(each: list[tuple[Stand, Figures | None]], whole: Figures | None, words: Wording) -> Section:
+def _stand_by_stand(lines: list[_Line], whole: Figures | None, words: Wording) -> Section:
+    even = words.for_column(sections.figure(whole["standing"], "volume_m3", words)) if whole else words
+
     def cells(part: Figures | None) -> list[Amount | str]:
         if not part:
-            return [UNKNOWN] * (len(COLUMNS) + 2)
+            return [*[UNKNOWN] * (len(COLUMNS) + 1), ""]
         verdict = words.say(f"summary.{part['guide']['verdict']}") if part.get("guide") else ""
-        figures = (sections.figure(part["standing"], key, words) for key in COLUMNS)
+        figures = (sections.figure(part["standing"], key, even if key == "volume_m3" else words) for key in COLUMNS)
         return [words.amount(part["covered_area_ha"], "area"), *figures, verdict]
 
-    rows = [
-        Row(
-            stand.name + (" *" if part and part["volume_m3"] is not None and has_rough_heights(part) else ""),
-            cells(part),
-        )
-        for stand, part in each
-    ]
+    def label(line: _Line) -> str:
+        return SPACE.join([line.stand.name, *(mark for name, mark in MARKS.items() if name in line.doubts)])
+
+    rows = [Row(label(line), cells(line.figures)) for line in lines]
     if whole:
         rows.append(Row(words.say("common.total"), cells(whole), total=True))
     columns = [

@@ -19,6 +19,8 @@ def outcome(statistics: Figures, words: Wording) -> list[str]:
         sentences.append(words.say("head.removed", share=words.percent(thinning["strength"])))
         if thinning["too_strong"]:
             sentences.append(words.say("thinning.too_strong"))
+    elif thinning and statistics["standing"]["trees"]:
+        sentences.append(words.say("head.removed_stems", share=words.percent(thinning["stems_share"])))
     if guide:
         sentences.append(words.say(f"thinning.{'after' if thinning else 'now'}_{guide['verdict']}"))
         if guide["borderline"]:
@@ -45,6 +47,9 @@ def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Secti
 def _work(statistics: Figures, words: Wording) -> list[str]:
     thinning, roads = statistics["thinning"], statistics["strip_roads"]
     sentences = []
+    if thinning and thinning["area_ha"] < statistics["covered_area_ha"]:
+        seen, covered = (words.amount(area, "area") for area in (thinning["area_ha"], statistics["covered_area_ha"]))
+        sentences.append(words.say("thinning.partly_seen", seen=seen, covered=covered))
     if thinning and thinning["kind"]:
         sentences.append(words.say(f"thinning.{thinning['kind']}", ratio=words.number(thinning["ratio"], 2)))
     for name in ("width", "spacing"):
@@ -79,6 +84,7 @@ def _before_and_after(statistics: Figures, words: Wording) -> Table:
             words.unit(QUANTITY_OF[key]),
         )
         for key in COMPARED
+        if statistics["before"][key] is not None
     ]
     return Table("", [(words.say(f"thinning.{phase}"), "") for phase in PHASES], rows)
 

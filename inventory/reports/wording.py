@@ -33,6 +33,7 @@ QUANTITIES = {
     "stems": Quantity(0, ACRE_HA, 0),
     "basal_area": Quantity(1, ACRE_HA / FOOT_M**2, 0),
     "volume": Quantity(1, 1 / FOOT_M**3, 0),
+    "stem_volume": Quantity(3, 1 / FOOT_M**3, 1),
     "volume_density": Quantity(0, ACRE_HA / FOOT_M**3, 0),
     "mass": Quantity(1, 1 / SHORT_TON_T, 1),
     "mass_density": Quantity(1, ACRE_HA / SHORT_TON_T, 1),
@@ -98,9 +99,10 @@ class Wording:
     def unit(self, quantity: str) -> str:
         return self.say(f"{self.units}.{quantity}")
 
-    def for_table(self, largest: float) -> "Wording":
-        """A column reads best with one number of decimals, and a large one needs none."""
-        return replace(self, whole_numbers=largest >= 100)
+    def for_column(self, largest: Amount) -> "Wording":
+        """A column reads best with one number of decimals: none if its largest amount has none, or needs none."""
+        whole, _, decimals = largest.number.partition(self.book["format"]["decimal"])
+        return replace(self, whole_numbers=not decimals or len(whole) >= 3)
 
     def amount(self, value: float | None, quantity: str, sd: float | None = None) -> Amount:
         decimals = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
@@ -114,14 +116,22 @@ class Wording:
             margin = f"±{SPACE}{self.number(max(half_width, 10**-decimals), decimals)}"  # never "± 0"
         return Amount(self.number(shown, decimals), margin, self.unit(quantity))
 
+    def difference(self, value: float, quantity: str) -> str:
+        """With its sign, either way."""
+        written = str(self.amount(value, quantity))
+        return f"+{written}" if value > 0 else written
+
     def figure(self, figures: Mapping[str, Any], key: str, quantity: str, times: float = 1.0) -> Amount:
         """One of processing.mensuration's stand figures, with its margin."""
         value, sd = figures.get(key), figures.get("sd", {}).get(key)
         return self.amount(None if value is None else value * times, quantity, sd and sd * times)
 
     def species(self, name: str | None) -> str:
-        if not name:
-            return self.say("common.unknown_species")
-        known = SPECIES.get(name)
-        common = getattr(known, self.book["format"]["species_names"]) if known else name
-        return common[0].upper() + common[1:]
+        """As it is written within a sentence."""
+        if known := SPECIES.get(name or ""):
+            return getattr(known, self.book["format"]["species_names"])
+        return name or self.say("common.unknown_species")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -10,8 +10,19 @@ from pypdf import PdfReader
 
 from inventory.accounts.models import ShareLink
 from inventory.reports import pdf, views
+from inventory.trees.models import Calibration
 from inventory.trees.services import record_facts, store_survey
-from tests.inventory.exchange.forests import entered_boundary, surveyed_stand, thinned_forest, without_diameters
+from processing.survey.verdict import with_verdict
+from tests.inventory.exchange.forests import (
+    SOUTH,
+    WEST,
+    entered_boundary,
+    surveyed_stand,
+    thinned_forest,
+    to_lonlat,
+    without_diameters,
+)
+from tests.inventory.forests import Forest
 
 FOREST, AREA_HA = thinned_forest(), 0.108
 MARKUP = '<img src="report:/x"> & </title><script>1</script>'
@@ -71,6 +82,8 @@ def test_the_figures_are_the_forests(api, surveyed):
     for sentence in ("90 standing and 30 felled", "by lidar: 120 of 120", "Heights measured: 40", "diameter: 80"):
         assert sentence in words(document)
     assert not document.find_class("notices")
+    stem_volumes = [tree.volume_m3 for tree in surveyed.treestates.filter(status="standing")]
+    assert leading(table_rows(document, "Diameter distribution")[-1][1]) == round(sum(stem_volumes) / 90, 3)
 
 
 def test_volumes_add_up_over_species_and_assortments(api, surveyed):
@@ -135,6 +148,63 @@ def test_a_survey_that_is_held_apart_is_mentioned_and_has_its_own_report(api, su
     store_survey(run, thinned_forest(5, 4, spacing_m=5, placed=False, seed=9))
     assert "are left out: 1." in words(report(api, surveyed))
     assert key_figures(report(api, surveyed, drive=run.drive_id))["Stem density"].startswith("300 ")
+
+
+def test_whatever_people_did_to_the_trees_is_told(api, surveyed):
+    assert not re.search("calibration|added by a person", words(report(api, surveyed)))
+    drive = surveyed.drives.get()
+    Calibration.objects.create(organisation=surveyed.organisation, drive=drive, offset_cm=0.4, pairs=20)
+    first, second, third = surveyed.treestates.order_by("tree_id").values_list("tree_id", flat=True)[:3]
+    lon, lat = to_lonlat(WEST + 10, SOUTH + 10)
+    for correction in (
+        {"kind": "remove", "trees": [first]},
+        {"kind": "merge", "trees": [second, third]},
+        {"kind": "add", "lon": lon, "lat": lat, "dbh_cm": 30},
+    ):
+        assert api.post(f"/api/v1/stands/{surveyed.pk}/corrections/", correction).status_code == 201
+    text = words(report(api, surveyed))
+    assert "against taped trees: 118, by +0.4 cm on average." in text
+    assert "added by a person: 1. Taken off the map as false or double: 2." in text
+    assert "Diameters entered by a person: 1." in text
+
+
+def test_a_later_survey_gives_growth_and_trees_that_are_gone(api, stand, make_run):
+    forest = Forest.grown()
+    store_survey(make_run(stand), forest.surveyed())
+    store_survey(make_run(stand), forest.without([0, 1, 2]).surveyed(day=730, bias_cm=1.5))
+    text = words(report(api, stand))
+    assert "no longer found them: 3." in text
+    assert re.search(rf"growth in 2.0 years: 1.5 ± \S+ cm. Trees measured twice: {len(forest.xy) - 3}.", text)
+
+
+def test_a_thinning_seen_on_a_part_gives_that_parts_volumes(api, stand, make_run):
+    stand.species, forest = "Pinus sylvestris", Forest.grown(size=(100, 40))
+    stand.save()
+    felled = [index for index, (x, _) in enumerate(forest.xy) if x < 30][::3]
+    store_survey(make_run(stand), forest.surveyed(area=(0, 0, 40, 40), felled=felled))
+    store_survey(make_run(stand), forest.without(felled).surveyed(day=7))
+    document = report(api, stand)
+    assert "was seen on 0.16 ha of the 0.40 ha covered" in words(document)
+    *assortments, total = map(leading, table_rows(document, "Volume by species and assortment")[-1][1:])
+    removed = sum(tree.volume_m3 for tree in stand.treestates.on_map().filter(status="felled"))
+    assert (sum(assortments), total) == pytest.approx((removed, removed), abs=0.16)
+
+
+def test_the_uncovered_part_widens_the_margins_per_area_but_not_those_of_totals(api, organisation, surveyed):
+    partly = surveyed_stand(organisation, FOREST, **entered_boundary(shapely.box(-1, -1, 100, 31)))
+    whole, part = report(api, surveyed), report(api, partly)
+    for title in ("Volume by species and assortment", "Carbon in the standing trees"):
+        assert table_rows(part, title) == table_rows(whole, title) != []
+    margins = [leading(key_figures(one)["Stem density"].partition("±")[2]) for one in (whole, part)]
+    assert margins[1] > 2 * margins[0]
+
+
+def test_the_summary_marks_a_stand_whose_survey_is_poor(api, organisation, surveyed):
+    lost = with_verdict(replace(FOREST, quality={"tracked_share": 0.5}))
+    assert "known for only 50% of the log" in words(report(api, surveyed_stand(organisation, lost, name="Lost")))
+    document = page(api, "reports/summary.html")
+    assert [row[0] for row in table_rows(document, "Stand by stand")] == ["Lost †", "Mäntykangas", "Total"]
+    assert "poor quality, marked †: 1." in words(document)
 
 
 def test_the_language_follows_the_query_then_the_user_then_the_browser(api, editor, surveyed):

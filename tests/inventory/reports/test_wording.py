@@ -71,3 +71,11 @@ def test_a_margin_is_a_95_percent_interval_with_no_false_precision():
     assert spaced(words.amount(244.26, "volume", sd=10.0)) == "244 ± 20 m³"
     assert spaced(words.amount(24.26, "diameter", sd=0.001)) == "24.3 ± 0.1 cm"
     assert spaced(words.amount(None, "volume")) == "–"
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize(("largest", "sd", "written"), [(60, 3, "46"), (60, 6, "5"), (120, 1, "5"), (1200, 1, "5")])
+def test_a_column_has_the_decimals_of_its_largest_amount(language, largest, sd, written):
+    words = Wording(language)
+    number = words.for_column(words.amount(largest, "volume", sd)).amount(4.6, "volume").number
+    assert number.replace(words.book["format"]["decimal"], "") == written
