@@ -7,6 +7,7 @@ The first PDF is timed as it comes, with the loading of the renderer.
 """
 
 import argparse
+import os
 import time
 from pathlib import Path
 
@@ -15,8 +16,10 @@ from inventory.startup import migrate, platform
 
 TARGET_S = 10
 ROUTES = (
-    *("report.pdf", "report.pdf?lang=fi", "report.html"),
-    *(f"export/{kind}" for kind in ("csv", "xlsx", "geojson", "shp", "gpkg", "finnish-xml", "fvs")),
+    *(f"stands/{{}}/report.{form}" for form in ("pdf", "pdf?lang=fi", "html")),
+    *(f"stands/{{}}/export/{kind}" for kind in ("csv", "xlsx", "geojson", "shp", "gpkg", "finnish-xml", "fvs")),
+    "reports/summary.pdf",
+    "ogc/collections/trees/items",
 )
 
 
@@ -29,17 +32,19 @@ def measure() -> bool:
     stand = Stand.objects.get(name="Timed")
     client = Client(headers={"X-Share-Token": ShareLink.objects.issue(stand=stand).secret, "Host": "localhost"})
     client.get(f"/api/v1/stands/{stand.pk}/")  # loads the views
-    print(f"{stand.treestates.count():,} trees\n{'':24}{'s':>6}{'CPU s':>7}{'MB':>7}")
+    print(f"{stand.treestates.count():,} trees\n{'':30}{'s':>6}{'CPU s':>7}{'MB':>7}")
     slowest_pdf = 0.0
     for route in ROUTES:
         started, started_cpu = time.perf_counter(), time.process_time()
-        response = client.get(f"/api/v1/stands/{stand.pk}/{route}")
+        response = client.get(f"/api/v1/{route.format(stand.pk)}")
         if response.status_code != 200:
             raise SystemExit(f"{route}: {response.content.decode()}")
         size = sum(map(len, response))
         seconds = time.perf_counter() - started
-        print(f"{route:24}{seconds:6.1f}{time.process_time() - started_cpu:7.1f}{size / 1e6:7.1f}")
-        if ".pdf" in route:
+        print(
+            f"{route.removeprefix('stands/{}/'):30}{seconds:6.1f}{time.process_time() - started_cpu:7.1f}{size / 1e6:7.1f}"
+        )
+        if "report.pdf" in route:
             slowest_pdf = max(slowest_pdf, seconds)
     return slowest_pdf <= TARGET_S
 
@@ -49,6 +54,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, metavar="DIR", help="a folder for the database")
     parser.add_argument("--stand-trees", type=int, default=20_000)
     arguments = parser.parse_args()
+    os.environ.pop("DATABASE_URL", None)  # never fill a real one
     with platform(arguments.data.resolve()):
         from inventory.stands.models import Stand
 
@@ -56,7 +62,7 @@ def main() -> None:
         if not Stand.objects.exists():
             fill(arguments.stand_trees, arguments.stand_trees)
         elif not Stand.objects.filter(name="Timed", organisation__name="Benchmark").exists():
-            raise SystemExit("That database is in use. Give an empty folder, and unset DATABASE_URL.")
+            raise SystemExit("That folder's database holds other stands. Give an empty folder.")
         if not measure():
             raise SystemExit(f"The PDF took more than {TARGET_S} s.")
 

@@ -2,7 +2,7 @@ import uuid
 from typing import Self
 
 from django.contrib.gis.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 from django.utils import timezone
 
 from inventory.accounts.scoping import ScopedQuerySet
@@ -50,9 +50,10 @@ class Delivery(models.Model):
 
 class StemQuerySet(models.QuerySet):
     def of_stand(self, stand_id: int) -> Self:
-        """Each stem once, as the latest upload has it."""
-        latest = self.filter(drive__stand=stand_id).order_by("key", "-drive__created_at").distinct("key")
-        return self.filter(pk__in=latest.values("pk"))
+        """Each stem once, with the most wood that any file gives it: one may have been saved in mid-stem."""
+        fullest_first = F("volume_over_bark_m3").desc(nulls_last=True)
+        copies = self.filter(drive__stand=stand_id).order_by("key", fullest_first, "-drive__created_at")
+        return self.filter(pk__in=copies.distinct("key").values("pk"))
 
 
 class HarvestedStem(models.Model):

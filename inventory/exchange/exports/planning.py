@@ -49,7 +49,7 @@ def finnish_stand(view: StandView) -> finnish.FinnishStand:
         number=stand.pk % STAND_NUMBERS if stand.number is None else stand.number,
         name=stand.name,
         boundary=outline,
-        area_ha=outline.area / 1e4,
+        area_ha=figures["area_ha"] or outline.area / 1e4,
         surveyed_on=(view.surveys[-1].surveyed_at if view.surveys else stand.changed_at).date(),
         covered_share=figures["covered_share"],
         age_years=stand.age_years,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import xlsxwriter
 
 from inventory.exchange.formats.layer import Layer
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+# Where the decimal mark is a comma, a spreadsheet splits at semicolons, so a cell may begin in the middle of ours.
+BEFORE_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])')
 SHEET_ROWS = 1_048_576  # Excel's limit, the header included
 
 
@@ -28,9 +30,7 @@ def _csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
 
 def _inert(value: Any) -> Any:
     """CSV has no types, so a leading apostrophe is the only way to tell a spreadsheet that a cell is text."""
-    if isinstance(value, str) and (value.startswith(FORMULA_STARTS) or value.lstrip().startswith(FORMULA_STARTS)):
-        return f"'{value}"
-    return value
+    return BEFORE_FORMULA.sub("'", value) if isinstance(value, str) else value
 
 
 def write_xlsx(path: Path, layers: Iterable[Layer]) -> None:

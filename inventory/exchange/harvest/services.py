@@ -18,6 +18,7 @@ from inventory.trees.models import Status, TreeState
 from inventory.trees.services import locked, record_facts
 from processing import stanford
 from processing.arrays import Array
+from processing.errors import InputError
 
 FACT_SOURCE = "harvester"
 ROWS_AT_A_TIME = 500
@@ -35,12 +36,29 @@ class _Clues(NamedTuple):
 
 def store_harvest(run: Run, paths: Sequence[Path]) -> list[str]:
     """Puts the files' stems in place of any that the drive had. Gives warnings for the user."""
-    stems = stanford.read_harvest(paths)
+    stems, refusals = _read(paths)
+    if len(refusals) == len(paths) and run.tree_count is None:  # no lidar log gave the run a result either
+        raise InputError(refusals[0])
     with locked(run.drive.stand_id) as stand:
         HarvestedStem.objects.filter(drive=run.drive).delete()
         HarvestedStem.objects.bulk_create((_row(run, stem) for stem in stems), ROWS_AT_A_TIME)
         match_harvest(stand)
-        return _warnings(stand, stems)
+        warnings = _warnings(stand, stems) if len(refusals) < len(paths) else []
+    return [f"{refusal} It was left out." for refusal in refusals] + warnings
+
+
+def _read(paths: Sequence[Path]) -> tuple[list[stanford.HarvestedStem], list[str]]:
+    """A machine's folder also holds messages of other kinds, which must not cost the user the rest of the drive."""
+    stems: dict[str, stanford.HarvestedStem] = {}
+    refusals = []
+    for path in paths:
+        try:
+            found = stanford.read_harvest([path])
+        except InputError as refusal:
+            refusals.append(str(refusal))
+        else:
+            stems |= {stem.key: stem for stem in found if len(stem.logs) >= len(stems.get(stem.key, stem).logs)}
+    return list(stems.values()), refusals
 
 
 def _row(run: Run, stem: stanford.HarvestedStem) -> HarvestedStem:

@@ -42,7 +42,7 @@ class OgcFeature(serializers.Serializer):
 class OgcFeatures(serializers.Serializer):
     type = serializers.CharField()
     features = OgcFeature(many=True)
-    numberMatched = serializers.IntegerField()
+    numberMatched = serializers.IntegerField(required=False, help_text="Only on the first page.")
     numberReturned = serializers.IntegerField()
     timeStamp = serializers.DateTimeField()
     links = OgcLink(many=True)

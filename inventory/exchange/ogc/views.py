@@ -1,6 +1,7 @@
 from typing import Any
 from urllib.parse import urlencode
 
+import numpy as np
 from django.contrib.gis.db.models import Extent
 from django.core.exceptions import ValidationError
 from django.http import Http404
@@ -12,10 +13,11 @@ from rest_framework.response import Response
 
 from inventory.api import site
 from inventory.exchange.ogc import shapes
+from inventory.exchange.ogc.authentication import TokenAsPassword
 from inventory.exchange.ogc.collections import COLLECTIONS, Collection
 from inventory.exchange.ogc.queries import MOST_FEATURES, ItemsQuery, Plain, matching
 from inventory.exchange.views import OneFormatView, query_of
-from inventory.trees.models import Survey
+from inventory.stands.models import Stand
 
 JSON, GEOJSON = "application/json", "application/geo+json"
 OPENAPI = "application/vnd.oai.openapi+json;version=3.0"
@@ -53,15 +55,19 @@ def _describe(request: Request, name: str) -> dict[str, Any]:
 
 
 def _extent(request: Request, name: str) -> tuple[float, ...] | None:
-    """For trees, that of the covered areas: near enough to zoom to, with no need to read a million rows."""
-    if name == "trees":
-        rows, geometry = Survey.objects.for_user(request.user).filter(apart=False), "coverage"
-    else:
-        rows, geometry = COLLECTIONS[name].rows(request.user), COLLECTIONS[name].geometry
-    return rows.aggregate(box=Extent(geometry))["box"]
+    """For trees, that of the stands' maps, which saves reading a million rows."""
+    if name != "trees":
+        return COLLECTIONS[name].rows(request.user).aggregate(box=Extent(COLLECTIONS[name].geometry))["box"]
+    placed = Stand.objects.for_user(request.user).exclude(crs="").filter(map_bbox__isnull=False)
+    boxes = np.array(placed.values_list("map_bbox", flat=True))
+    return (*boxes[:, :2].min(0).tolist(), *boxes[:, 2:].max(0).tolist()) if len(boxes) else None
 
 
-class LandingView(OneFormatView):
+class OgcView(OneFormatView):
+    authentication_classes = [TokenAsPassword, *OneFormatView.authentication_classes]
+
+
+class LandingView(OgcView):
     @extend_schema(operation_id="ogc_landing", parameters=[Plain], responses=shapes.OgcLanding)
     def get(self, request: Request) -> Response:
         """The address to give to QGIS, ArcGIS or GDAL."""
@@ -76,14 +82,14 @@ class LandingView(OneFormatView):
         return Response({"title": "Stemmap", "description": "Stands, measured trees and paths.", "links": links})
 
 
-class ConformanceView(OneFormatView):
+class ConformanceView(OgcView):
     @extend_schema(operation_id="ogc_conformance", parameters=[Plain], responses=shapes.OgcConformance)
     def get(self, request: Request) -> Response:
         query_of(Plain, request)
         return Response({"conformsTo": CONFORMANCE})
 
 
-class CollectionsView(OneFormatView):
+class CollectionsView(OgcView):
     @extend_schema(operation_id="ogc_collections", parameters=[Plain], responses=shapes.OgcCollections)
     def get(self, request: Request) -> Response:
         query_of(Plain, request)
@@ -91,24 +97,21 @@ class CollectionsView(OneFormatView):
         return Response({"collections": collections, "links": [_link(request, "ogc/collections", "self")]})
 
 
-class CollectionView(OneFormatView):
+class CollectionView(OgcView):
     @extend_schema(operation_id="ogc_collection", parameters=[NAME, Plain], responses=shapes.OgcCollection)
     def get(self, request: Request, collection: str) -> Response:
         query_of(Plain, request)
         return Response(_describe(request, collection))
 
 
-class ItemsView(OneFormatView):
+class ItemsView(OgcView):
     @extend_schema(
         operation_id="ogc_features", parameters=[NAME, ItemsQuery], responses={(200, GEOJSON): shapes.OgcFeatures}
     )
     def get(self, request: Request, collection: str) -> Response:
         """Pages go by id, so none repeats or skips a feature when others come and go."""
-        kind, query, path = (
-            _collection(collection),
-            query_of(ItemsQuery, request),
-            f"ogc/collections/{collection}/items",
-        )
+        kind, path = _collection(collection), f"ogc/collections/{collection}/items"
+        query = query_of(ItemsQuery, request)
         rows = matching(kind.rows(request.user), kind, query).order_by(kind.key)
         try:
             rest = rows.filter(**{f"{kind.key}__gt": query["after"]}) if "after" in query else rows
@@ -122,7 +125,7 @@ class ItemsView(OneFormatView):
             links.append(_link(request, path, "next", GEOJSON, **given | {"after": features[-1]["id"]}))
         answer = {
             "type": "FeatureCollection",
-            "numberMatched": rows.count(),
+            **({} if "after" in query else {"numberMatched": rows.count()}),  # counting costs more than a page does
             "numberReturned": len(features),
             "timeStamp": timezone.now(),
             "links": links,
@@ -131,7 +134,7 @@ class ItemsView(OneFormatView):
         return Response(answer, content_type=GEOJSON)
 
 
-class ItemView(OneFormatView):
+class ItemView(OgcView):
     @extend_schema(operation_id="ogc_feature", parameters=[NAME, Plain], responses={(200, GEOJSON): shapes.OgcFeature})
     def get(self, request: Request, collection: str, feature: str) -> Response:
         kind, path = _collection(collection), f"ogc/collections/{collection}"

@@ -44,12 +44,16 @@ def change_webhook(webhook: Webhook, url: str | None = None, active: bool | None
     webhook.active = webhook.active if active is None else active
     webhook.save()
     if active is False:
-        webhook.deliveries.filter(state=Delivery.State.PENDING).update(
-            state=Delivery.State.FAILED, next_attempt_at=None
-        )
+        _give_up(webhook.deliveries.all())
+
+
+def _give_up(deliveries: QuerySet) -> None:
+    deliveries.filter(state=Delivery.State.PENDING).update(state=Delivery.State.FAILED, next_attempt_at=None)
 
 
 def ping(webhook: Webhook) -> Delivery:
+    """Takes the place of any test that is still waiting, so that tests cannot pile up ahead of real messages."""
+    _give_up(webhook.deliveries.filter(event="ping"))
     payload = {"type": "ping", "timestamp": timezone.now().isoformat(), "data": {"webhook": webhook.pk}}
     return webhook.deliveries.create(event="ping", payload=payload)
 
@@ -89,7 +93,8 @@ def attempt(delivery_id: UUID | str) -> None:
     """Does nothing unless the delivery is due, so a nudge that comes twice is harmless."""
     if not due_deliveries().filter(pk=delivery_id).update(next_attempt_at=timezone.now() + LEASE):
         return
-    delivery = Delivery.objects.select_related("webhook").get(pk=delivery_id)
+    if not (delivery := Delivery.objects.select_related("webhook").filter(pk=delivery_id).first()):
+        return  # its webhook was deleted just now
     body = json.dumps(delivery.payload).encode()
     headers = transport.signed_headers(delivery.webhook.secret, str(delivery.pk), body)
     status, hopeless = None, len(delivery.attempts) >= len(RETRY_AFTER_S)
@@ -99,14 +104,15 @@ def attempt(delivery_id: UUID | str) -> None:
     except transport.Undeliverable as failure:
         error, hopeless = str(failure), hopeless or isinstance(failure, transport.Refused)
     now = timezone.now()
-    changes: dict[str, Any] = {
-        "attempts": [*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}]
-    }
-    if error and not hopeless:
-        changes["next_attempt_at"] = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
-    else:
-        changes |= {"state": Delivery.State.FAILED if error else Delivery.State.DELIVERED, "next_attempt_at": None}
-    Delivery.objects.filter(pk=delivery_id).update(**changes)
+    row = Delivery.objects.filter(pk=delivery_id)
+    row.update(attempts=[*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}])
+    if not error:
+        row.update(state=Delivery.State.DELIVERED, next_attempt_at=None)
+    elif hopeless:
+        _give_up(row)
+    else:  # unless it was given up during the call
+        again = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
+        row.filter(state=Delivery.State.PENDING).update(next_attempt_at=again)
 
 
 def _objection(status: int) -> str:

@@ -15,6 +15,7 @@ from pyproj import Transformer
 from inventory.exchange.exports import layers
 from inventory.exchange.exports.kinds import KINDS
 from inventory.exchange.formats import spreadsheets
+from inventory.exchange.formats.layer import Batch, Field, Layer
 from tests.inventory.exchange import forests
 from tests.inventory.exchange.forests import GRID, entered_boundary, surveyed_stand, thinned_forest
 
@@ -130,6 +131,16 @@ def test_a_formula_stays_text(api, organisation, forest):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells if cell.value == FORMULA} == {"s"}
     assert "f" not in {cell.data_type for cell in cells}
+
+
+@pytest.mark.parametrize("name", ["+1", " @a", "a;=1+1;", 'a;"-1', "a\n=1", "a\t=1"])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_cell_is_a_formula_wherever_a_spreadsheet_splits_the_csv(name, separator):
+    layer = Layer("trees", "Point", (Field("id", int), Field("stand", str)), [Batch(np.array([None]), [(1, name)])])
+    text = b"".join(spreadsheets.csv_chunks(layer)).decode()
+    cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
+    assert [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@"))] == []
+    assert next(csv.DictReader(io.StringIO(text)))["stand"].replace("'", "") == name
 
 
 def test_xlsx_goes_on_to_a_new_sheet_when_one_is_full(api, surveyed, forest, monkeypatch):

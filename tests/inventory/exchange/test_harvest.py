@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -8,6 +9,7 @@ from inventory.drives.services import delete_drive
 from inventory.exchange.harvest.services import store_harvest
 from inventory.exchange.models import HarvestedStem
 from inventory.trees.services import store_survey
+from processing.errors import InputError
 from tests.inventory.exchange.forests import entered_boundary, to_lonlat
 
 CRANE_TIP, MACHINE = "Crane tip position when felling the tree", "Base machine position"
@@ -15,6 +17,7 @@ FILE = """<HarvestedProduction xmlns="urn:skogforsk:stanford2010" messageType="h
 <MachineKey>one</MachineKey>
 <SpeciesGroupDefinition><SpeciesGroupKey>1</SpeciesGroupKey><SpeciesGroupName>{name}</SpeciesGroupName>
 <DBHHeight>120</DBHHeight></SpeciesGroupDefinition>{stems}</Machine></HarvestedProduction>"""
+OTHER_MESSAGE = '<HarvestingQualityControl xmlns="urn:skogforsk:stanford2010"/>'
 STEM = """<Stem><StemKey>{key}</StemKey><SpeciesGroupKey>1</SpeciesGroupKey><HarvestDate>{time}</HarvestDate>
 <StemCoordinates receiverPosition="{position}"><Latitude latitudeCategory="North">{lat}</Latitude>
 <Longitude longitudeCategory="East">{lon}</Longitude></StemCoordinates>
@@ -62,6 +65,25 @@ def test_a_stem_counts_once_and_outlives_any_one_of_its_files(api, stand, make_r
     assert api.get(f"/api/v1/stands/{stand.pk}/harvest/stems/").json()["count"] == 25
     delete_drive(evening.drive)
     assert summary(api, stand)["stems"] == 10
+
+
+def test_a_file_that_was_saved_in_mid_stem_takes_no_wood_away(api, stand, make_run, production, tmp_path):
+    (whole,), early = production(2), tmp_path / "early.hpr"
+    early.write_text(re.sub("(?s)<Log>.*?</Log>", "", whole.read_text(), count=1))
+    store_harvest(make_run(stand), [whole, early])
+    store_harvest(make_run(stand), [early])
+    assert summary(api, stand)["volume_over_bark_m3"] == 0.4
+
+
+def test_another_kind_of_message_fails_a_run_only_if_there_is_nothing_else(api, stand, make_run, production, tmp_path):
+    other = tmp_path / "check.hqc"
+    other.write_text(OTHER_MESSAGE)
+    with pytest.raises(InputError, match="check.hqc is another kind"):
+        store_harvest(make_run(stand), [other])
+    for run, beside in ((make_run(stand, tree_count=120), []), (make_run(stand), production(3))):
+        (warning,) = store_harvest(run, [other, *beside])
+        assert re.fullmatch("check.hqc is another kind .* It was left out.", warning)
+    assert summary(api, stand)["stems"] == 3
 
 
 @pytest.mark.parametrize("lidar_first", [True, False])

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,15 +11,22 @@ from pathlib import Path
 import pyogrio
 from pypdf import PdfReader
 
-from tests.inventory.exchange.test_harvest import FILE
+from tests.inventory.exchange.test_harvest import FILE, OTHER_MESSAGE
 from tests.stack import eventually
 
 MANUAL = Path(__file__).parents[3] / "docs" / "api.md"
 
 
+def production(stems):
+    stem = "<Stem><StemKey>{}</StemKey><SpeciesGroupKey>1</SpeciesGroupKey></Stem>"
+    return FILE.format(name="TØRRGRAN", stems="".join(map(stem.format, range(stems))))
+
+
 def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, request):
     account, program, samples = stack.add_user(), {}, []
-    (tmp_path / "log").symlink_to(simulated("tiny-stem-frames") / "log")
+    shutil.copytree(simulated("tiny-stem-frames") / "log", tmp_path / "log")
+    (tmp_path / "log" / "morning.hpr").write_text(production(stems=1))
+    (tmp_path / "log" / "check.hqc").write_text(OTHER_MESSAGE)
     monkeypatch.chdir(tmp_path)
     given = {"SERVER": stack.url, "STEMMAP_TOKEN": account.token, "RECEIVER": receiver.url, "no_proxy": "127.0.0.1"}
     for name, value in given.items():
@@ -41,12 +49,13 @@ def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, req
     assert pyogrio.read_info("stand.gpkg", layer="trees")["features"] >= len(program["trees"]) > 10
     assert "<tst:Age>45<" in Path("stand.xml").read_text()
     assert api.get("drives/").json()["count"] == 1
+    assert api.get(f"stands/{stand}/harvest/").json()["stems"] == 1
+    assert any(warning.startswith("check.hqc is another kind") for warning in program["drive"]["warnings"])
 
     # A production file ends its run without the pipeline, and the webhook hears of it.
     error, message = samples
     assert account.http.post("/api/v1/stands/", json={}).json() == error
-    stem = "<Stem><StemKey>1</StemKey><SpeciesGroupKey>1</SpeciesGroupKey></Stem>"
-    Path("cut.hpr").write_text(FILE.format(name="TØRRGRAN", stems=stem))
+    Path("cut.hpr").write_text(production(stems=3))
     drive = stack.upload(account, stand, [Path("cut.hpr")])
     eventually(lambda: len(receiver.calls) == 2)
     assert all(program["is_genuine"](headers, body) for _, headers, body in receiver.calls)
@@ -54,4 +63,5 @@ def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, req
     (ended,) = (sent for _, _, body in receiver.calls if (sent := json.loads(body))["type"] == "run.ended")
     assert (ended.keys(), ended["data"].keys()) == (message.keys(), message["data"].keys())
     assert (ended["data"]["drive"], ended["data"]["state"]) == (drive["id"], "done")
-    assert api.get(f"stands/{stand}/harvest/").json()["species"][0]["species"] == "Picea abies"
+    (spruces,) = api.get(f"stands/{stand}/harvest/").json()["species"]
+    assert (spruces["species"], spruces["stems"]) == ("Picea abies", 3)

@@ -1,11 +1,14 @@
+import base64
 import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import shapely
 
+from inventory.accounts.models import Token
 from tests.inventory.exchange.forests import SOUTH, WEST, surveyed_stand, thinned_forest, to_lonlat
 
 ROOT = "/api/v1/ogc/"
@@ -20,6 +23,8 @@ for layer, _ in pyogrio.list_layers(source):
     found[layer] = {name: column.tolist() for name, column in zip(meta["fields"], columns)}
     found[layer] |= {"crs": meta["crs"], "wkt": shapely.to_wkt(shapely.from_wkb(shapes), 8).tolist()}
 found["in box"] = len(pyogrio.raw.read(source, layer="trees", bbox=tuple(json.loads(sys.argv[2])))[2])
+pyogrio.set_gdal_config_options({"GDAL_HTTP_AUTH": "BASIC", "GDAL_HTTP_BEARER": ""})
+found["by password"] = len(pyogrio.raw.read(source, layer="stands", USERPWD="me:" + sys.argv[3])[2])
 print(json.dumps(found))
 """
 
@@ -44,7 +49,7 @@ def test_gdal_reads_every_collection_with_a_token(stack, served, forest):
     account, stand_id = served
     box, in_box = western_box(forest)
     environment = os.environ | {"GDAL_HTTP_AUTH": "BEARER", "GDAL_HTTP_BEARER": account.token, "no_proxy": "127.0.0.1"}
-    command = [sys.executable, "-c", READ_WITH_GDAL, stack.url + ROOT, json.dumps(box)]
+    command = [sys.executable, "-c", READ_WITH_GDAL, stack.url + ROOT, json.dumps(box), account.token]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stderr
     found = json.loads(run.stdout)
@@ -56,6 +61,32 @@ def test_gdal_reads_every_collection_with_a_token(stack, served, forest):
     assert found["paths"]["stand_id"] == [stand_id]
     assert found["paths"]["length_m"] == pytest.approx([36], abs=0.01)
     assert 0 < found["in box"] == in_box < len(forest.trees)
+    assert found["by password"] == 1
+
+
+def test_a_token_serves_as_a_password_here_and_nowhere_else(client, editor, surveyed):
+    def ask(address, password):
+        login = base64.b64encode(f"{editor.email}:{password}".encode()).decode()
+        return client.get(address, headers={"Authorization": f"Basic {login}"})
+
+    editor.set_password("a real password")
+    editor.save()
+    secret, address = Token.objects.issue(membership=editor.membership).secret, f"{ROOT}collections/stands/items"
+    assert client.get(address)["WWW-Authenticate"].startswith("Basic realm=")
+    assert ask(address, secret).status_code == 200
+    assert [ask(address, wrong).status_code for wrong in ("a real password", "", "ä\0")] == [401] * 3
+    assert client.get(address, headers={"Authorization": "Basic ä"}).status_code == 401
+    assert ask("/api/v1/stands/", secret).status_code == 401
+
+
+def test_the_extent_holds_the_trees_beyond_the_covered_area_too(api, organisation, forest):
+    covered = shapely.MultiPolygon([shapely.box(WEST, SOUTH, WEST + 10, SOUTH + 10)])
+    surveyed_stand(organisation, replace(forest, coverage=covered))
+    surveyed_stand(organisation, thinned_forest(3, 3, placed=False))
+    (box,) = api.get(f"{ROOT}collections/trees").json()["extent"]["spatial"]["bbox"]
+    places = shapely.multipoints([tree["geometry"]["coordinates"] for tree in items(api, "trees")["features"]])
+    assert shapely.box(*box).covers(places)
+    assert box == pytest.approx(places.bounds, abs=1e-3)
 
 
 def test_every_link_leads_somewhere(api, surveyed):
@@ -74,8 +105,8 @@ def test_every_link_leads_somewhere(api, surveyed):
 def test_pages_hold_each_tree_once_and_keep_the_query(api, surveyed, organisation, forest):
     surveyed_stand(organisation, thinned_forest(3, 3))
     page, ids = items(api, "trees", limit=50, stand=surveyed.pk), []
+    assert page["numberMatched"] == len(forest.trees)
     while True:
-        assert page["numberMatched"] == len(forest.trees)
         ids += [feature["id"] for feature in page["features"]]
         if not (following := link(page, "next")):
             break

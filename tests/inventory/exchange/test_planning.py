@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ from tests.inventory.exchange.test_exports import fetch
 
 AREA_HA = 0.108
 TWO_PARTS_AND_A_HOLE = shapely.box(0, 0, 20, 30).difference(shapely.box(5, 5, 8, 8)) | shapely.box(24, 0, 60, 30)
-# In a process of its own: FVS keeps its state in Fortran globals, and stops the process on an error.
+# In a process of its own: FVS keeps its state in Fortran globals, stops the process on an error, and
+# leaves a log wherever it is imported.
 PROJECTION = """
 import json, os, sys
 from pyfvs import fvs
@@ -126,8 +128,8 @@ def prepare_projection(folder, key):
     return str(folder)
 
 
+@pytest.mark.skipif(not find_spec("pyfvs"), reason="pyfvs is not built for this platform")
 def test_fvs_projects_our_stems_and_basal_area(api, organisation, forest, tmp_path):
-    pytest.importorskip("pyfvs")
     expected, folders = [], []
     for name, survey in (("whole", forest), ("gaps", without_diameters(forest, every=5))):
         stand = surveyed_stand(organisation, survey)
@@ -147,7 +149,8 @@ def test_fvs_projects_our_stems_and_basal_area(api, organisation, forest, tmp_pa
     folders.append(prepare_projection(tmp_path / "large", 7))
     expected.append((800.0, math.pi / 4e4 * (dbh**2).sum() / 25))
 
-    run = subprocess.run([sys.executable, "-c", PROJECTION, *folders], capture_output=True, text=True, check=False)
+    command = [sys.executable, "-c", PROJECTION, *folders]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
     summaries = json.loads(next(line for line in run.stdout.splitlines() if line.startswith("[[")))
     for (stems_per_ha, basal_area), (start, later, *_) in zip(expected, summaries, strict=True):

@@ -1,5 +1,6 @@
 """Names are resolved by a stub, and the only socket that can be opened is the test's own receiver."""
 
+import json
 import socket
 import ssl
 import time
@@ -85,9 +86,8 @@ def test_an_ended_run_is_announced_once_with_a_signature(boss, webhook, receiver
     assert (path, headers["Host"]) == ("/h%C3%B6k?a=1", f"receiver.test:{receiver.server_port}")
     message = Verifier(webhook["secret"]).verify(body, headers)
     assert message["type"] == "run.ended"
-    assert {"drive": str(run.drive_id), "state": "failed", "error": "The log is empty."}.items() <= message[
-        "data"
-    ].items()
+    wanted = {"drive": str(run.drive_id), "state": "failed", "error": "The log is empty."}
+    assert wanted.items() <= message["data"].items()
     with pytest.raises(WebhookVerificationError):
         Verifier(webhook["secret"]).verify(body.replace(b"failed", b"done"), headers)
     (entry,) = log(boss, webhook)
@@ -156,6 +156,14 @@ def test_a_redirect_is_not_followed(boss, webhook, receiver):
     work()
     assert len(receiver.calls) == 1
     assert "redirect" in log(boss, webhook)[0]["attempts"][0]["error"]
+
+
+def test_a_new_test_message_takes_the_place_of_one_that_waits(boss, webhook, receiver, end_run):
+    end_run()
+    for _ in range(3):
+        boss.post(f"{ROOT}{webhook['id']}/ping/")
+    work()
+    assert sorted(json.loads(body)["type"] for _, _, body in receiver.calls) == ["ping", "run.ended"]
 
 
 def test_a_name_that_turns_private_is_refused_at_the_call(boss, receiver, names, settings, end_run):
