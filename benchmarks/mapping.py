@@ -17,13 +17,12 @@ from processing.logs.records import StemFrame
 from processing.simulation import SCENARIOS, SimulatedDrive, scanners, score
 from processing.slam import correct_drift, map_stem_frames
 
-ROAD_SPACING_M = 22
 TREES_PER_HA = 900
 
 
 def drift(metres: int) -> dict[str, float]:
     """A keyframe each second of a harvester's work, and odometry that veers by a degree in 200 m."""
-    drive, rng = SimulatedDrive(with_length(SCENARIOS["harvester"], metres, ROAD_SPACING_M)), np.random.default_rng(0)
+    drive, rng = SimulatedDrive(with_length(SCENARIOS["harvester"], metres)), np.random.default_rng(0)
     times, stems, frames = np.arange(0, drive.seconds), cKDTree(drive.stem_centres), []
     positions, matrices = drive.poses(times)
     for moment, position, matrix in zip(times, positions, matrices, strict=True):
@@ -48,7 +47,7 @@ def drift(metres: int) -> dict[str, float]:
 
 
 def mapping(metres: int) -> dict[str, float]:
-    drive = SimulatedDrive(with_length(SCENARIOS["stem-frames"], metres, ROAD_SPACING_M))
+    drive = SimulatedDrive(with_length(SCENARIOS["stem-frames"], metres))
     frames = list(scanners.stem_frames(drive))
     began = time.process_time()
     survey = map_stem_frames(frames, None)
