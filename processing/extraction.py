@@ -1,26 +1,34 @@
-"""Reduces a log to stem frames on the machine, for links too thin to carry its points."""
+"""Reduces a log to stem frames on the machine, for links too thin to carry its points.
+
+The stems are measured first, from all the points. Each frame then lists the measured stems around the rig, so that
+the frames carry the same trees as the whole log, and no shrubs.
+"""
 
 from collections.abc import Sequence
 from io import StringIO
+from math import inf, nan
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs import open_log
-from processing.logs.records import StemFrame
-from processing.progress import Progress, stage, unreported
+from processing.pipeline import measure
+from processing.progress import Progress, unreported
 from processing.settings import Settings
-from processing.slam.level import is_level
-from processing.slam.level.odometry import follow_level_scans
-from processing.slam.odometry import track
+from processing.slam.sightings import odometer
+from processing.survey.model import BREAST_HEIGHT_M, Tree
+from processing.survey.verdict import with_verdict
 
-THINNEST_M = 0.05  # odometry also holds on to saplings, which are no trees of an inventory
-FRAME_EVERY_S = POSE_EVERY_S = 0.3
+POSE_EVERY_S = 0.3
+FRAME_EVERY_M, FRAME_EVERY_S = 1.0, 2.0  # whichever comes first
+REACH_M = 15.0
+LEAST_FRAMES = 5  # a stem beyond that reach is listed in its nearest few, which is enough to be mapped
 
 
 def extract(inputs: Sequence[Path], out: Path, settings: Settings, progress: Progress = unreported) -> list[str]:
@@ -28,46 +36,51 @@ def extract(inputs: Sequence[Path], out: Path, settings: Settings, progress: Pro
     with open_log(inputs, settings.rig) as log:
         if log.kind != "sweeps":
             raise InputError(f"{log.name} holds a finished cloud or stem frames already, not a lidar's sweeps.")
-        level, records = is_level(log.records(stage(progress, "tracking", 0, 0.98)), log.name)
-        if level:
-            scans = follow_level_scans(records)
-            frames, path, warnings = scans.frames, scans.path(), []
-        else:
-            odometry = track(records, log.name, frame_every_s=FRAME_EVERY_S)
-            frames, path, warnings = odometry.frames, odometry.path, list(odometry.warnings)
-        fixes = log.fixes()
-    if not any(len(frame.centres) for frame in frames):
+        survey, fixes = measure(log, progress)
+    if not survey.trees or survey.trajectory is None:
         raise InputError(f"{log.name} shows no stems, so there is nothing to extract.")
+    # Frames show none of the faults of the log that they came from, so a bad map has to be stopped here.
+    reasons = with_verdict(survey).quality["verdict"]["reasons"]
+    if faults := [reason["text"] for reason in reasons if reason["grade"] == "poor"]:
+        raise InputError(f"{log.name} gives too poor a map to be reduced, so send the log itself. {faults[0]}")
 
+    path = _upright(survey.trajectory)
     with ZipFile(out, "w", ZIP_DEFLATED, compresslevel=9) as archive:
-        stems, poses = _levelled(frames, path)
-        archive.writestr(
-            "stems.csv", _table(stems[:, :3] if level else stems, "%.3f", "time,x,y" + ("" if level else ",z"))
-        )
-        archive.writestr("odometry.tum", _table(poses, "%.3f %.3f %.3f %.3f %.6f %.6f %.6f %.6f"))
+        stems = _sightings(survey.trees, path)
+        archive.writestr("stems.csv", _table(stems, "%.3f,%.3f,%.3f,%.2f,%.3f", "time,x,y,z,diameter_m"))
+        poses = np.c_[path.times, path.positions, path.rotations.as_quat()]
+        archive.writestr("odometry.tum", _table(poses, "%.3f %.3f %.3f %.3f %.0f %.0f %.6f %.6f"))
         if fixes is not None:
             rows = np.c_[fixes.times, fixes.lonlat, fixes.heights]
             archive.writestr("fixes.csv", _table(rows, "%.3f,%.8f,%.8f,%.2f", "time,lon,lat,height_m"))
-    return [*log.warnings, *warnings]
+    return list(survey.warnings)
 
 
-def _levelled(frames: Sequence[StemFrame], path: Trajectory) -> tuple[Array, Array]:
-    """Rows of stems and of poses. Stem frames have z up, so the sensor's tilt is taken out of both.
-
-    Diameters are left out: odometry's own are rough, and a wrong one is worse than none.
-    """
-    times = np.array([frame.time for frame in frames])
-    between = path.times[np.unique(path.times // POSE_EVERY_S, return_index=True)[1]]
-    poses = path.at(np.unique(np.r_[times, between].round(3)))
+def _upright(path: Trajectory) -> Trajectory:
+    """A few poses a second. Stem frames have z up, so the sensor's tilt is taken out."""
+    firsts = np.unique(path.times // POSE_EVERY_S, return_index=True)[1]
+    poses = path.at(np.unique(path.times[[*firsts, -1]].round(3)))
     # The heading is the turn about the vertical from where the rig started, which holds at any mounting.
-    turns = (poses.rotations * path.rotations[0].inv()).as_quat() * (0, 0, 1, 1)
-    upright = Trajectory(poses.times, poses.positions, Rotation.from_quat(turns))
-    level_from_rig = upright.at(times).rotations.inv() * path.at(times).rotations
-    rows = []
-    for frame, turn in zip(frames, level_from_rig, strict=True):
-        centres = turn.apply(np.nan_to_num(frame.centres[frame.diameters >= THINNEST_M]))
-        rows.append(np.c_[np.full(len(centres), frame.time), centres])
-    return np.concatenate(rows), np.c_[upright.times, upright.positions, upright.rotations.as_quat()]
+    turns = (poses.rotations * poses.rotations[0].inv()).as_quat() * (0, 0, 1, 1)
+    return Trajectory(poses.times, poses.positions, Rotation.from_quat(turns))
+
+
+def _sightings(trees: Sequence[Tree], path: Trajectory) -> Array:
+    """Rows of time, centre in the rig's frame, and diameter. A felled tree is listed while it stood."""
+    due = np.maximum(np.diff(odometer(path.positions)) / FRAME_EVERY_M, np.diff(path.times) / FRAME_EVERY_S)
+    frames = path.at(path.times[np.unique(np.r_[0, np.cumsum(due)] // 1, return_index=True)[1]])
+    places, rows = cKDTree(frames.positions[:, :2]), []
+    for tree in trees:
+        centre = np.array([tree.x, tree.y, 0 if tree.z is None else tree.z + BREAST_HEIGHT_M])
+        stood = max(int(np.searchsorted(frames.times, tree.felled_at or inf)), LEAST_FRAMES)
+        seen = np.array([n for n in places.query_ball_point(centre[:2], REACH_M) if n < stood], int)
+        if len(seen) < LEAST_FRAMES:
+            seen = np.argsort(np.linalg.norm(places.data[:stood] - centre[:2], axis=1), kind="stable")[:LEAST_FRAMES]
+        local = frames.rotations[seen].apply(centre - frames.positions[seen], inverse=True)
+        local[:, 2] += nan if tree.z is None else 0
+        rows.append(np.c_[frames.times[seen], local, np.full(len(seen), (tree.dbh_cm or nan) / 100)])
+    table = np.concatenate(rows)
+    return table[np.argsort(table[:, 0], kind="stable")]
 
 
 def _table(rows: Array, style: str, header: str = "") -> str:

@@ -9,7 +9,7 @@ from processing.background import ahead
 from processing.geometry.points import MapPoints
 from processing.georeference import georeference
 from processing.logs import Log, open_log
-from processing.logs.records import StemFrame
+from processing.logs.records import Fixes, StemFrame
 from processing.mensuration import complete_trees
 from processing.progress import Progress, stage, unreported
 from processing.settings import Settings
@@ -25,24 +25,30 @@ from processing.survey.verdict import with_verdict
 
 
 def process(inputs: Sequence[Path], settings: Settings | None = None, progress: Progress = unreported) -> Survey:
-    """Raises `InputError` for input that cannot be used. A log enters the pipeline as far down as it can."""
+    """Raises `InputError` for input that cannot be used."""
     settings = settings or Settings()
     progress("reading", 0)
-    with open_log(inputs, settings.rig) as log, TemporaryDirectory(prefix="stemmap-") as scratch:
+    with open_log(inputs, settings.rig) as log:
+        survey, fixes = measure(log, progress)
+    progress("placing", 0.93)
+    survey = georeference(
+        replace(survey, settings=settings.to_tables()), fixes, crs=settings.crs,
+        antenna_offset_m=settings.rig.antenna_offset_m, elevation_model=settings.elevation_model,
+    )  # fmt: skip
+    return with_verdict(complete_trees(survey, settings.species, settings.region))
+
+
+def measure(log: Log, progress: Progress) -> tuple[Survey, Fixes | None]:
+    """The survey in the log's own frame, and the fixes to place it by. A log enters as far down as it can."""
+    with TemporaryDirectory(prefix="stemmap-") as scratch:
         if log.kind == "stem_frames":
             survey = _from_stem_frames(log, progress)
         elif log.kind == "cloud":
             survey = _from_cloud(log, Path(scratch), progress)
         else:
             survey = _from_sweeps(log, Path(scratch), progress)
-
-        progress("placing", 0.93)
-        survey = replace(survey, warnings=(*log.warnings, *survey.warnings), settings=settings.to_tables())
-        survey = georeference(
-            survey, log.fixes(), crs=settings.crs, antenna_offset_m=settings.rig.antenna_offset_m,
-            elevation_model=settings.elevation_model,
-        )  # fmt: skip
-    return with_verdict(complete_trees(survey, settings.species, settings.region))
+    fixes = log.fixes()  # reading them adds to the warnings
+    return replace(survey, warnings=(*log.warnings, *survey.warnings)), fixes
 
 
 def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:

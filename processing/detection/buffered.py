@@ -12,6 +12,7 @@ from processing.detection.cylinders import (
     LEAN_Y,
     PRIOR_SD,
     RADIUS,
+    TAPER,
     UNKNOWNS,
     X,
     Y,
@@ -32,6 +33,7 @@ MOST_POINTS = 80  # for one fit
 LEAST_ON_BARK = 0.65  # share of the nearby hits; foliage fills a volume, a stem is a shell
 RADII_M = (0.025, 0.7)
 MOST_LEAN = 0.35
+USUAL_TAPER = -0.045  # of the radius, a metre. Seen from one side, a taper that is left out passes for a lean
 
 
 def find_cylinders(xyz: Array, origins: Array, centre: Array) -> tuple[Array, Array]:
@@ -119,6 +121,7 @@ def _guess(cylinders: Array, c: int, xyz: Array, origins: Array, chosen: Array) 
         cylinders[c, i] = 0.0
     cylinders[c, X], cylinders[c, Y], cylinders[c, Z] = x + bx * radius * np.pi / 4, y + by * radius * np.pi / 4, z
     cylinders[c, LEAN_X], cylinders[c, LEAN_Y], cylinders[c, RADIUS] = lean_x, lean_y, radius
+    cylinders[c, TAPER] = USUAL_TAPER * radius
 
 
 @kernel

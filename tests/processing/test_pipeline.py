@@ -4,11 +4,11 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
 from inventory.cli import main
+from processing.pipeline import process
 from processing.simulation import score
 from processing.survey import read_survey
 
@@ -41,7 +41,7 @@ def test_the_same_input_gives_the_same_trees_and_progress_only_goes_forward(simu
         assert (tmp_path / name).read_bytes() == (walked / name).read_bytes()
 
 
-def test_extracted_stem_frames_are_small_and_give_the_same_tree_positions(simulated, walked, tmp_path):
+def test_extracted_stem_frames_are_small_and_give_the_same_trees(simulated, walked, tmp_path):
     log, small = simulated("tiny") / "log", tmp_path / "frames.zip"
     assert main(["extract", str(log), "--out", str(small)]) == 0
     assert main(["process", str(small), "--out", str(tmp_path / "out")]) == 0
@@ -52,8 +52,11 @@ def test_extracted_stem_frames_are_small_and_give_the_same_tree_positions(simula
     assert figures["completeness"] > 0.9
     assert figures["correctness"] > 0.95
     assert figures["position_m"] < 0.05
-    apart = KDTree([(tree.x, tree.y) for tree in reduced.trees]).query([(tree.x, tree.y) for tree in whole.trees])[0]
-    assert np.median(apart) < 0.1
+    apart, twins = KDTree([(tree.x, tree.y) for tree in reduced.trees]).query([(t.x, t.y) for t in whole.trees])
+    assert len(reduced.trees) == len(whole.trees)
+    assert apart.max() < 0.1
+    for tree, twin in zip(whole.trees, twins, strict=True):
+        assert reduced.trees[twin].dbh_cm == pytest.approx(tree.dbh_cm, abs=0.11)
 
 
 def test_a_cloud_needs_no_django_and_has_no_path(simulated, tmp_path):
@@ -64,6 +67,12 @@ def test_a_cloud_needs_no_django_and_has_no_path(simulated, tmp_path):
     assert summary.startswith(f"{len(survey.trees)} trees")
     assert score(simulated("tiny-cloud") / "truth", survey)["completeness"] > 0.9
     assert not (tmp_path / "trajectory.tum").exists()
+
+
+def test_what_is_wrong_with_the_fixes_reaches_the_survey(simulated, tmp_path):
+    log = simulated("tiny-stem-frames") / "log"
+    (tmp_path / "phone.csv").write_text("lon,lat\n24.1,61.1\n24.1001,61.1\n")
+    assert any("phone.csv" in warning for warning in process([log, tmp_path / "phone.csv"]).warnings)
 
 
 @pytest.mark.parametrize("command", ["process", "extract"])

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
-from math import inf
 from typing import Any
 
 from processing.background import ahead
@@ -26,13 +25,13 @@ TRACKING_REACH_M = 60.0
 @dataclass(frozen=True)
 class Odometry:
     path: Trajectory  # upright, in a frame of its own
-    frames: list[StemFrame]  # one a metre or oftener, for the landmark graph
+    frames: list[StemFrame]  # one a metre, for the landmark graph
     own_parts: OwnParts
     quality: dict[str, Any]
     warnings: tuple[str, ...]
 
 
-def track(records: Iterable[Record], name: str, spool: Spool | None = None, frame_every_s: float = inf) -> Odometry:
+def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> Odometry:
     """Follows the rig through a log, and puts in `spool` the windows that are worth measuring."""
     own_parts, imu, stretches = OwnParts(), ImuTrial(), []
     thinned = ((window, window.thinned(TRACKING_POINTS, TRACKING_REACH_M)) for window in bundle(records))
@@ -40,7 +39,7 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None, fram
     waiting: list[tuple[Window, Window]] = []
     windows = 0
     while opening := waiting + list(islice(source, max(OPENING_WINDOWS - len(waiting), 0))):
-        tracker = start_tracker([sparse for _, sparse in opening], Mapper(own_parts.in_new_map(), frame_every_s), imu)
+        tracker = start_tracker([sparse for _, sparse in opening], Mapper(own_parts.in_new_map()), imu)
         unread, waiting, views = iter(opening), [], Views()
         for whole, sparse in chain(unread, source):
             if tracker.windows and not tracker.continues_with(sparse):
@@ -54,7 +53,7 @@ def track(records: Iterable[Record], name: str, spool: Spool | None = None, fram
         raise InputError(f"{name} holds no lidar returns.")
 
     whole_way, warnings = join_stretches(stretches)
-    if not imu.credible:
+    if imu.failed:
         warnings.append(IMU_REFUSED)
     quality = {
         "tracked_share": round(whole_way.windows / windows, 4),

@@ -15,11 +15,11 @@ FIRST_FRAME_AFTER = 5  # windows; before that the stems are rough
 
 
 class Mapper:
-    def __init__(self, own_parts: OwnParts, frame_every_s: float = np.inf) -> None:
+    def __init__(self, own_parts: OwnParts) -> None:
         self.own_parts, self.surroundings = own_parts, LocalMap()
         self.frames: list[StemFrame] = []
         self.leans: list[tuple[float, ...]] = []  # a time, and the lean in x and y of the stems then in view
-        self._views, self._travel, self._frame_every_s = Views(), 0.0, frame_every_s
+        self._views, self._travel = Views(), 0.0
         self._stride: Pose | None = None
         self._framed: Pose | None = None
 
@@ -37,8 +37,7 @@ class Mapper:
         xyz, origins = xyz.take(forest, 0), origins.take(forest, 0)
         surroundings.absorb(xyz, origins, pose.position, self._travel)
 
-        due = self._framed is None or pose.time - self._framed.time > self._frame_every_s
-        if surroundings.windows > FIRST_FRAME_AFTER and (due or pose.is_apart(self._framed, FRAME_M, FRAME_DEGREES)):
+        if surroundings.windows > FIRST_FRAME_AFTER and pose.is_apart(self._framed, FRAME_M, FRAME_DEGREES):
             self._framed = pose
             self.frames.append(surroundings.stem_frame(xyz, origins, *pose))
             if (lean := surroundings.stems.shared_lean()) is not None:
