@@ -29,7 +29,7 @@ KNOT_M = 4.0
 # Drift over one metre, growing as a random walk: shifts along x, y and z, m, then turns about them, rad.
 DRIFT_SD = np.array([1.5e-3, 1.5e-3, 2e-3, 1e-4, 1e-4, 1e-4])
 GAP_S, GAP_SD = 1.0, np.array([0.1, 0.1, 0.1, 0.01, 0.01, 0.01])  # where the odometry itself broke off
-IMU_UP_SD, OWN_UP_SD = 0.01, 0.05  # rad; without an IMU this only keeps the level that the odometry came with
+UP_SD = 0.05  # rad: keeps the level that the odometry came with
 BREAST_SD_M = 0.15  # a centre's height rests on the ground found under the stem
 PATCH_M, GROUND_SD_M, SLOPE_SD = 2.0, 0.06, 0.5
 # The sightings of one landmark on one pass repeat much the same error, so together they count as this many.
@@ -52,7 +52,7 @@ def correct_drift(
         return odometry, {}
     sightings = _without_range_bias(sightings, stems, start)
     advance(0.2)
-    chain = _chain(keyframes, start, odometry.times)
+    chain = _chain(start, odometry.times)
     closed = close_loops(start, sightings, stems, np.zeros(len(times), int), TOLERANCE_M)
     stems = merge_twins(renumber(closed.stems), sightings.frames, sightings.placed(closed.path)[:, :2], TOLERANCE_M)
     advance(0.5)
@@ -61,7 +61,7 @@ def correct_drift(
         graph.adjust(softness)
         # Slopes and leans are only damped. Pulling them towards zero would tilt the map.
         graph.marks.expected[:] = graph.marks.values
-    path = graph.path if any(frame.up is not None for frame in frames) else _level_as(graph.path, start)
+    path = _level_as(graph.path, start)
     xy = sightings.placed(path)[:, :2]
     stems = merge_twins(stems, sightings.frames, xy, TOLERANCE_M)
     quality = map_quality(xy, stems, sightings.frames, path.positions, odometer(path.positions))
@@ -103,14 +103,12 @@ def _without_range_bias(sightings: Sightings, stems: Array, path: Trajectory) ->
     return replace(sightings, points=(sightings.points * (1 - stretch - offset_m / ranges)).astype(np.float32))
 
 
-def _chain(frames: Sequence[StemFrame], path: Trajectory, dense_times: Array) -> Chain:
+def _chain(path: Trajectory, dense_times: Array) -> Chain:
     metres = np.linalg.norm(np.diff(path.positions, axis=0), axis=1).clip(0.1)
     gaps = np.diff(np.searchsorted(dense_times[1:][np.diff(dense_times) > GAP_S], path.times, side="right"))
     step_sd = np.sqrt(metres)[:, None] * DRIFT_SD + gaps[:, None] * GAP_SD
-    own = path.rotations.inv().apply((0, 0, 1))
-    up = np.array([level if frame.up is None else frame.up for frame, level in zip(frames, own, strict=True)])
-    up_sd = np.array([OWN_UP_SD if frame.up is None else IMU_UP_SD for frame in frames])
-    return Chain(path, step_sd, up, up_sd, np.r_[0, np.cumsum(gaps)])
+    up = path.rotations.inv().apply((0, 0, 1))
+    return Chain(path, step_sd, up, np.full(len(path), UP_SD), np.r_[0, np.cumsum(gaps)])
 
 
 def _ground(frames: Sequence[StemFrame]) -> Sightings:

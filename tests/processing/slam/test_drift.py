@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from scipy.spatial.transform import Rotation
 
 from processing.slam import correct_drift
 from processing.slam.elimination import Ties
@@ -46,12 +45,6 @@ def test_neighbouring_strip_roads_are_closed_across_and_in_height():
 def test_a_perfect_path_on_a_slope_is_left_alone(range_error):
     path, _ = correct_drift(list(keyframes(range_error)), PATH)
     assert np.abs(path.positions - PATH.positions).max() < 0.02
-
-
-def test_an_imu_levels_a_tilted_path():
-    frames = [replace(frame, up=np.array([0.0, 0.0, 1.0])) for frame in keyframes()]
-    path, _ = correct_drift(frames, PATH.moved(Rotation.from_rotvec((0, 0.01, 0)), np.zeros(3)))
-    assert np.ptp(path.positions[:, 2]) < 0.05
 
 
 def test_with_no_stems_the_odometry_stands():
