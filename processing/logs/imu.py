@@ -1,5 +1,7 @@
 """Makes an IMU's samples fit to use, whatever its driver did to them."""
 
+import math
+
 import numpy as np
 
 from processing.arrays import Array
@@ -17,7 +19,7 @@ STUCK_SAMPLES = 10  # a working gyro's noise never repeats so many times, though
 class Imu:
     def __init__(self, name: str, survey: Array | None, rig_from_imu: Array | None, reading: Reading) -> None:
         """`survey` has rows of turn rate and force from all over the log. Without it, samples are in SI units."""
-        self._name, self._turn, self._reading = name, rig_from_imu, reading
+        self._name, self._reading = name, reading
         self._last: tuple[float, ...] = ()
         self._repeats = 0
         self.usable = True
@@ -25,6 +27,8 @@ class Imu:
         self._has_gravity = True
         if survey is not None:
             self._judge(survey[(np.abs(survey) < 1e6).all(axis=1)])
+        self._most_rate, self._most_force = float(MAX_TURN_RATE / self._scales[0]), float(MAX_FORCE / self._scales[3])
+        self._to_rig = np.kron(np.eye(2), np.eye(3) if rig_from_imu is None else rig_from_imu) * self._scales
 
     def sample(self, time: float, values: tuple[float, ...]) -> ImuSample | None:
         """From three turn rates and three forces. None for a sample that is stuck or impossible."""
@@ -34,14 +38,11 @@ class Imu:
         if self._repeats >= STUCK_SAMPLES:
             self._reading.tally(f"Samples left out while the IMU {self._name} was stuck")
             return None
-        rate, force = self._scales[0], self._scales[3]
-        if not (sum(map(abs, values[:3])) < MAX_TURN_RATE / rate and sum(map(abs, values[3:])) < MAX_FORCE / force):
+        if not (math.hypot(*values[:3]) < self._most_rate and math.hypot(*values[3:]) < self._most_force):
             self._reading.tally(f"Impossible samples of the IMU {self._name} left out")
             return None
-        pair = (self._scales * values).reshape(2, 3)
-        if self._turn is not None:
-            pair = pair @ self._turn.T
-        return ImuSample(time, pair[0], pair[1] if self._has_gravity else None)
+        both = self._to_rig.dot(values)
+        return ImuSample(time, both[:3], both[3:] if self._has_gravity else None)
 
     def _judge(self, survey: Array) -> None:
         rig, warn = self._reading.rig, self._reading.warn

@@ -9,6 +9,7 @@ from processing.logs.rig import SECONDS
 from processing.logs.source import MAX_RANGE_M, MIN_RANGE_M, Reading, Scan
 
 USUAL_PERIOD_S = 0.1  # nearly every lidar is run at 10 Hz
+LONGEST_PERIOD_S = 3.0  # sweeps that come more seldom have been thinned out, and are no longer for it
 LONGEST_SWEEP = 3.0  # periods: sweeps are longer than the time between them only where a driver piles them up
 NEAR_STAMP_S = 1.0  # times this near the header's stamp are on its clock
 STEADY_TURN = 0.95  # share of the steps from point to point that must go one way round
@@ -20,7 +21,7 @@ class PointTimes:
     def __init__(self, name: str, period: float | None, reading: Reading, unit: str | None = None) -> None:
         """`period` is the time between sweeps, if the log tells it, and `unit` is given if the format fixes it."""
         self._name, self._period, self._reading = name, period, reading
-        self._longest = LONGEST_SWEEP * max(period or USUAL_PERIOD_S, 0.02)
+        self._longest = LONGEST_SWEEP * min(max(period or USUAL_PERIOD_S, 0.02), LONGEST_PERIOD_S)
         self._relative = True
         self._given = SECONDS.get(unit or reading.rig.point_time_unit or "")
 

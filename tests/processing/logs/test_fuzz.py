@@ -115,7 +115,7 @@ def test_damage_gives_sound_records_or_one_sentence(tmp_path, name):
         for record in result.records:
             if isinstance(record, Sweep):
                 assert np.abs(record.points).max() < 2000
-                assert 0 <= record.delays.min() <= record.delays.max() < 2
+                assert 0 <= record.delays.min() <= record.delays.max() < 10
             elif isinstance(record, ImuSample):
                 assert np.isfinite(record.turn_rate).all()
             else:

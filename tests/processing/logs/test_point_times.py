@@ -79,6 +79,11 @@ def test_an_echo_that_is_reported_twice_counts_once(tmp_path):
     assert_allclose(read(bag(tmp_path / "drive", doubled)).times, POINT_TIMES, atol=1e-6)
 
 
+def test_sweeps_that_were_kept_once_a_minute_are_not_stretched(tmp_path):
+    for sweep in read(bag(tmp_path / "drive", [cloud(time) for time in (0, 60, 120)])).sweeps:
+        assert_allclose(sweep.delays, DELAYS, atol=1e-6)
+
+
 def test_the_rig_profile_can_fix_the_unit(tmp_path):
     path = bag(tmp_path / "drive", clouds(stamps=DELAYS))
     assert read(path, point_time_unit="ms").sweeps[0].delays.max() == pytest.approx(DELAYS.max() / 1000)
