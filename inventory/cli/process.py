@@ -14,6 +14,12 @@ from processing.settings import Settings
 from processing.survey import write_survey
 from processing.survey.model import Survey
 
+PER_HECTARE = {
+    "stems_per_ha": "{:.0f} stems",
+    "basal_area_m2_ha": "{:.1f} m2 of basal area",
+    "volume_m3_ha": "{:.0f} m3",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="a file, a folder or an archive")
@@ -47,10 +53,13 @@ def _summary(survey: Survey) -> list[str]:
     trees += f", {felled} of them felled" if felled else ""
     trees += f"; {len(diameters)} with a DBH, on average {fmean(diameters):.1f} cm." if diameters else "."
     frame = "in its own frame, unplaced" if survey.crs is None else f"in {survey.crs.split(',')[0]}"
+    standing = survey.figures["standing"]
+    per_hectare = [text.format(standing[name]) for name, text in PER_HECTARE.items() if standing[name] is not None]
     verdict = survey.quality["verdict"]
     return [
         trees,
         f"{survey.coverage.area / 1e4:.2f} ha covered, {frame}.",
+        *([f"Standing on a hectare: {', '.join(per_hectare)}."] if per_hectare else []),
         " ".join([f"Verdict: {verdict['grade']}.", *(reason["text"] for reason in verdict["reasons"])]),
         *(f"Warning: {warning}" for warning in survey.warnings),
     ]

@@ -1,1 +1,1 @@
-"""Finding stems and ground in what a sensor saw."""
+"""Finding stems in what a sensor saw, as landmarks."""
