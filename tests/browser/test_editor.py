@@ -1,4 +1,4 @@
-"""Keeping a stand's map right: corrections, the tape, placing, boundaries and keys."""
+"""Keeping a stand's map right: corrections, the tape, placing and boundaries."""
 
 import json
 import math
@@ -131,23 +131,6 @@ def test_boundaries_are_imported_and_drawn(visit, admin, tmp_path):
     editor.sees("No trees measured yet")
     (drawn,) = admin.http.get("/api/v1/stands/?search=Drawn").json()["results"]
     assert 2 < drawn["area_ha"] < 10
-
-
-def test_a_token_made_in_the_pages_reads_until_it_is_revoked(visit, stack, admin):
-    company = visit("phone").log_in(admin, "/manage/tokens")
-    company.press("New token")
-    company.fill({"Name": "QGIS"})
-    company.press("Save")
-    program = stack.client(company.shown_once("API token"))
-    assert program.get("/api/v1/stands/").status_code == 200
-    assert program.post("/api/v1/stands/", json={"name": "New"}).status_code == 403
-    company.press("Close")
-    company.audit()
-
-    (row := company.page.get_by_role("listitem").filter(has_text="QGIS")).get_by_role("button").click()
-    company.press("Revoke")
-    expect(row).to_have_count(0)
-    assert program.get("/api/v1/stands/").status_code == 401
 
 
 def test_hostile_names_stay_text(visit, stand, admin):

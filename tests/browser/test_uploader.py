@@ -20,6 +20,13 @@ XMLHttpRequest.prototype.send = function (body) {
     this.doomed ? this.dispatchEvent(new ProgressEvent("error")) : send.call(this, body);
 };
 """
+HARVEST = """<HarvestedProduction xmlns="urn:skogforsk:stanford2010" messageType="hpr" version="3.3"><Machine>
+<MachineKey>one</MachineKey><SpeciesGroupDefinition><SpeciesGroupKey>1</SpeciesGroupKey>
+<SpeciesGroupName>GRAN</SpeciesGroupName></SpeciesGroupDefinition>
+<Stem><StemKey>1</StemKey><SpeciesGroupKey>1</SpeciesGroupKey><StemCoordinates receiverPosition="Base machine position">
+<Latitude latitudeCategory="North">61.5</Latitude><Longitude longitudeCategory="East">27</Longitude></StemCoordinates>
+<SingleTreeProcessedStem><DBH>250</DBH><Log><LogVolume logVolumeCategory="m3sob">0.4</LogVolume></Log>
+</SingleTreeProcessedStem></Stem></Machine></HarvestedProduction>"""
 
 
 def choose_files(visitor, paths):
@@ -98,3 +105,12 @@ def test_a_file_that_cannot_be_used_is_explained_and_kept_until_it_is_deleted(vi
     uploader.audit()
     uploader.press("Delete")
     uploader.sees("No drives here")
+
+
+def test_a_harvesters_own_file_shows_its_stems_and_says_whose_position_it_has(visit, stack, admin, stand, tmp_path):
+    (file := tmp_path / "shift.hpr").write_text(HARVEST)
+    stack.wait(admin, stack.upload(admin, stand.id, [file])["id"])
+    uploader = visit("phone").log_in(admin, stand.page)
+    for told in ("Volume over bark0.4 m³", "Only the machine's position1", "Norway spruce (GRAN)"):
+        uploader.sees(told)
+    uploader.audit()

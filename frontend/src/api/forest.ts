@@ -131,7 +131,11 @@ export type FigureName =
   | "dominant_height_m"
   | "volume_m3";
 
-export type Figures = Record<FigureName, number | null> & { trees: number; sd: Record<FigureName, number | null> };
+export type Figures = Record<FigureName, number | null> & {
+  trees: number;
+  trees_with_dbh: number;
+  sd: Record<FigureName, number | null>;
+};
 
 export interface DbhClass {
   from_cm: number;

@@ -44,7 +44,7 @@ export const COLOURINGS = {
 };
 
 const SHADES = 16;
-const ROUND_STEPS = [0.25, 0.5, 1, 2, 3, 4, 5, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1500];
+const ROUND_STEPS = [0.25, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1500];
 
 /** A ramp from zero to at least `top`, whose stops are round numbers in the reader's units. */
 export function rampTo(top: number, title: string, kind: Quantity, colours: string[]): Ramp {

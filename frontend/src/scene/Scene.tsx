@@ -39,7 +39,7 @@ export function Scene({ view, origin, outlines, relief, colouring }: Props) {
 
   const style = {
     before: view.before,
-    crowns: view.shows("crowns"),
+    crowns: view.crowned,
     stumps: view.shows("stumps"),
     paths: view.shows("paths"),
     chosen: [Number(view.params.tree), ...view.picked],

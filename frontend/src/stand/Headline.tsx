@@ -2,13 +2,15 @@
 import type { Statistics } from "../api/forest";
 import type { Resource } from "../api/resource";
 import { common } from "../locale/common";
-import { percent, quantity } from "../locale/format";
+import { amount, percent, quantity } from "../locale/format";
 import { phrases } from "../locale/phrases";
 import { speciesInSentence } from "../locale/species";
 import { QuantityFigure } from "../ui/data";
 import { Loaded, Notice } from "../ui/feedback";
 import { judge } from "./verdict";
 import type { View } from "./view";
+
+const NEARLY_ALL = 0.9; // of a stand covered: any less is said at once
 
 const say = phrases({
   standing: ["{trees} standing", "Pystyssä {trees}", "{trees} står"],
@@ -20,26 +22,28 @@ const say = phrases({
     "Puuta {volume}, mitattu ala {area}",
     "{volume} virke på uppmätta {area}",
   ],
+  noWood: [
+    "No diameters measured on the {area} covered",
+    "Ei mitattuja läpimittoja, mitattu ala {area}",
+    "Inga diametrar mätta på uppmätta {area}",
+  ],
+  share: [", {share} of the stand", ", {share} kuviosta", ", {share} av beståndet"],
   removed: [
     "{share} of the basal area was removed.",
     "Pohjapinta-alasta poistettiin {share}.",
     "{share} av grundytan togs ut.",
   ],
-  advised: ["The guide leaves {least} or more.", "Malli jättää vähintään {least}.", "Mallen lämnar minst {least}."],
+  range: ["The guide keeps {least}–{most}.", "Mallin mukaan {least}–{most}.", "Mallen anger {least}–{most}."],
   thinAt: [
     "The guide advises thinning at {limit}.",
     "Mallin harvennusraja on {limit}.",
     "Mallen anger gallring vid {limit}.",
   ],
-  close: [
-    "The limit is within the margin of error.",
-    "Raja on virhemarginaalin sisällä.",
-    "Gränsen ligger inom felmarginalen.",
-  ],
+  close: ["A close call.", "Rajatapaus.", "Ett gränsfall."],
   rough: [
-    "Indicative, as no heights were measured.",
-    "Suuntaa antava, koska pituuksia ei mitattu.",
-    "Ungefärligt, eftersom inga höjder mätts.",
+    "Indicative: heights are modelled.",
+    "Suuntaa antava: pituudet on mallinnettu.",
+    "Ungefärligt: höjderna är modellerade.",
   ],
 });
 
@@ -49,6 +53,7 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
       {(all) => {
         const figures = all[view.part];
         const area = view.part === "standing" ? all.covered_area_ha : (all.thinning?.area_ha ?? all.covered_area_ha);
+        const patchy = !view.params.within && area === all.covered_area_ha && (all.covered_share ?? 1) < NEARLY_ALL;
         const species = view.partial ? undefined : mainSpecies(all);
         return (
           <div class="stack headline" aria-busy={statistics.stale}>
@@ -57,7 +62,11 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
                 {say[view.part]({ trees: common.treeCount({ count: figures.trees }) })}
                 {species && say.mostly({ species: speciesInSentence(species) })}
               </strong>
-              {say.wood({ volume: quantity("volume", figures.volume_m3), area: quantity("area", area) })}
+              {say[figures.volume_m3 === null ? "noWood" : "wood"]({
+                volume: quantity("volume", figures.volume_m3),
+                area: quantity("area", area),
+              })}
+              {patchy && say.share({ share: percent(all.covered_share) })}
             </p>
             <dl class="figures">
               <QuantityFigure
@@ -96,10 +105,10 @@ function Verdict({ statistics: { thinning, guide } }: { statistics: Statistics }
   if (!verdict) return null;
   const sentences = [
     thinning?.strength != null && say.removed({ share: percent(thinning.strength) }),
-    guide && thinning && guide.verdict !== "above" && say.advised({ least: quantity("basalArea", guide.leave_m2_ha) }),
     guide &&
-      (!thinning || guide.verdict === "above") &&
-      say.thinAt({ limit: quantity("basalArea", guide.thin_at_m2_ha) }),
+      thinning &&
+      say.range({ least: amount("basalArea", guide.leave_m2_ha), most: quantity("basalArea", guide.thin_at_m2_ha) }),
+    guide && !thinning && say.thinAt({ limit: quantity("basalArea", guide.thin_at_m2_ha) }),
     guide?.borderline && say.close(),
     guide?.rough && say.rough(),
   ];

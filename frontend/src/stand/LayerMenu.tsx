@@ -7,7 +7,7 @@ import { quantity } from "../locale/format";
 import { optionsOf, phrases } from "../locale/phrases";
 import { COLOURINGS, type Colouring, type Key } from "../map/colouring";
 import { Keys, RampLegend } from "../map/Legend";
-import { CHOSEN, FELLED, MACHINE, MISSED } from "../map/palette";
+import { CHOSEN, FELLED, MACHINE, MISSED, UNKNOWN_GREY } from "../map/palette";
 import { contourInterval, type Relief } from "../map/relief";
 import { Popover } from "../ui/buttons";
 import { Check, Select } from "../ui/forms";
@@ -19,6 +19,7 @@ const say = phrases({
   colour: ["Colour trees by", "Puiden väritys", "Färga träden efter"],
   show: ["Show", "Näytä", "Visa"],
   crowns: ["Crowns, sketched", "Latvukset, hahmoteltuina", "Kronor, skissade"],
+  sketched: ["Crowns are sketched", "Latvukset hahmoteltu", "Kronorna är skissade"],
   stumps: ["Removed trees", "Poistetut puut", "Uttagna träd"],
   paths: ["Path driven", "Ajoreitti", "Körväg"],
   coverage: ["Area covered", "Mitattu alue", "Uppmätt yta"],
@@ -82,12 +83,14 @@ export function StandLegend({
   stumps,
   harvested,
   surveyed,
-}: Props & { surveyed: boolean }) {
+  unmeasured,
+}: Props & { surveyed: boolean; unmeasured: boolean }) {
   const flat = !view.params.scene;
   const keys: Key[] = [];
   if (stumps && !view.before && view.shows("stumps") && view.params.colour !== "status") {
     keys.push({ name: common.felled(), colour: FELLED, hollow: flat });
   }
+  if (unmeasured && "ramp" in colouring) keys.push({ name: common.unknown(), colour: UNKNOWN_GREY });
   if (view.params.missed && flat) keys.push({ name: common.missed(), colour: MISSED, hollow: true });
   if (harvested && flat)
     keys.push({ name: say.craneTip(), colour: CHOSEN }, { name: say.machine(), colour: MACHINE, hollow: true });
@@ -104,6 +107,7 @@ export function StandLegend({
         ))}
       {flat && surveyed && view.shows("density") && <RampLegend ramp={densityRamp(guide)} />}
       {keys.length > 0 && <Keys keys={keys} />}
+      {surveyed && view.crowned && <span class="small">{say.sketched()}</span>}
       {flat && relief && view.shows("ground") && (
         <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>
       )}

@@ -50,6 +50,7 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
   const relief = useMemo(() => ground && reliefOf(ground), [ground]);
   const colouring = colouringBy(params.colour ?? "", stand, whole?.by_species.map((row) => row.species) ?? []);
   const thinned = Boolean(whole?.thinning);
+  const unmeasured = Boolean(whole && whole.standing.trees_with_dbh < whole.standing.trees);
   const flat = !params.scene;
   const shown = {
     view,
@@ -117,7 +118,9 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
           {flat && frame && <WholeStand frame={frame} />}
         </div>
       )}
-      {(surveyed || showHarvest) && <StandLegend {...shown} harvested={showHarvest} surveyed={surveyed} />}
+      {(surveyed || showHarvest) && (
+        <StandLegend {...shown} harvested={showHarvest} surveyed={surveyed} unmeasured={unmeasured} />
+      )}
     </MapCanvas>
   );
 }

@@ -87,7 +87,7 @@ function LoadedStand({ stand }: { stand: Stand }) {
           {view.editable && view.picked.length > 0 && <Picked view={view} />}
           <FilterChips view={view} />
           {surveyed && <Headline view={view} statistics={statistics} />}
-          <StandNotices view={view} surveys={surveys.data ?? []} underWay={underWay} />
+          <StandNotices view={view} surveys={surveys.data ?? []} drives={drives.data ?? []} />
           {!surveyed && !harvested && underWay.length === 0 && (
             <NoTrees stand={stand} failed={drives.data?.find((drive) => drive.state === "failed")} />
           )}

@@ -82,7 +82,7 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
     latitude,
     colour: colouring.expression,
     before: view.before,
-    crowns: view.shows("crowns") && !view.shows("density") && !view.params.missed,
+    crowns: view.crowned,
     stumps: view.shows("stumps") || Boolean(status),
     chosen: tree ? [Number(tree)] : view.picked,
   });

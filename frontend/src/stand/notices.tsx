@@ -3,7 +3,7 @@ import { Trees, Upload } from "lucide-preact";
 import { Link } from "wouter-preact";
 import type { Drive } from "../api/company";
 import type { Stand, Survey } from "../api/forest";
-import { Progress } from "../drives/Progress";
+import { grades, isActive, Progress } from "../drives/Progress";
 import { common } from "../locale/common";
 import { date } from "../locale/format";
 import { phrases } from "../locale/phrases";
@@ -54,7 +54,7 @@ const say = phrases({
   ],
 });
 
-export function StandNotices({ view, surveys, underWay }: { view: View; surveys: Survey[]; underWay: Drive[] }) {
+export function StandNotices({ view, surveys, drives }: { view: View; surveys: Survey[]; drives: Drive[] }) {
   const { stand, params } = view;
   const first = surveys.find((survey) => !survey.apart);
   const past = surveys.find((survey) => survey.id === params.as_of);
@@ -103,7 +103,14 @@ export function StandNotices({ view, surveys, underWay }: { view: View; surveys:
             {placeLink(survey)}
           </Notice>
         ))}
-      {underWay.map((drive) => (
+      {drives
+        .filter((drive) => drive.verdict?.grade === "poor")
+        .map((drive) => (
+          <Notice key={drive.id} tone="warning" title={grades.poor()}>
+            <Link href={`/drives/${drive.id}`}>{drive.name}</Link>
+          </Notice>
+        ))}
+      {drives.filter(isActive).map((drive) => (
         <Notice key={drive.id} tone="info">
           <Link href={`/drives/${drive.id}`}>{drive.name}</Link>
           <Progress drive={drive} />

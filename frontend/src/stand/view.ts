@@ -80,6 +80,11 @@ export class View {
     return this.stand.can_edit && !this.params.as_of;
   }
 
+  /** Crowns give way to what they would hide. */
+  get crowned() {
+    return this.shows("crowns") && !this.shows("density") && !this.params.missed;
+  }
+
   get picked() {
     return numbersIn(this.params.picked);
   }

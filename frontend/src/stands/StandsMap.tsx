@@ -72,8 +72,8 @@ export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: 
             paint: {
               "circle-color": colour,
               "circle-radius": 7,
-              "circle-stroke-color": "white",
-              "circle-stroke-width": 2,
+              "circle-stroke-color": FOREST,
+              "circle-stroke-width": 1.2,
             },
           },
           {
