@@ -40,10 +40,8 @@ def measure() -> bool:
         if response.status_code != 200:
             raise SystemExit(f"{route}: {response.content.decode()}")
         size = sum(map(len, response))
-        seconds = time.perf_counter() - started
-        print(
-            f"{route.removeprefix('stands/{}/'):30}{seconds:6.1f}{time.process_time() - started_cpu:7.1f}{size / 1e6:7.1f}"
-        )
+        seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - started_cpu
+        print(f"{route.removeprefix('stands/{}/'):30}{seconds:6.1f}{cpu_seconds:7.1f}{size / 1e6:7.1f}")
         if "report.pdf" in route:
             slowest_pdf = max(slowest_pdf, seconds)
     return slowest_pdf <= TARGET_S

@@ -33,6 +33,8 @@ def _counts(words: Wording, key: str, **counts: int) -> str:
 
 def _covered(facts: StandFacts, words: Wording) -> list[str]:
     figures = facts.statistics
+    if not figures["covered_area_ha"]:
+        return []
     extent = words.say(
         "basis.share" if facts.has_area else "basis.covered_only",
         covered=words.amount(figures["covered_area_ha"], "area"),

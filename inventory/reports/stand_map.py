@@ -116,7 +116,8 @@ def _tree_layers(
     kinds.append((~content.felled & ~measured, False, NO_DIAMETER, 0.7, words.say("map.no_diameter")))
     kinds.append((content.felled, True, svg.FELLED, 0.7, words.say("common.felled")))
     # Marks shrink with the room between trees, so that neither a plot nor a large stand turns to mush.
-    spacing = sheet.scale * np.sqrt(max(content.coverage.area, 1) / max(content.counted.sum(), 1))
+    drawn = places[visible & content.counted] if content.counted.any() else places[visible]
+    spacing = np.sqrt(shapely.multipoints(drawn).convex_hull.area / len(drawn)) if len(drawn) > 9 else np.inf
     usual = float(np.clip(0.5 * spacing, 2.0, 13.0))
     parts: list[SafeString] = []
     legend = []

@@ -80,7 +80,7 @@ def _notices(facts: StandFacts, words: Wording) -> list[str]:
             "poor": figures["before"]["trees"] and any(grade(survey) == "poor" for survey in view.surveys),
             "little_covered": covered and figures["covered_share"] < WELL_COVERED,
             "rough_heights": standing["volume_m3"] and has_rough_heights(figures),
-            "unplaced": not view.placed,
+            "unplaced": covered and not view.placed,
             "apart": facts.surveys_apart,
         }
     values = {"share": words.percent(figures["covered_share"]), "count": facts.surveys_apart}

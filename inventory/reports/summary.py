@@ -17,10 +17,10 @@ from inventory.trees.statistics import statistics
 from processing.mensuration import combined_figures
 
 COLUMNS = {
-    "stems_per_ha": "figures.stems_per_ha",
-    "basal_area_m2_ha": "figures.basal_area_m2_ha",
-    "volume_m3_ha": "figures.volume_m3_ha",
     "volume_m3": "summary.volume",
+    "volume_m3_ha": "figures.volume_m3_ha",
+    "basal_area_m2_ha": "figures.basal_area_m2_ha",
+    "stems_per_ha": "figures.stems_per_ha",
 }
 MARKS = {"rough": "*", "poor": "\N{DAGGER}"}  # beside a stand's name, for a reason to doubt its figures
 
@@ -150,9 +150,10 @@ def _stand_by_stand(lines: list[_Line], whole: Figures | None, words: Wording) -
     def label(line: _Line) -> str:
         return SPACE.join([line.stand.name, *(mark for name, mark in MARKS.items() if name in line.doubts)])
 
-    rows = [Row(label(line), cells(line.figures)) for line in lines]
+    rows = [Row(label(line), cells(line.figures)) for line in lines if line.summed]
     if whole:
         rows.append(Row(words.say("common.total"), cells(whole), total=True))
+    rows += [Row(label(line), cells(line.figures)) for line in lines if not line.summed]
     columns = [
         (words.say("head.covered"), words.unit("area")),
         *((words.say(title), words.unit(QUANTITY_OF[key])) for key, title in COLUMNS.items()),

@@ -60,7 +60,7 @@ def _work(statistics: Figures, words: Wording) -> list[str]:
 
 def _guidance(statistics: Figures, words: Wording) -> list[str]:
     if not (guide := statistics["guide"]):
-        return [words.say("thinning.no_guide")]
+        return [words.say("thinning.no_guide")] if statistics["standing"]["basal_area_m2_ha"] else []
     limits = {name: words.amount(guide[f"{name}_m2_ha"], "basal_area") for name in LIMITS}
     sentences = [words.say("thinning.guide", height=words.amount(guide["dominant_height_m"], "length"), **limits)]
     return sentences + ([words.say("thinning.rough")] if guide["rough"] else [])

@@ -112,6 +112,8 @@ class Wording:
         half_width = (sd or 0) * SD_TO_95_PERCENT * self.factor(quantity)
         if self.whole_numbers or half_width >= 10 or abs(shown) >= 1000:
             decimals = 0  # they would claim a precision that is not there
+        elif quantity == "area" and 0 < shown < 0.1:
+            decimals += 1  # a sample plot
         if half_width:
             margin = f"±{SPACE}{self.number(max(half_width, 10**-decimals), decimals)}"  # never "± 0"
         return Amount(self.number(shown, decimals), margin, self.unit(quantity))

@@ -7,6 +7,7 @@ import socket
 
 import pytest
 import schemathesis
+from django.contrib.staticfiles import finders
 from django.core import signals
 from django.core.wsgi import get_wsgi_application
 from django.db import close_old_connections
@@ -16,6 +17,7 @@ from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.validation import validate_schema
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
+from lxml import html
 from rest_framework.renderers import JSONRenderer
 from schemathesis.checks import not_a_server_error
 from schemathesis.errors import FailureGroup
@@ -67,7 +69,11 @@ def test_the_schema_is_valid_and_made_without_a_warning(document):
 def test_no_server_error_and_no_departure_from_the_schema(document, application, admin):
     ids = make_secrets(admin)
     ShareLink.objects.update(expires_at=timezone.now())  # as one that is made through the API has
-    headers = {"Authorization": f"Bearer {Token.objects.issue(membership=admin.membership).secret}"}
+    ids["items"] = ids["trees"]  # an OGC feature
+    headers = {
+        "Authorization": f"Bearer {Token.objects.issue(membership=admin.membership).secret}",
+        "Accept-Encoding": "identity",  # within one process, the client asks for gzip but does not unpack it
+    }
     schema = schemathesis.openapi.from_dict(json.loads(JSONRenderer().render(document)))
     schema.app = application
     findings, succeeded = {}, set()
@@ -99,5 +105,13 @@ def test_no_server_error_and_no_departure_from_the_schema(document, application,
 
         ask()
     assert not findings, "\n\n".join(f"{label}: {finding}" for label, finding in findings.items())
-    print("NEVER", [o.label for o in operations if o.label not in succeeded])
-    assert len(succeeded) > 0.7 * len(operations)
+    always_refused = [operation.label for operation in operations if operation.label not in succeeded]
+    assert len(always_refused) < 0.3 * len(operations), always_refused  # or the answers went unchecked
+
+
+def test_the_reference_loads_only_files_that_this_server_has(client, db):
+    page = html.fromstring(client.get("/api/v1/docs/").text)
+    addresses = page.xpath("//@src | //@href")
+    assert any("swagger-ui-bundle" in address for address in addresses)
+    assert [address for address in addresses if not finders.find(address.removeprefix("/static/"))] == []
+    assert page.xpath("//@data-schema") == ["/api/v1/schema/?format=json"]

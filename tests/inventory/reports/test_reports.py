@@ -258,12 +258,12 @@ def test_the_summary_weighs_stands_by_their_covered_area(api, organisation, surv
     empty, theirs = make_stand(name="Unseen"), make_stand(organisation=other_organisation)
     document = page(api, "reports/summary.html")
     rows = table_rows(document, "Stand by stand")
-    assert [row[0] for row in rows] == ["Mäntykangas", "Sparse *", "Unseen", "Total"]
-    assert leading(rows[-1][2]) == round((90 + 30) / (AREA_HA + 0.1))
+    assert [row[0] for row in rows] == ["Mäntykangas", "Sparse *", "Total", "Unseen"]
+    assert leading(rows[2][5]) == round((90 + 30) / (AREA_HA + 0.1))
     by_species = {row[0]: leading(row[-1]) for row in table_rows(document, "Volume by species and assortment")}
     pine, spruce = surveyed.summary["volume_m3"], sparse.summary["volume_m3"]
     assert by_species == pytest.approx({"Scots pine": pine, "Norway spruce": spruce, "Total": pine + spruce}, abs=0.06)
-    assert "totals leave out: 1." in words(document)
+    assert "left out of the totals: 1." in words(document)
     pages, text = pdf_text(api, "reports/summary.pdf", stands=f"{sparse.pk},{empty.pk}", units="us")
     assert (pages[0].mediabox.width, "Sparse" in text, "Mäntykangas" in text) == (612, True, False)
     assert api.get(f"/api/v1/reports/summary.html?stands={sparse.pk},{theirs.pk}").status_code == 404

@@ -70,6 +70,7 @@ def test_a_margin_is_a_95_percent_interval_with_no_false_precision():
     assert spaced(words.amount(24.26, "basal_area", sd=1.0)) == "24.3 ± 2.0 m²/ha"
     assert spaced(words.amount(244.26, "volume", sd=10.0)) == "244 ± 20 m³"
     assert spaced(words.amount(24.26, "diameter", sd=0.001)) == "24.3 ± 0.1 cm"
+    assert spaced(words.amount(0.004, "area")) == "0.004 ha"
     assert spaced(words.amount(None, "volume")) == "–"
 
 
