@@ -1,6 +1,7 @@
 """The `stemmap` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -25,6 +26,8 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Before NumPy loads. Our matrices are small, and OpenBLAS's waiting threads would take a core from our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="stemmap", description="From a forest lidar's log to measured trees.")
     parser.add_argument("--version", action="version", version=f"stemmap {__version__}")
