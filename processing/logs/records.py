@@ -40,7 +40,6 @@ class StemFrame:
     diameters: Array  # (n,) m; NaN where unknown
     centre_sd: Array | None = None  # (n,) m, across the stem
     ground: Array | None = None  # (m, 3) m: points on the ground
-    up: Array | None = None  # (3,) unit vector against gravity, from an IMU
 
 
 @dataclass(frozen=True)
