@@ -2,7 +2,7 @@
 
     python -m benchmarks.reports --data DIR
 
-DIR may be the folder that benchmarks.large_stand has filled with a million trees. An empty one gets the stand alone.
+DIR may be the folder that benchmarks.large_stand has filled with a million trees. An empty one gets no copies.
 The first PDF is timed as it comes, with the loading of the renderer.
 """
 
@@ -11,7 +11,7 @@ import os
 import time
 from pathlib import Path
 
-from benchmarks.large_stand import fill
+from benchmarks.large_stand import ONCE, fill
 from inventory.startup import migrate, platform
 
 TARGET_S = 10
@@ -29,7 +29,7 @@ def measure() -> bool:
     from inventory.accounts.models import ShareLink
     from inventory.stands.models import Stand
 
-    stand = Stand.objects.get(name="Timed")
+    stand = Stand.objects.get(name=ONCE)
     client = Client(headers={"X-Share-Token": ShareLink.objects.issue(stand=stand).secret, "Host": "localhost"})
     client.get(f"/api/v1/stands/{stand.pk}/")  # loads the views
     print(f"{stand.treestates.count():,} trees\n{'':30}{'s':>6}{'CPU s':>7}{'MB':>7}")
@@ -59,7 +59,7 @@ def main() -> None:
         migrate()
         if not Stand.objects.exists():
             fill(arguments.stand_trees, arguments.stand_trees)
-        elif not Stand.objects.filter(name="Timed", organisation__name="Benchmark").exists():
+        elif not Stand.objects.filter(name=ONCE, organisation__name="Benchmark").exists():
             raise SystemExit("That folder's database holds other stands. Give an empty folder.")
         if not measure():
             raise SystemExit(f"The PDF took more than {TARGET_S} s.")
