@@ -4,6 +4,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.geometry.voxels import Voxels, gather
+from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.spool import BEAM, TIME
 from processing.stems.stem import Stem
 
@@ -14,6 +15,7 @@ _LONGEST_GAP_M = 1.5
 _OVERTOPPED_M = 0.5
 _APEX_M, _APEX_POINTS = 1.5, 10
 _RISE_PER_CM = (0.3, 1.3)  # m from a diameter to the top. Less is a cloud cut short, more is another tree's crown
+_CONE_LEVELS, _CONE_SHARE = 12, 0.96
 _THIN_CM = 4.0  # the doubt in a diameter from within the crown
 _HEADROOM_M, _HEADROOM = 2.0, 0.04  # above a top, the sensor must have looked this far and this much steeper
 _GLANCE_S, _GLANCE = 1.0, np.cos(np.radians(25))  # beams this near in time and bearing share the sensor's tilt
@@ -36,7 +38,7 @@ def find_top(voxels: Voxels, stem: Stem, upward: Array | None) -> float | None:
         return None
     last, middle = levels[-1], levels[len(levels) // 3]
     slope = (stem.centres[last] - stem.centres[middle]) / (stem.heights[last] - stem.heights[middle])
-    diameter_cm = 200 * stem.radii[last]
+    diameter_cm = 200 * stem.radii[BREAST_LEVEL : last + 1].min()  # higher up, branches may swell it
     half = (_RISE_PER_CM[1] * (diameter_cm + _THIN_CM) + 2 * _LONGEST_GAP_M) / 2
     start = stem.ground_z + stem.heights[last]
     rows = np.empty(30_000, np.int64)
@@ -52,9 +54,20 @@ def find_top(voxels: Voxels, stem: Stem, upward: Array | None) -> float | None:
         return None
     if not _RISE_PER_CM[0] * (diameter_cm - _THIN_CM) <= top <= _RISE_PER_CM[1] * (diameter_cm + _THIN_CM / 2):
         return None
+    if stem.heights[last] + top > _cone_height(stem):
+        return None
     if upward is not None and not _looked_over(points[apex], top - rise[apex], upward):
         return None
     return float(stem.heights[last] + top)
+
+
+def _cone_height(stem: Stem) -> float:
+    """A stem tapers ever faster above its butt, so it ends below the tip of the cone that fits its lower part."""
+    levels = np.flatnonzero(stem.measured[BREAST_LEVEL:]) + BREAST_LEVEL
+    if len(levels) < _CONE_LEVELS:
+        return np.inf
+    slope, foot = np.polyfit(stem.heights[levels], stem.radii[levels], 1)
+    return float(_CONE_SHARE * foot / -slope) if slope < 0 else np.inf
 
 
 def _looked_over(apex: Array, below_top: Array, upward: Array) -> bool:

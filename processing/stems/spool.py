@@ -53,21 +53,25 @@ class Spool:
         places = self.pieces[:, :FIRST] - (east, north)
         inside = ((places >= 0) & (places < blocks)).all(axis=1)
         pieces, numbers = self.pieces[inside], places[inside] @ (blocks, 1)
-        parts = [np.empty((0, self.columns), np.float32)]
+        room = np.minimum(np.bincount(numbers, pieces[:, COUNT]), _POINTS_PER_BLOCK).sum()
+        square, end = np.empty((int(room), self.columns), np.float32), 0
         for number in np.unique(numbers).tolist():
-            own = pieces[numbers == number]
-            stride = -(-own[:, COUNT].sum() // _READ_PER_BLOCK)
-            points = np.concatenate([np.ascontiguousarray(rows[::stride]) for rows in self.read(own)])
-            most = _POINTS_PER_CUBE
-            points = thin(points, _CUBE_M, most)
-            while len(points) > _POINTS_PER_BLOCK and most > 1:
-                most = most * 2 // 3
-                points = thin(points, _CUBE_M, most)
-            points = points.copy()
+            points = self._block(pieces[numbers == number])
             points[:, 0] += number // blocks * BLOCK_M
             points[:, 1] += number % blocks * BLOCK_M
-            parts.append(points)
-        return np.concatenate(parts)
+            square[end : end + len(points)] = points
+            end += len(points)
+        return square[:end]
+
+    def _block(self, pieces: Array) -> Array:
+        stride = -(-pieces[:, COUNT].sum() // _READ_PER_BLOCK)
+        points = np.concatenate([np.ascontiguousarray(rows[::stride]) for rows in self.read(pieces)])
+        most = _POINTS_PER_CUBE
+        points = thin(points, _CUBE_M, most)
+        while len(points) > _POINTS_PER_BLOCK and most > 1:
+            most = most * 2 // 3
+            points = thin(points, _CUBE_M, most)
+        return points[:: len(points) // (_POINTS_PER_BLOCK + 1) + 1]
 
 
 def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:

@@ -137,3 +137,24 @@ def test_an_airborne_cloud_is_named_as_such(measure, rng):
     survey = measure(floor(rng, (40, 40), per_m2=4), tufts(rng, (20, 20, 15), (20, 20, 4), 8000, points=1))
     assert not survey.trees and "airborne" in survey.warnings[0]
     assert np.nanmax(np.abs(survey.ground.heights)) < 0.1
+
+
+@pytest.mark.parametrize("diameter", [0.6, 1.0, 1.5])
+def test_a_fluted_stem_is_measured_around_all_its_ridges(measure, rng, diameter):
+    points = bark(Pole(5, 5, diameter), rng)
+    out = points[:, :2] - 5
+    angle = np.arctan2(*out.T)
+    points[:, :2] += out * (0.1 * np.cos(2 * angle) + 0.06 * np.cos(3 * angle) + 0.05 * np.sin(5 * angle))[:, None]
+    [tree] = measure(floor(rng, (10, 10)), points).trees
+    assert tree.dbh_cm == pytest.approx(100 * diameter, abs=2 * tree.dbh_sd_cm)
+    assert tree.dbh_sd_cm < 4 * diameter
+
+
+def test_a_ring_of_twigs_is_not_taken_for_the_stem_inside_it(measure, rng):
+    stem, twigs = bark(Pole(5, 5, 0.1, top=3), rng, per_m2=8000), bark(Pole(5, 5, 0.4, top=6), rng, per_m2=150)
+    assert [tree.dbh_cm for tree in measure(floor(rng, (10, 10)), stem, twigs).trees] == pytest.approx([10], abs=0.4)
+
+
+def test_stems_that_touch_are_told_apart(measure, rng):
+    pair = (bark(Pole(5 + 0.156 * side, 5, 0.3, lean=(0.03 * side, 0)), rng) for side in (-1, 1))
+    assert [tree.dbh_cm for tree in measure(floor(rng, (10, 10)), *pair).trees] == pytest.approx([30, 30], abs=0.5)

@@ -64,3 +64,14 @@ def test_a_sensor_that_stands_still_measures_from_its_rings(tmp_path, rng):
 def test_a_stem_that_rises_out_of_view_has_no_height(tmp_path, rng):
     [tree] = measure_forest(scan([Pole(0, 9, 0.12, top=12, taper=0.09)], PAST, 20, rng), tmp_path).trees
     assert tree.height_m is None and tree.profile.heights_m[-1] > 4
+
+
+@pytest.mark.parametrize(("looked_over", "height"), [(True, 6.5), (False, None)])
+def test_a_top_counts_only_if_the_sensor_looked_over_it_at_that_time(tmp_path, rng, looked_over, height):
+    """The sensor tilts up now and then. Steep beams of another time prove nothing about a crown."""
+    stem, leader = Pole(0, 9, 0.12, top=4.5, taper=0.15), Pole(0.3, 9, 0.01, bottom=4.5, top=6.5)
+    [tree_in_view] = scan([stem, leader], PAST, 10, rng, elevations=np.linspace(-0.3, 0.53, 99))
+    [tilted] = scan([], PAST, 10, rng, elevations=np.linspace(0.8, 1.2, 9), per_second=3000)
+    tilted.times[:] += 0 if looked_over else 60
+    [tree] = measure_forest([tree_in_view, tilted], tmp_path).trees
+    assert tree.height_m == pytest.approx(height, abs=0.2)
