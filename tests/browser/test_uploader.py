@@ -43,6 +43,7 @@ def test_an_uploaded_log_ends_as_trees_on_the_map(visit, admin, simulated, scree
     uploader.log_in(admin).follow("Upload a drive")
     choose_files(uploader, sorted((simulated("tiny-stem-frames") / "log").iterdir()))
     uploader.fill({"Name of the new stand": "South slope"})
+    uploader.choose("Main species", "Scots pine")
     uploader.audit()
     uploader.press("Upload and measure")
 
@@ -59,6 +60,7 @@ def test_an_uploaded_log_ends_as_trees_on_the_map(visit, admin, simulated, scree
     expect(uploader.figure("Stems")).to_have_text(
         f"{admin.http.get(f'{stand}statistics/').json()['stems_per_ha']:,.0f}"
     )
+    uploader.sees("mostly Scots pine")
 
     uploader.follow("Drives")
     uploader.sees("South slope")

@@ -52,7 +52,7 @@ export function Histogram({
             tickFormat,
             tickSize: 0,
             tickPadding: 6,
-            ticks: 7,
+            ticks: Math.min(classes.length, 7),
           },
           y: { label: symbol("stems"), labelArrow: "none", tickFormat, tickSize: 0, ticks: 4 },
           marks: [

@@ -56,6 +56,7 @@ export const common = phrases({
   height: ["Height", "Pituus", "Höjd"],
   volume: ["Volume", "Tilavuus", "Volym"],
   species: ["Species", "Puulaji", "Trädslag"],
+  mainSpecies: ["Main species", "Pääpuulaji", "Huvudträdslag"],
   status: ["Status", "Tila", "Status"],
   basalArea: ["Basal area", "Pohjapinta-ala", "Grundyta"],
   stems: ["Stems", "Runkoluku", "Stamantal"],

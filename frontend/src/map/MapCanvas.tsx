@@ -137,7 +137,7 @@ function createMap(container: HTMLElement): MapLibre {
 export function showBox(map: MapLibre, box: Box) {
   const share = Math.min(1, map.getContainer().clientHeight / 400);
   const padding = { top: 60 * share, bottom: 84 * share, left: 24, right: 60 };
-  map.fitBounds(box, { padding, maxZoom: 20, animate: false });
+  map.fitBounds(box, { padding, maxZoom: 21, animate: false });
 }
 
 /** Zoom, compass and scale bar, in the reader's language and units. */

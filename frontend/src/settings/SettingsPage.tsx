@@ -19,7 +19,6 @@ import { SITE_FIELDS, siteCodes, siteFields } from "./site";
 const say = phrases({
   title: ["Stand settings", "Kuvion asetukset", "Beståndets inställningar"],
   boundary: ["Edit the boundary", "Muokkaa rajaa", "Redigera gränsen"],
-  species: ["Main species", "Pääpuulaji", "Huvudträdslag"],
   speciesHint: [
     "Lidar does not tell species. Trees with no other get this.",
     "Lidar ei kerro puulajia. Puut, joilla ei ole muuta, saavat tämän.",
@@ -95,7 +94,7 @@ function About({ stand }: { stand: Stand }) {
           <Field label={common.name()} name="name" defaultValue={stand.name} required maxLength={200} />
           <Field label={say.number()} name="number" type="number" min={0} defaultValue={String(stand.number ?? "")} />
           <Select
-            label={say.species()}
+            label={common.mainSpecies()}
             hint={say.speciesHint()}
             name="species"
             options={[unknown, ...speciesOptions()]}

@@ -1,4 +1,5 @@
 /** The first ten seconds: what stands there, how much wood it is, and whether the thinning was right. */
+import { Link } from "wouter-preact";
 import type { Statistics } from "../api/forest";
 import type { Resource } from "../api/resource";
 import { common } from "../locale/common";
@@ -26,6 +27,11 @@ const say = phrases({
     "No diameters measured on the {area} covered",
     "Ei mitattuja läpimittoja, mitattu ala {area}",
     "Inga diametrar mätta på uppmätta {area}",
+  ],
+  setSpecies: [
+    "Give the main species to compare with the thinning guide",
+    "Anna pääpuulaji, niin kuviota verrataan harvennusmalliin",
+    "Ange huvudträdslag för att jämföra med gallringsmallen",
   ],
   share: [", {share} of the stand", ", {share} kuviosta", ", {share} av beståndet"],
   removed: [
@@ -89,6 +95,11 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
               />
             </dl>
             {!view.partial && <Verdict statistics={all} />}
+            {!all.guide && !view.partial && !view.stand.species && view.editable && (
+              <Link class="small" href={`/stands/${view.stand.id}/settings`}>
+                {say.setSpecies()}
+              </Link>
+            )}
           </div>
         );
       }}

@@ -20,6 +20,7 @@ const say = phrases({
   show: ["Show", "Näytä", "Visa"],
   crowns: ["Crowns, sketched", "Latvukset, hahmoteltuina", "Kronor, skissade"],
   sketched: ["Crowns are sketched", "Latvukset hahmoteltu", "Kronorna är skissade"],
+  pale: ["Faded trees are not counted", "Haaleita puita ei lasketa", "Bleka träd räknas inte"],
   stumps: ["Removed trees", "Poistetut puut", "Uttagna träd"],
   paths: ["Path driven", "Ajoreitti", "Körväg"],
   coverage: ["Area covered", "Mitattu alue", "Uppmätt yta"],
@@ -108,6 +109,7 @@ export function StandLegend({
       {flat && surveyed && view.shows("density") && <RampLegend ramp={densityRamp(guide)} />}
       {keys.length > 0 && <Keys keys={keys} />}
       {surveyed && view.crowned && <span class="small">{say.sketched()}</span>}
+      {flat && surveyed && <span class="small">{say.pale()}</span>}
       {flat && relief && view.shows("ground") && (
         <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>
       )}

@@ -70,6 +70,7 @@ function LoadedStand({ stand }: { stand: Stand }) {
   return (
     <MapPage
       topic={view.params.tree}
+      working={Boolean(view.params.tool)}
       map={
         <StandMap view={view} outlines={outlines.data} whole={whole.data} surveyed={surveyed} harvested={harvested} />
       }

@@ -45,7 +45,16 @@ function Veil({ counted }: { counted?: MultiPolygon | null }) {
     <Shapes
       id="veil"
       data={outside}
-      layers={[{ id: "veil", type: "fill", paint: { "fill-color": PAPER, "fill-opacity": opacity } }]}
+      layers={[
+        { id: "veil", type: "fill", paint: { "fill-color": PAPER, "fill-opacity": opacity } },
+        {
+          id: "veil-edge",
+          type: "line",
+          minzoom: 15,
+          layout: ROUND,
+          paint: { "line-color": STANDING, "line-opacity": 0.55 },
+        },
+      ]}
     />
   );
 }

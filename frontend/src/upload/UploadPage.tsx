@@ -7,6 +7,7 @@ import { RigSelect } from "../drives/RigSelect";
 import { common } from "../locale/common";
 import { duration, fileSize } from "../locale/format";
 import { phrases } from "../locale/phrases";
+import { speciesOptions } from "../locale/species";
 import { Page } from "../shell/Page";
 import { Button } from "../ui/buttons";
 import { Loaded, Notice } from "../ui/feedback";
@@ -78,7 +79,11 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
   const tooLarge = usage && files.find(({ file }) => file.size > usage.max_file_bytes);
 
   const upload = async (form: Entries) => {
-    const id = stand || String((await write<Stand>("POST", "stands/", { name: form.text("stand_name") })).id);
+    const id =
+      stand ||
+      String(
+        (await write<Stand>("POST", "stands/", { name: form.text("stand_name"), species: form.text("species") })).id,
+      );
     setStand(id);
     const watching = () => location.pathname === "/upload";
     try {
@@ -116,6 +121,13 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
             onChange={setStand}
           />
           {!stand && <Field label={say.standName()} name="stand_name" required maxLength={200} />}
+          {!stand && (
+            <Select
+              label={common.mainSpecies()}
+              name="species"
+              options={[["", common.unknown()], ...speciesOptions()]}
+            />
+          )}
           <Field label={say.driveName()} name="name" defaultValue={earlier?.name} maxLength={200} />
           <RigSelect chosen={earlier?.rig} />
         </div>
