@@ -6,12 +6,10 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -33,7 +31,7 @@ def spawn(command: Sequence[str | Path], orphaned: int = signal.SIGKILL, **optio
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=follow_parent, **options)
 
 
-def stop(children: Sequence[subprocess.Popen], politely: int = signal.SIGTERM, patience_s: float = 7) -> None:
+def stop(children: Collection[subprocess.Popen], politely: int = signal.SIGTERM, patience_s: float = 7) -> None:
     for child in children:
         child.send_signal(politely)
     deadline = time.monotonic() + patience_s
@@ -48,12 +46,3 @@ def kill(child: subprocess.Popen) -> None:
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(child.pid, signal.SIGKILL)
     child.wait()
-
-
-def family(child: subprocess.Popen) -> list[psutil.Process]:
-    """The child and its descendants."""
-    if child.poll() is None:
-        with suppress(psutil.Error):
-            process = psutil.Process(child.pid)
-            return [process, *process.children(recursive=True)]
-    return []

@@ -29,7 +29,7 @@ def show(address: str) -> None:
     try:
         member = _log_in()
         if member and not uploaded.exists():
-            print("Simulating a harvester's drive for the demo. Its trees appear in a minute or two.", flush=True)
+            print("Simulating a harvester's drive for the demo. Its trees appear in two or three minutes.", flush=True)
             _upload(address, member, uploaded)
     except StemmapError as error:
         print(f"The demo could not be made. {error}", file=sys.stderr)

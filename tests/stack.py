@@ -6,11 +6,12 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 from inventory import children
@@ -59,6 +60,16 @@ def eventually(condition, every_s=0.25):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(every_s)
     return value
+
+
+def descendants(parent, *words):
+    """Those that have all the words in their command line."""
+    found = []
+    for process in psutil.Process(parent.pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if set(words) <= set(process.cmdline()):
+                found.append(process)
+    return found
 
 
 @dataclass

@@ -87,10 +87,7 @@ def _lines(child: subprocess.Popen, check: Callable[[], None]) -> Iterator[tuple
                 check()
                 _check_memory(child)
                 next_look = time.monotonic() + LOOK_EVERY_S
-            ready = selector.select(LOOK_EVERY_S)
-            if not ready and child.poll() is not None:
-                children.kill(child)  # one of its own children still holds the pipes open
-            for key, _ in ready:
+            for key, _ in selector.select(LOOK_EVERY_S):
                 block = os.read(key.fd, 2**16)
                 if not block:
                     selector.unregister(key.fileobj)
@@ -108,11 +105,11 @@ def _step(line: str) -> tuple[str, float] | None:
 
 
 def _check_memory(child: subprocess.Popen) -> None:
-    used = 0
-    for process in children.family(child):
-        with suppress(psutil.Error):
-            memory = process.memory_info()
-            used += memory.rss - getattr(memory, "shared", 0)  # the kernel can drop mapped files whenever it likes
+    try:
+        memory = psutil.Process(child.pid).memory_info()
+    except psutil.Error:  # it has just ended
+        return
+    used = memory.rss - getattr(memory, "shared", 0)  # the kernel can drop mapped files whenever it likes
     if 0 < settings.RUN_MEMORY_BYTES < used:
         limit = size_in_words(settings.RUN_MEMORY_BYTES)
         raise Interrupted(f"Processing this log ran out of memory: a run may use {limit} on this server.")

@@ -18,7 +18,8 @@ import pytest
 from celery import Celery
 from redis import Redis
 
-from tests.stack import STEMMAP, Stack, eventually
+from inventory.cli import main
+from tests.stack import STEMMAP, Stack, descendants, eventually
 
 # A namespace of its own lets the server have a small disk that nothing else sees.
 CAN_MOUNT = bool(shutil.which("unshare")) and not subprocess.call(["unshare", "-m", "true"], stderr=subprocess.DEVNULL)
@@ -40,7 +41,7 @@ def log(simulated):
 def expected_trees(log, tmp_path_factory):
     """What the command gives with no server and no fault."""
     out = tmp_path_factory.mktemp("undisturbed")
-    subprocess.run([*STEMMAP, "process", *log, "--out", out], check=True, capture_output=True)
+    assert main(["process", *map(str, log), "--out", str(out)]) == 0
     with (out / "trees.csv").open() as table:
         count = len(list(csv.DictReader(table)))
     assert count > 20
@@ -61,12 +62,7 @@ class Scene:
         return self.drive
 
     def processes(self, *words):
-        found = []
-        for process in psutil.Process(self.server.process.pid).children(recursive=True):
-            with suppress(psutil.Error):
-                if set(words) <= set(process.cmdline()):
-                    found.append(process)
-        return found
+        return descendants(self.server.process, *words)
 
     def frozen_pipeline(self):
         """Holds the run in the middle for as long as a test needs."""

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import boto3
-import psutil
 import pytest
 import yaml
 from moto.server import ThreadedMotoServer
@@ -13,7 +12,7 @@ from tusclient.client import TusClient
 
 from inventory import children
 from inventory.embedded.server import free_port
-from tests.stack import STEMMAP, Stack, clean_environment, eventually
+from tests.stack import STEMMAP, Stack, clean_environment, descendants, eventually
 
 COMPOSE = yaml.safe_load((Path(__file__).parents[3] / "docker" / "compose.yaml").read_text())
 
@@ -49,26 +48,19 @@ def fleet(bucket, tmp_path_factory):
     )
     with web, ExitStack() as cleanup:
         web.workers = {}
+        cleanup.callback(children.stop, web.workers.values(), patience_s=60)
         for _ in range(2):
             folder = tmp_path_factory.mktemp("worker")
             environment = web.environment() | {"STEMMAP_DATA": str(folder), "TMPDIR": str(folder)}
             with (folder / "log").open("w") as log:
                 command = as_here(COMPOSE["services"]["worker"]["command"])
                 web.workers[folder] = children.spawn(command, env=environment, cwd=folder, stdout=log, stderr=log)
-            cleanup.callback(children.stop, [web.workers[folder]], patience_s=60)
         web.wait_until_up()
         yield web
 
 
 def pipelines(worker):
-    return [process for process in children.family(worker) if "--progress" in _words(process)]
-
-
-def _words(process):
-    try:
-        return process.cmdline()
-    except psutil.Error:
-        return []
+    return descendants(worker, "process", "--progress")
 
 
 @pytest.fixture(scope="module")
