@@ -50,7 +50,7 @@ def follow_level_scans(records: Iterable[Record]) -> LevelOdometry:
             if odometry.imu.open:
                 odometry.imu.compare(samples * (1, 0, 0, 1), np.array([0, 0, turn]), last[0], time)
             felt = mean_reading(samples, 3, last[0], time) * elapsed
-            if np.isfinite(felt) and not (odometry.imu.open or odometry.imu.failed):
+            if np.isfinite(felt) and not odometry.imu.open:
                 turn = felt
             shift += _median_shift(last[2], stems * np.exp(1j * turn) + shift)
             turn_rate, velocity = turn / elapsed, shift / elapsed

@@ -8,6 +8,7 @@ from processing.arrays import Array, kernel
 
 LONGEST_GAP_S = 0.06  # between samples; past this the IMU says nothing of the time between
 CLEAR_TURN_RAD = 0.012  # in one window: well above what the lidar alone gets wrong
+CLEAR_TURN_SDS = 5  # a few scan lines in a young map say little of roll and pitch
 TESTS_FOR_A_VERDICT = 25
 IMU_REFUSED = "The IMU disagrees with the lidar, so it was not used. Give its transform in the rig profile."
 MOST_OVERRULED = 10
@@ -50,11 +51,12 @@ class ImuTrial:
 
     @property
     def open(self) -> bool:
-        return self.tests < TESTS_FOR_A_VERDICT
+        """An IMU in doubt stays on trial, since it may be the lidar that was wrong."""
+        return self.tests < TESTS_FOR_A_VERDICT or not self.credible
 
     @property
     def failed(self) -> bool:
-        return self.overruled > MOST_OVERRULED or not (self.open or self.credible)
+        return self.overruled > MOST_OVERRULED or (self.tests >= TESTS_FOR_A_VERDICT and not self.credible)
 
     @property
     def credible(self) -> bool:
@@ -68,8 +70,8 @@ class ImuTrial:
         """An IMU that agreed in level turns may still disagree on a slope, or lose its clock later."""
         self.overruled = 0.995 * self.overruled + overruled
 
-    def compare(self, samples: Array, lidar_turn: Array, start: float, end: float) -> None:
+    def compare(self, samples: Array, lidar_turn: Array, start: float, end: float, turn_sd: float = 0) -> None:
         gyro_turn = np.array([mean_reading(samples, 1 + axis, start, end) for axis in range(3)]) * (end - start)
         size = max(np.linalg.norm(gyro_turn), np.linalg.norm(lidar_turn))
-        if size > CLEAR_TURN_RAD:  # never so for NaN
+        if size > max(CLEAR_TURN_RAD, CLEAR_TURN_SDS * turn_sd):  # never so for NaN
             self.record(bool(np.linalg.norm(gyro_turn - lidar_turn) < size / 2))

@@ -93,11 +93,13 @@ class Motion:
     def place(self, window: Window) -> tuple[Array, Array]:
         return place_window(window, self.start, self.rotations, self.positions)
 
-    def turn_during(self, window: Window) -> tuple[Array, float, float]:
-        """The rotation vector in the rig's axes between the knots nearest to the window's ends, and their times."""
+    def turn_during(self, window: Window) -> tuple[Array, float, float, float]:
+        """The rotation vector in the rig's axes between the window's end knots, their times, and its deviation."""
         first = max(round((window.start - self.start) / KNOT_S), 0)
         turn = np.array(turn_between(self.rotations[first], self.rotations[-1])) @ self.rotations[first]
-        return turn, self.start + first * KNOT_S, self.end
+        a, b = slice(EXTRAS + 6 * first, EXTRAS + 6 * first + 3), slice(-6, -3)
+        variance = np.trace(self.covariance[a, a] + self.covariance[b, b] - 2 * self.covariance[a, b])
+        return turn, self.start + first * KNOT_S, self.end, float(np.sqrt(abs(variance)))
 
 
 def place_window(window: Window, start: float, rotations: Array, positions: Array) -> tuple[Array, Array]:

@@ -65,7 +65,7 @@ class Tracker:
         return level(path, forces if self.imu.credible else None, np.array(self.mapper.leans).reshape(-1, 3))
 
     def _register(self, window: Window) -> Fit:
-        has_imu = len(window.imu) > 0 and not self.imu.failed
+        has_imu = len(window.imu) > 0
         use_imu, on_trial = has_imu and self.imu.credible, has_imu and self.imu.open
         fit = alone = self._fit(window, use_imu)
         doubtful = fit.agreement < DOUBTFUL * self._usual_agreement
@@ -73,7 +73,7 @@ class Tracker:
             alone = self._fit(window, use_imu=False, search=doubtful)
         better = alone.support > CLEARLY_BETTER * fit.support
         if use_imu:
-            self.imu.note(overruled=better)
+            self.imu.note(overruled=bool(better))
         if on_trial:
             self.imu.compare(window.imu, *alone.motion.turn_during(window))
         return alone if better else fit

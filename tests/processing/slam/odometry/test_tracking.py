@@ -126,7 +126,9 @@ def test_up_is_found_at_any_mounting(mount_deg):
 )
 def test_other_rigs(scan):
     records, drive = recorded(replace(WALK, carrier=carriers.atv, seconds=6), scan)
-    assert_follows(track(records, "ride"), drive, 0.04)
+    odometry = track(records, "ride")
+    assert_follows(odometry, drive, 0.04)
+    assert (odometry.quality["up_from"], odometry.warnings) == ("imu", ())
 
 
 def test_open_ground_and_a_few_shrubs_are_enough():
