@@ -67,7 +67,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if not set(arguments.kinds) <= set(small) or arguments.metres < 10:
         parser.error("a kind is drive or cloud, and a drive is at least 10 m")
-    columns = {}
+    columns: dict[str, dict[str, float]] = {}
     for kind in arguments.kinds:
         warm_up = cached_drive(SCENARIOS[small[kind]], arguments.cache / f"{small[kind]}-0")
         inputs = drives(arguments.cache, arguments.metres) if kind == "drive" else clouds(arguments.cache)

@@ -20,7 +20,7 @@ from processing.logs.inputs import gather
 from processing.logs.prior import read_prior
 from processing.logs.records import Fixes, ImuSample, Record, StemFrame, Sweep
 from processing.logs.rig import RigProfile
-from processing.logs.source import MAX_SPAN_S, Reading, Unmeasurable, names
+from processing.logs.source import MAX_SPAN_S, Fix, Reading, Unmeasurable, names
 from processing.progress import Advance, unreported
 
 HOLD_S = 1.0  # how far a record may come after a sweep that is newer
@@ -51,7 +51,7 @@ class Log:
 
     def _open(self, files: dict[Format, list[Path]]) -> None:
         reading = self._reading
-        self._tracks = {}
+        self._tracks: dict[str, list[Fix]] = {}
         for kind, read in _TRACK_READERS.items():
             for path in files[kind]:
                 name = path.name if path.name not in self._tracks else f"{path.name} ({len(self._tracks) + 1})"

@@ -62,7 +62,8 @@ class StemFrames(Source):
                 f"{path.name} has stems over {MAX_REACH_M:.0f} m away, "
                 "but stem frames must be in metres from the sensor, not on a map."
             )
-        self._reading.tally(f"Rows of {path.name} left out for having no time or no possible position", np.sum(~near))
+        lost = len(near) - int(near.sum())
+        self._reading.tally(f"Rows of {path.name} left out for having no time or no possible position", lost)
         rows = rows[near]
         if np.sum(rows[:, 4] > MAX_DIAMETER_M) > np.sum(rows[:, 4] > 0) / 2:
             raise InputError(f"{path.name} has diameters over {MAX_DIAMETER_M:.0f} m; name that column diameter_cm.")

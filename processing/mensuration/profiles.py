@@ -65,13 +65,13 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
 def _figures(survey: Survey, sized: Array, whole: WholeTrees, species: str | None, region: str | None) -> Figures:
     """`whole` is of the trees at the places `sized`."""
     trees = survey.trees
-    measured = np.array([(tree.x, tree.y, tree.dbh_cm, tree.dbh_sd_cm) for tree in trees], float).reshape(-1, 4).T
+    x, y, dbh, dbh_sd = np.array([(t.x, t.y, t.dbh_cm, t.dbh_sd_cm) for t in trees], float).reshape(-1, 4).T
     derived = np.full((6, len(trees)), np.nan)
     derived[:, sized] = (
         whole.height_m, whole.height_sd_m, whole.volume_m3, whole.sawlog_m3, whole.pulpwood_m3, whole.biomass_kg
     )  # fmt: skip
     felled = np.array([tree.status == "felled" for tree in trees], bool)
-    columns = TreeColumns(*measured, *derived, species_names([species] * len(trees)), felled)
+    columns = TreeColumns(*[x, y, dbh, dbh_sd, *derived, species_names([species] * len(trees)), felled])
     path = np.empty((0, 2)) if survey.trajectory is None else survey.trajectory.positions[:, :2]
     return stand_statistics(columns, survey.coverage, paths=[LineString(path)] if len(path) > 1 else [], region=region)
 

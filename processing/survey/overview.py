@@ -60,7 +60,8 @@ def draw_overview(survey: Survey) -> Image.Image:
     colours = np.where(felled, FELLED, np.where(np.isfinite(dbh), STANDING, NO_DBH))
     centres = view.pixels(trees)
     for n in np.argsort(-radii).tolist():
-        pen.stem(*centres[n], radii[n], colours[n] if counted[n] else faded(colours[n]), hollow=felled[n])
+        x, y = centres[n]
+        pen.stem(x, y, radii[n], colours[n] if counted[n] else faded(colours[n]), hollow=felled[n])
     _draw_scale(pen, view, survey.crs is not None)
     draw_panel(pen, survey, dbh, felled, counted)
     return page.reduce(FINE)

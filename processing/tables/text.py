@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -59,7 +60,7 @@ def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> It
         for _ in islice(file, line - 1):
             pass
         while text := file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES):
-            yield _block(text, line, layout, columns), file.buffer.tell() / size
+            yield _block(text, line, layout, columns), os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
             line += text.count("\n")
 
 

@@ -57,7 +57,7 @@ class Census:
         low, high = (np.array([bound(column) for column in xyz.T]) for bound in (np.min, np.max))
         if (low > self._middle - reach).all() and (high < self._middle + reach).all():
             return None
-        near = (np.abs(xyz - self._middle) < reach).all(axis=1)
+        near = np.asarray((np.abs(xyz - self._middle) < reach).all(axis=1))
         self.strays += int(np.isfinite(xyz[~near]).all(axis=1).sum())
         if self.strays > max((self.points + len(xyz)) / 100, 1):
             raise Unmeasurable(

@@ -124,7 +124,9 @@ def _possible_units(crs: CRS, stated: float | None) -> list[float]:
 def _fitting_unit(crs: CRS, xy: Array, units: list[float]) -> float | None:
     """The first unit that puts the place inside the grid's area. Failing that, the stated one if it comes near."""
     operation = crs.coordinate_operation
-    false_origin = max((abs(p.value) for p in operation.params if "ing" in p.name), default=0) if operation else 0
+    false_origin = (
+        max((abs(float(p.value)) for p in operation.params if "ing" in p.name), default=0) if operation else 0
+    )
     if np.abs(xy).max() < LOCAL_M < false_origin / 10:
         return None
     try:

@@ -86,7 +86,7 @@ class Las(CloudFile):
         for axis in range(3):
             np.multiply(rows["xyz"][:, axis], self._scale[axis], out=xyz[:, axis])
             xyz[:, axis] += self._offset[axis]
-        return xyz, rows["time"].copy() if len(self._row) > 1 else None
+        return xyz, rows["time"].copy() if "time" in (self._row.names or ()) else None
 
     def _table(self) -> list[tuple[int, int, int]]:
         """Where each compressed chunk begins, its points and its bytes."""

@@ -81,7 +81,7 @@ def _inflate_lzf(packed: Array, out: Array) -> int:
     """Gives the number of bytes written, or -1 for nonsense. LZF is runs of plain bytes and copies of earlier ones."""
     at, filled = 0, 0
     while at + 1 < len(packed):
-        control = np.int64(packed[at])
+        control = int(packed[at] + 0)  # widened, as the shifts below need
         at += 1
         if control < 32:
             length, source = control + 1, at

@@ -1,6 +1,6 @@
 """A registered cloud, in one file or in tiles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,9 @@ from processing.progress import Advance
 
 MIN_TIMES = 20  # distinct ones; fewer number the scans or tiles, and are no clock
 HUGE = 1e15  # stands for "no point" in some files, and overflows in sums
+_READERS: dict[Format, Callable[[Path, Reading], CloudFile]] = {
+    Format.LAS: Las, Format.PLY: Ply, Format.PCD: Pcd, Format.TEXT_CLOUD: Text,
+}  # fmt: skip
 
 
 def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> Source:
@@ -49,7 +52,7 @@ def _open(path: Path, kind: Format, reading: Reading) -> CloudFile:
         from processing.logs.clouds.e57 import E57
 
         return E57(path, reading)
-    return {Format.LAS: Las, Format.PLY: Ply, Format.PCD: Pcd, Format.TEXT_CLOUD: Text}[kind](path, reading)
+    return _READERS[kind](path, reading)
 
 
 class Cloud(Source):

@@ -73,7 +73,7 @@ def _worth(rows: Array, span: tuple[float, float] | None) -> tuple[int, bool, in
 
 def _cleaned(name: str, rows: Array, reading: Reading) -> Array:
     lonlat = rows[:, 1:3]
-    good = (np.abs(lonlat) <= (180, 90)).all(axis=1) & (np.abs(lonlat) > 1e-3).any(axis=1)
+    good = np.asarray((np.abs(lonlat) <= (180, 90)).all(axis=1) & (np.abs(lonlat) > 1e-3).any(axis=1))
     if good.any():
         middle = np.quantile(lonlat[good], 0.5, axis=0, method="lower")
         good[good] = (np.abs((lonlat[good] - middle + 180) % 360 - 180) < MAX_SPREAD_DEGREES).all(axis=1)

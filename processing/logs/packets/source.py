@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from ipaddress import IPv4Address
 from itertools import islice
@@ -125,7 +125,7 @@ class Captures(Source):
             )
         return links if len(links) > 1 or (links and rig.root_frame) else {senders[0]: Link([])}
 
-    def _opener(self, sender: int) -> "partial[PacketLidar]":
+    def _opener(self, sender: int) -> Callable[[], PacketLidar]:
         path, batch = self._files[sender], self._first[sender][0]
         size = _lidars(batch)[sender]
         packets = np.concatenate(

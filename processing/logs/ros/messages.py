@@ -58,7 +58,7 @@ class Cloud:
 def point_cloud(wire: Wire) -> Cloud:
     stamp, frame = wire.header()
     height, width, count = wire.take("3I")
-    fields = [(wire.string(), *wire.take("IB"), *wire.take("I")) for _ in range(count)]
+    fields: list[tuple] = [(wire.string(), *wire.take("IB"), *wire.take("I")) for _ in range(count)]
     order = ">" if wire.take("B")[0] else "<"
     point_step, row_step = wire.take("II")
     data = wire.block()
