@@ -1,6 +1,7 @@
 """Where each of a stand's surveys lies on the map, and which of their measurements are the same tree.
 
-The result depends on the surveys alone, and not on the order in which they came.
+The result depends on the surveys alone, and not on the order in which they came. Only where two contradict each other
+and nothing else tells which belongs, the one that was uploaded first keeps the map.
 """
 
 from dataclasses import dataclass, field
@@ -50,6 +51,7 @@ class Piece:
         shapes = [shapely.multipoints(self.own_xy), self.survey.own_path, self.survey.own_coverage]
         self.own_bounds = np.nan_to_num(shapely.total_bounds(shapes)) + (-1, -1, 1, 1)
         self.own_corners = shapely.get_coordinates(shapely.box(*self.own_bounds))[:4]
+        self.uploaded_at = self.survey.drive.created_at
         self.key = f"{self.survey.surveyed_at.timestamp():020.6f} {self.survey.drive.fingerprint} {self.survey.pk}"
 
     def started(self, own_xy: Array) -> Array:
@@ -82,14 +84,19 @@ def lay_out(pieces: list[Piece], boundary: shapely.Geometry | None) -> list[Piec
     _choose_grid([piece for piece in pieces if piece.start_crs], has_boundary=boundary is not None)
     _match(pieces)
     groups = [list(group) for _, group in groupby(sorted(pieces, key=lambda p: p.group), lambda p: p.group)]
-    accepted: list[Piece] = []
-    for group in sorted(groups, key=_claim_to_the_map):
-        if not group[0].apart and (not accepted or _settle(group, accepted)):
-            accepted += group
+    accepted: list[list[Piece]] = []
+    for group in sorted(groups, key=lambda group: (_claim_to_the_map(group), min(p.uploaded_at for p in group))):
+        if not group[0].apart and all(_fits_beside(group, other) for other in accepted):
+            accepted.append(group)
         else:
             for piece in group:
                 piece.doubt = piece.doubt if piece.apart else Survey.Doubt.NO_MATCH
                 piece.apart = True
+    settled: list[Piece] = []
+    for group in sorted(accepted, key=lambda group: (_claim_to_the_map(group), group[0].key)):
+        if settled:
+            (_pair_by_nearness if _by_hand(group) else _share_out)(group, settled)
+        settled += group
     return pieces
 
 
@@ -110,10 +117,12 @@ def _choose_grid(placed: list[Piece], has_boundary: bool) -> None:
     inside = np.array([has_boundary and not piece.doubt for piece in placed])
     reach_m = np.where(by_hand | by_hand[:, None], FAR_BY_HAND_M, FAR_M)
     sites = connected_components((_gaps_m(placed) < reach_m) | (inside & inside[:, None]))[1]
-    first = min(range(len(placed)), key=lambda n: (not inside[n], -(sites == sites[n]).sum(), by_hand[n]))
+    claims = [(not inside[n], -(sites == sites[n]).sum(), by_hand[n]) for n in range(len(placed))]
+    home = sites[min(range(len(placed)), key=lambda n: (claims[n], placed[n].uploaded_at))]
+    grid = placed[min(np.flatnonzero(sites == home), key=lambda n: claims[n])].start_crs
     for piece, site in zip(placed, sites, strict=True):
-        if site == sites[first]:
-            piece.crs = placed[first].start_crs
+        if site == home:
+            piece.crs = grid
         else:
             piece.apart, piece.doubt = True, Survey.Doubt.FAR_AWAY
 
@@ -158,27 +167,34 @@ def _claim_to_the_map(group: list[Piece]) -> tuple[object, ...]:
         not any(len(piece.xy) for piece in group),
         not any(piece.start_crs and not piece.survey.placement for piece in group),
         -len(group),
-        group[0].key,
     )
 
 
-def _settle(group: list[Piece], accepted: list[Piece]) -> bool:
-    """Adds to the map a group that matched nothing on it, if that can be done without counting a tree twice."""
+def _by_hand(group: list[Piece]) -> bool:
+    return any(piece.survey.placement for piece in group)
+
+
+def _covered(pieces: list[Piece]) -> shapely.Geometry:
+    return shapely.union_all([piece.coverage for piece in pieces])
+
+
+def _fits_beside(group: list[Piece], other: list[Piece]) -> bool:
+    """Whether two groups that did not match can lie on one map."""
     if group[0].crs is None:
         return False
-    if any(piece.survey.placement for piece in group):
-        _pair_by_nearness(group, accepted)
-        return True
-    ours, theirs = (shapely.union_all([piece.coverage for piece in pieces]) for pieces in (group, accepted))
-    if ours.intersection(theirs).area > MOST_UNMATCHED_OVERLAP * min(ours.area, theirs.area):
-        return False
-    # Where they touch, each place is left to one of the two.
+    ours, theirs = _covered(group), _covered(other)
+    overlap_is_slight = ours.intersection(theirs).area <= MOST_UNMATCHED_OVERLAP * min(ours.area, theirs.area)
+    return overlap_is_slight or _by_hand(group)
+
+
+def _share_out(group: list[Piece], accepted: list[Piece]) -> None:
+    """Where the group touches the rest, each place is left to one of the two, so that no tree is counted twice."""
+    ours, theirs = _covered(group), _covered(accepted)
     for pieces, lost in ((group, theirs), (accepted, ours.difference(theirs))):
         dropped = np.concatenate([piece.labels[shapely.contains_xy(lost, piece.xy)] for piece in pieces])
         for piece in pieces:
             piece.labels[np.isin(piece.labels, dropped)] = -1
             piece.coverage = as_area(piece.coverage.difference(theirs)) if pieces is group else piece.coverage
-    return True
 
 
 def _pair_by_nearness(group: list[Piece], accepted: list[Piece]) -> None:

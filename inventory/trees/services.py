@@ -25,6 +25,7 @@ DOUBTS = {
     Survey.Doubt.OUTSIDE: "The survey lies outside the stand's boundary, so its trees are not in the stand's figures. "
     "Change the boundary, or place the survey on the map.",
 }
+PLACED_BY_MATCH = "Its trees match those of the stand, so the survey has been placed on the map after all."
 DISPLACED = "The survey does not match {name}, which is now kept out of the stand's figures."
 
 
@@ -34,10 +35,13 @@ def store_survey(run: Run, result: model.Survey) -> list[str]:
         apart = set(stand.surveys.filter(apart=True).values_list("pk", flat=True))
         replace_survey(run.drive, result)
         rebuild(stand)
-        doubt = stand.surveys.values_list("doubt", flat=True).get(pk=run.drive_id)
+        survey = stand.surveys.only("stand", "doubt", "crs", "own_crs", "joined_by").get(pk=run.drive_id)
+        if survey.doubt:
+            return [DOUBTS[survey.doubt]]
         displaced = stand.surveys.filter(apart=True).exclude(pk__in=[*apart, run.drive_id])
-        names = displaced.values_list("drive__name", flat=True)
-        return [DOUBTS[doubt]] if doubt else [DISPLACED.format(name=name) for name in names]
+        warnings = [DISPLACED.format(name=name) for name in displaced.values_list("drive__name", flat=True)]
+        by_match = survey.crs and not survey.own_crs and survey.joined_by == Survey.JoinedBy.MATCH
+        return [PLACED_BY_MATCH, *warnings] if by_match else warnings
 
 
 def remove_drive(drive: Drive) -> None:

@@ -48,9 +48,10 @@ def test_a_survey_with_no_position_is_placed_by_the_match_alone(surveyed, unplac
     surveyed.store(results[unplaced_first])
     earlier_ids = set(surveyed.trees())
 
-    surveyed.store(results[not unplaced_first])
+    run = surveyed.store(results[not unplaced_first])
 
     trees = surveyed.trees()
+    assert run.warnings == ([] if unplaced_first else [services.PLACED_BY_MATCH])
     assert len(trees) == len(FOREST.xy) and earlier_ids <= trees.keys() and 0 not in surveyed.ids(FOREST)
     for path in surveyed.get("paths/")["features"]:
         np.testing.assert_allclose(path["geometry"]["coordinates"], lonlat([(0, 20), (80, 20)]), 0, 2e-6)
@@ -75,13 +76,22 @@ def test_another_forest_is_held_apart_and_the_user_is_told(surveyed, where, doub
     surveyed.store(FOREST.surveyed())
     trees, figures, other = surveyed.trees(), surveyed.get("statistics/"), Forest.grown(seed=1, size=(80, 40))
 
-    run = surveyed.store(other.surveyed(day=1, **where))
+    run = surveyed.store(other.surveyed(day=-1, **where))
 
     assert "kept out of the stand's figures" in run.warnings[0]
     assert (surveyed.trees(), surveyed.get("statistics/")) == (trees, figures)
-    assert [(s["apart"], s["doubt"]) for s in surveyed.get("surveys/")] == [(False, ""), (True, doubt)]
+    assert [(s["apart"], s["doubt"]) for s in surveyed.get("surveys/")] == [(True, doubt), (False, "")]
     alone = surveyed.trees(drive=run.drive_id)
     assert len(alone) == len(other.xy) and surveyed.api.get(f"/api/v1/trees/{min(alone)}/").status_code == 200
+
+
+def test_two_surveys_that_agree_take_the_map_from_one_that_does_not(surveyed):
+    surveyed.store(Forest.grown(seed=1).surveyed())
+    surveyed.store(FOREST.surveyed(day=1))
+
+    run = surveyed.store(FOREST.surveyed(day=2))
+
+    assert "does not match Drive" in run.warnings[0] and len(surveyed.trees()) == len(FOREST.xy)
 
 
 def test_a_far_part_of_the_stand_comes_in_by_a_shift_between_a_boundary_or_a_persons_word(surveyed):
