@@ -1,4 +1,4 @@
-"""`stemmap adduser`, `stemmap upload` and the demo, against a running server."""
+"""The commands as a user meets them, most of them against a running server."""
 
 import random
 import re
@@ -32,6 +32,12 @@ def test_adduser_joins_the_running_server_and_ends_with_a_token(stack):
     uid, token = lines.split("/reset/")[1].split()[0].split("/")
     reset = {"uid": uid, "token": token, "password": "a spruce among pines"}
     assert stack.client().post("/api/v1/password/reset/confirm/", json=reset).status_code == 204
+
+
+def test_a_command_that_has_loaded_the_decoders_ends_in_silence(simulated):
+    """They report leaks on standard error unless Python clears up fully on its way out."""
+    result = subprocess.run([*STEMMAP, "inspect", simulated("tiny") / "log"], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
 
 
 def test_a_port_in_use_is_told_before_anything_starts(stack, tmp_path, capsys, monkeypatch):
