@@ -9,15 +9,17 @@ from playwright.sync_api import expect
 from tests.stack import PATIENCE_S
 
 CHUNK_BYTES = 32 * 2**20  # what the page sends in one request
-# Breaks the link under every request that would carry more than the first chunk, for as long as the test says so.
+# A request for more than the first chunk fails while the link is "down", and is never answered while it is "silent".
 BAD_LINK = """
 const { setRequestHeader, send } = XMLHttpRequest.prototype;
 XMLHttpRequest.prototype.setRequestHeader = function (name, value) {
-    if (name === "Upload-Offset" && Number(value) > 0) this.doomed = localStorage.link === "down";
+    if (name === "Upload-Offset" && Number(value) > 0) this.link = localStorage.link;
     setRequestHeader.call(this, name, value);
 };
 XMLHttpRequest.prototype.send = function (body) {
-    this.doomed ? this.dispatchEvent(new ProgressEvent("error")) : send.call(this, body);
+    if (this.link === "down") this.dispatchEvent(new ProgressEvent("error"));
+    else if (this.link === "silent") document.body.dataset.swallowed = "yes";
+    else send.call(this, body);
 };
 """
 HARVEST = """<HarvestedProduction xmlns="urn:skogforsk:stanford2010" messageType="hpr" version="3.3"><Machine>
@@ -74,6 +76,7 @@ def test_an_upload_goes_on_from_where_it_stopped(visit, admin, stand, tmp_path, 
     uploader, offsets = visit(), []
     page = uploader.page
     page.add_init_script(BAD_LINK)
+    page.clock.install()
     page.on("dialog", lambda warning: warning.accept())
     page.on("request", lambda sent: sent.method == "PATCH" and offsets.append(int(sent.headers["upload-offset"])))
     uploader.log_in(admin, f"/upload?stand={stand.id}")
@@ -86,9 +89,13 @@ def test_an_upload_goes_on_from_where_it_stopped(visit, admin, stand, tmp_path, 
         page.goto("/upload")
         uploader.sees("it goes on from where it stopped: noise.bin")
         choose_files(uploader, [log])
-    page.evaluate("localStorage.link = 'up'")
-    if reload:
+        page.evaluate("localStorage.link = 'up'")
         uploader.press("Upload and measure")
+    else:
+        page.evaluate("localStorage.link = 'silent'")
+        expect(page.locator("body")).to_have_attribute("data-swallowed", "yes")
+        page.evaluate("localStorage.link = 'up'")
+        page.clock.fast_forward("01:01")
 
     with page.expect_download() as download:
         uploader.follow("noise.bin")
