@@ -67,7 +67,7 @@ def figures(first: Survey, second: Survey, identities: list[Array], truth: Surve
     stand, ids = store(first, second)
     view = stand_view(stand)
     states = {state.tree_id: state for state in view.trees}
-    common = np.array(np.intersect1d(*identities, return_indices=True))
+    common = np.array(np.intersect1d(identities[0], identities[1], return_indices=True))
     true, in_first, in_second = common[:, common[0] >= 0]
     kept = ids[0][in_first] == ids[1][in_second]
     combined = [states[tree] for tree in ids[0][in_first]]
@@ -128,7 +128,8 @@ def report(surveys: list[Survey], truths: list[Survey]) -> bool:
 
     (first, second, other), identities = surveys, true_trees(surveys[0], truths[0])
     # The second drive's truth may leave out the trees that the first one felled.
-    in_first_truth = dict(mutually_nearest(*(tree_positions(truth.trees) for truth in truths[::-1]), 0.01).tolist())
+    earlier, later = (tree_positions(truth.trees) for truth in truths)
+    in_first_truth = dict(mutually_nearest(later, earlier, 0.01).tolist())
     both = [identities, np.array([in_first_truth.get(n, -1) for n in true_trees(second, truths[1])])]
     columns = {"both placed": figures(first, second, both, truths[0])}
     columns["second unplaced"] = figures(first, unplaced(second), both, truths[0])

@@ -84,7 +84,7 @@ class StandCorrectionsView(OfStandView):
         if view.apart and given["kind"] == Correction.Kind.ADD:
             raise ValidationError("Place the survey on the stand's map before adding trees to it.")
         as_of = view.surveys[-1].surveyed_at if "as_of" in view.filters else None
-        correction = corrections.correct(view.stand, request.user, as_of=as_of, **{"trees": []} | given)
+        correction = corrections.correct(view.stand, request.user, trees=given.pop("trees", []), as_of=as_of, **given)
         return Response(self.get_serializer(correction).data, 201)
 
 

@@ -88,7 +88,7 @@ def history(dossier: Dossier, times: Sequence[datetime], seen: Sequence[bool]) -
         states.append(state | {"since_step": step, "new": new})
 
     if states[-1]["status"] == Status.STANDING and (missed := _missed_by(dossier, times, seen)):
-        ended = {"since_step": missed, "status": Status.GONE.value, "removed_at": times[missed], "new": False}
+        ended = {"since_step": missed, "status": str(Status.GONE), "removed_at": times[missed], "new": False}
         states.append(states[-1] | ended)
     for state, following in zip(states, [*states[1:], None], strict=True):
         state["until_step"] = following and following["since_step"]
@@ -109,8 +109,8 @@ def _status(sightings: list[Sighting]) -> State:
         s for s in sightings if s.felled and (s.step == sightings[-1].step or (s.felled_at or s.at) > sightings[-1].at)
     ]
     if not felled:
-        return {"status": Status.STANDING.value, "removed_at": None}
-    return {"status": Status.FELLED.value, "removed_at": felled[0].felled_at or felled[0].at}
+        return {"status": str(Status.STANDING), "removed_at": None}
+    return {"status": str(Status.FELLED), "removed_at": felled[0].felled_at or felled[0].at}
 
 
 def _measured(sightings: list[Sighting]) -> State:
@@ -127,10 +127,10 @@ def _measured(sightings: list[Sighting]) -> State:
         "dbh_cm": dbh,
         "dbh_sd_cm": sd,
         "dbh_at_m": season[0].dbh_at_m if season else None,
-        "dbh_source": Source.MEASURED.value if season else None,
+        "dbh_source": str(Source.MEASURED) if season else None,
         "measured_dbh_cm": uncalibrated,
         "height_m": fmean(heights) if heights else None,
-        "height_source": Source.MEASURED.value if heights else None,
+        "height_source": str(Source.MEASURED) if heights else None,
         "lean_deg": best.lean_deg if best else None,
         "sweep_cm": best.sweep_cm if best else None,
         **_growth(season, [sighting for sighting in sized if sighting.at < season[-1].at - SEASON]),
@@ -183,7 +183,7 @@ def _enter(state: State, dossier: Dossier, measured_at: datetime, is_last: bool)
         return None
 
     if dbh := holding(dossier.diameters):
-        state.update(dbh_cm=dbh, dbh_sd_cm=TAPE_SD_CM, dbh_at_m=BREAST_HEIGHT_M, dbh_source=Source.ENTERED.value)
+        state.update(dbh_cm=dbh, dbh_sd_cm=TAPE_SD_CM, dbh_at_m=BREAST_HEIGHT_M, dbh_source=str(Source.ENTERED))
         state.update(growth_cm=None, growth_sd_cm=None, growth_years=None)
     if height := holding(dossier.heights):
-        state.update(height_m=height, height_source=Source.ENTERED.value)
+        state.update(height_m=height, height_source=str(Source.ENTERED))

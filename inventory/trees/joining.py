@@ -127,7 +127,7 @@ def _store_measurements(stand: Stand, pieces: list[Piece]) -> None:
     trees = identify(stand, labels, old["tree_id"], np.where(on_map[:, None], xy, np.nan), old_xy, crs)
 
     before, after = np.c_[old["tree_id"], old_xy], np.c_[trees, xy]
-    changed = ~np.isclose(before, after, 0, 0, equal_nan=True).all(1)
+    changed = ~np.all(np.isclose(before, after, 0, 0, equal_nan=True), axis=1)
     values = {
         "tree_id": [None if np.isnan(tree) else int(tree) for tree in trees[changed]],
         "x": storage.known_all(xy[changed, 0], 3),

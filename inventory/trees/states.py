@@ -50,7 +50,7 @@ def _histories(stand: Stand, surveys: list[Survey], apart: UUID | None) -> list[
     states = []
     places = zip(xy.tolist(), frame.drawn_list(xy), seen.tolist(), strict=True)
     for (tree, dossier), ((x, y), (lon, lat), seen_by) in zip(dossiers.items(), places, strict=True):
-        source = Source.ENTERED.value if dossier.species else Source.DEFAULT.value if stand.species else None
+        source = str(Source.ENTERED) if dossier.species else str(Source.DEFAULT) if stand.species else None
         lasting = {"stand_id": stand.pk, "tree_id": tree, "apart": apart, "corrected": dossier.corrected}
         lasting |= {"x": x, "y": y, "location": frame.crs and f"SRID=4326;POINT({lon} {lat})"}
         lasting |= {"species": dossier.species or stand.species, "species_source": source}
@@ -84,7 +84,7 @@ def _model(stand: Stand, states: list[State]) -> list[dict[str, Any]]:
         best = state.pop("best")
         state["best_id"] = best.id if best else None
         if modelled:
-            state["height_source"] = Source.MODELLED.value
+            state["height_source"] = str(Source.MODELLED)
         else:
             state["height_sd_m"] = None
     return [asdict(note) for note in whole.notes]
