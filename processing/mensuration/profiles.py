@@ -29,9 +29,8 @@ def stem_curve(
     xy: tuple[float, float] = (0, 0),
 ) -> StemProfile:
     """One tree's measured diameters, and modelled ones wherever those leave a gap between the stump and the top."""
-    return _whole_profiles(np.array([dbh_cm]), np.array([height_m]), species, [profile or StemProfile()], region, [xy])[
-        0
-    ]
+    dbh, height = np.array([[dbh_cm], [height_m]])
+    return whole_profiles(dbh, height, species, [profile or StemProfile()], region, [xy])[0]
 
 
 def complete_trees(survey: Survey, species: str | None = None, region: str | None = None) -> Survey:
@@ -48,7 +47,7 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
     dbh, profiles = np.array([tree.dbh_cm for tree in sized], float), [tree.profile for tree in sized]
     given = np.array([None if tree.height_source == "modelled" else tree.height_m for tree in sized], float)
     whole = whole_trees(dbh, given, [name] * len(sized), profiles, region=region)
-    curves = _whole_profiles(dbh, whole.height_m, name, profiles, region, [(tree.x, tree.y) for tree in sized])
+    curves = whole_profiles(dbh, whole.height_m, name, profiles, region, [(tree.x, tree.y) for tree in sized])
     for n, (place, tree) in enumerate(zip(places, sized, strict=True)):
         trees[place] = replace(
             tree,
@@ -76,7 +75,7 @@ def _figures(survey: Survey, sized: Array, whole: WholeTrees, species: str | Non
     return stand_statistics(columns, survey.coverage, paths=[LineString(path)] if len(path) > 1 else [], region=region)
 
 
-def _whole_profiles(
+def whole_profiles(
     dbh: Array,
     height: Array,
     species: str | None,
@@ -84,6 +83,7 @@ def _whole_profiles(
     region: str | None,
     places: Sequence[tuple[float, float]],
 ) -> list[StemProfile]:
+    """`stem_curve` for many trees of one species at once."""
     height = np.maximum(height, SHORTEST_M)
     groups = model_groups(species_names([species] * len(dbh)), region)
     curves = StemCurves.modelled(dbh, height, groups, region).through(Measurements.of(profiles))

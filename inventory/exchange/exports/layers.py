@@ -1,6 +1,7 @@
 """A stand's map as layers of features."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -12,10 +13,13 @@ from inventory.exchange import attributes
 from inventory.exchange.attributes import plain
 from inventory.exchange.exports.coordinates import Conversion, boundary_of
 from inventory.exchange.formats.layer import Batch, Field, Layer
-from inventory.trees.curves import stem_curves
+from inventory.trees.curves import measured_profile, on_map_offsets
+from inventory.trees.models import TreeState
 from inventory.trees.selectors import StandView
 from inventory.trees.statistics import statistics
 from processing.georeference.grids import WGS84
+from processing.mensuration import whole_profiles
+from processing.survey.model import StemProfile
 
 BATCH_ROWS = 10_000  # a few megabytes
 BATCH_CURVES = 500  # of some fifty rows each
@@ -56,7 +60,8 @@ def trees(view: StandView, conversion: Conversion, with_geometry: bool = True) -
 
 
 def stem_profiles(view: StandView, conversion: Conversion) -> Layer:
-    return Layer("stem_profiles", "Point", PROFILE_FIELDS, _profile_batches(view, conversion))
+    """It is read by tree, and an index of its million places would take longer to write than the rows."""
+    return Layer("stem_profiles", "Point", PROFILE_FIELDS, _profile_batches(view, conversion), indexed=False)
 
 
 def _small_layer(name: str, geometry_type: str, fields: tuple[Field, ...], features: list[Any]) -> Layer:
@@ -82,15 +87,36 @@ def _tree_batches(view: StandView, conversion: Conversion, with_geometry: bool) 
 
 
 def _profile_batches(view: StandView, conversion: Conversion) -> Iterator[Batch]:
-    for batch in _batched(stem_curves(view), BATCH_CURVES):
-        ids = np.repeat([tree.tree_id for tree, _ in batch], [len(curve.heights_m) for _, curve in batch])
+    states = view.trees.select_related("best").defer("best__slice_mm")
+    for batch in _batched(states.iterator(BATCH_CURVES), BATCH_CURVES):
+        curves = _whole_curves(batch, view)
+        ids = np.repeat(list(curves), [len(curve.heights_m) for curve in curves.values()])
         heights, diameters, centres, measured = (
-            np.concatenate([getattr(curve, name) for _, curve in batch])
+            np.concatenate([getattr(curve, name) for curve in curves.values()])
             for name in ("heights_m", "diameters_cm", "centres", "measured")
         )
         xy = conversion.move_points(centres)
         columns = (ids, heights.round(2), diameters.round(2), *xy.T, np.where(measured, "measured", "modelled"))
         yield Batch(shapely.points(xy), list(zip(*(column.tolist() for column in columns), strict=True)))
+
+
+def _whole_curves(states: list[TreeState], view: StandView) -> dict[int, StemProfile]:
+    """By tree id, as a tree's own page has them, but modelled a species at a time, which is several times faster."""
+    curves = {}
+    for state in states:
+        curve = measured_profile(state.best, state.dbh_cm)
+        if state.best:
+            offsets = on_map_offsets(state.best.centres_mm, view.survey(state.best.survey_id))
+            curve = replace(curve, centres=offsets + (state.x, state.y))
+        curves[state.tree_id] = curve
+    sized = [state for state in states if state.dbh_cm and state.height_m]
+    for species in {state.species for state in sized}:
+        alike = [state for state in sized if state.species == species]
+        dbh, height = np.array([(state.dbh_cm, state.height_m) for state in alike]).T
+        ids, places = [state.tree_id for state in alike], [(state.x, state.y) for state in alike]
+        whole = whole_profiles(dbh, height, species, [curves[id] for id in ids], view.stand.region or None, places)
+        curves.update(zip(ids, whole, strict=True))
+    return curves
 
 
 def _batched(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
