@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from inventory.reports.document import Section
-from inventory.reports.facts import StandFacts, grade, is_dated
+from inventory.reports.facts import StandFacts, grade, is_dated, reasons
 from inventory.reports.wording import Wording, capital
 from inventory.trees.models import Source, Survey
 
@@ -105,7 +105,7 @@ def _survey(survey: Survey, words: Wording) -> str:
     if not grade(survey):
         return f"{date}."
     opening = words.say("basis.survey", date=date, grade=words.say(f"basis.{grade(survey)}"))
-    return " ".join([opening, *(_reason(reason, words) for reason in survey.quality["verdict"]["reasons"])])
+    return " ".join([opening, *(_reason(reason, words) for reason in reasons(survey))])
 
 
 def _reason(reason: dict[str, Any], words: Wording) -> str:

@@ -53,8 +53,16 @@ def is_dated(survey: Survey) -> bool:
     return survey.surveyed_at != survey.drive.created_at
 
 
+def reasons(survey: Survey) -> list[dict[str, Any]]:
+    """To doubt it, worst first. A log with no position may have been given one since."""
+    given = survey.quality.get("verdict", {}).get("reasons", [])
+    return [reason for reason in given if not (survey.crs and reason["code"] == "unplaced")]
+
+
 def grade(survey: Survey) -> str | None:
-    return survey.quality.get("verdict", {}).get("grade")
+    if "verdict" not in survey.quality:
+        return None
+    return next((reason["grade"] for reason in reasons(survey)), "good")
 
 
 def gather_facts(view: StandView, units: str) -> StandFacts:
@@ -64,7 +72,7 @@ def gather_facts(view: StandView, units: str) -> StandFacts:
     status, *sources = table[len(NUMBERS) :]
     shapely.prepare(area := view.counted_area)
     xy, counted = np.column_stack([x, y]), shapely.contains_xy(area, x, y)
-    by_lidar = counted & (sources[0] == Source.MEASURED.value)
+    by_lidar = counted & (sources[0] == str(Source.MEASURED))
     offsets_cm = (dbh_cm - measured_cm)[by_lidar]
     figures = statistics(view, class_cm=CLASS_CM[units])
     lonlat, north_deg = _whereabouts(view, xy)
@@ -75,14 +83,14 @@ def gather_facts(view: StandView, units: str) -> StandFacts:
         sources={name: Counter(column[counted]) for name, column in zip(SOURCES, sources, strict=True)},
         level_diameters=int((by_lidar & ~np.isclose(dbh_at_m, BREAST_HEIGHT_M)).sum()),
         calibrations_cm=offsets_cm[offsets_cm != 0],
-        gone=int((counted & (status == Status.GONE.value)).sum()),
+        gone=int((counted & (status == str(Status.GONE))).sum()),
         added=int((counted & (sightings == 0)).sum()),
         struck=_struck(view),
         lonlat=lonlat,
         map=MapContent(
             xy=xy,
             dbh_cm=dbh_cm,
-            felled=status != Status.STANDING.value,
+            felled=status != str(Status.STANDING),
             counted=counted,
             boundary=view.boundary if view.stand.boundary_source == Stand.BoundarySource.ENTERED else None,
             coverage=view.coverage,

@@ -35,8 +35,10 @@ class Conversion:
 
     @property
     def name(self) -> str | None:
-        authority = self.target and self.target.to_authority(min_confidence=100)
-        return ":".join(authority) if authority else self.target and self.target.name
+        if self.target is None:
+            return None
+        authority = self.target.to_authority(min_confidence=100)
+        return ":".join(authority) if authority else self.target.name
 
     def move_points(self, xy: Array) -> Array:
         """Rounded to about a millimetre."""
@@ -63,7 +65,7 @@ def conversion_for(view: StandView, crs: str | None = None) -> Conversion:
     if outline:
         centre = shapely.get_coordinates(outline.centroid)
         try:
-            fits = np.isfinite(conversion.move_points(centre)).all()
+            fits = bool(np.isfinite(conversion.move_points(centre)).all())
         except ProjError:
             fits = False
         if not fits or not _is_meant_for(conversion.target, *Conversion(source, CRS(WGS84)).move_points(centre)[0]):

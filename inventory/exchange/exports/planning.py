@@ -59,7 +59,7 @@ def finnish_stand(view: StandView) -> finnish.FinnishStand:
     )
 
 
-def _strata(by_species: list[dict[str, Any]]) -> list[tuple[int, dict[str, Any]]] | None:
+def _strata(by_species: list[dict[str, Any]]) -> list[tuple[int, finnish.Figures]] | None:
     """The standard has no code for an unknown species, and strata of only some trees would pass for the whole."""
     standing = [row for row in by_species if row["standing"]["trees"]]
     if any(row["species"] not in SPECIES for row in standing):

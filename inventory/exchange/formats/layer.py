@@ -28,6 +28,7 @@ class Layer:
     geometry_type: str
     fields: tuple[Field, ...]
     batches: Iterable[Batch]
+    indexed: bool = True  # by place, where the format can
 
     @property
     def field_names(self) -> list[str]:

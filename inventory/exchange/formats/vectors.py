@@ -51,7 +51,8 @@ def geojson_chunks(layer: Layer, crs: CRS | None) -> Iterator[bytes]:
 
 def write_geopackage(path: Path, layers: Iterable[Layer], crs: CRS | None) -> None:
     for layer in layers:
-        _write_layer(path, layer, layer.field_names, crs, driver="GPKG", VERSION=GEOPACKAGE_VERSION)
+        options = {"VERSION": GEOPACKAGE_VERSION, "SPATIAL_INDEX": "YES" if layer.indexed else "NO"}
+        _write_layer(path, layer, layer.field_names, crs, driver="GPKG", **options)
 
 
 def write_shapefiles(path: Path, layers: Iterable[Layer], crs: CRS | None) -> None:

@@ -41,7 +41,7 @@ def _collection(name: str) -> Collection:
 
 def _describe(request: Request, name: str) -> dict[str, Any]:
     collection, path = _collection(name), f"ogc/collections/{name}"
-    description = {
+    description: dict[str, Any] = {
         "id": name,
         "title": collection.title,
         "description": collection.description,

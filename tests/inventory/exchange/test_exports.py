@@ -16,6 +16,9 @@ from inventory.exchange.exports import layers
 from inventory.exchange.exports.kinds import KINDS
 from inventory.exchange.formats import spreadsheets
 from inventory.exchange.formats.layer import Batch, Field, Layer
+from inventory.trees.curves import whole_curve
+from inventory.trees.selectors import stand_view
+from inventory.trees.services import record_facts
 from tests.inventory.exchange import forests
 from tests.inventory.exchange.forests import GRID, entered_boundary, surveyed_stand, thinned_forest
 
@@ -103,6 +106,17 @@ def test_geopackage_has_its_five_layers(api, surveyed, forest, tmp_path):
     )
     assert set(profiles["source"][breast]) == {"measured"}
     assert set(profiles["source"][profiles["height_m"] > 3]) == {"modelled"}
+
+
+def test_a_stem_profile_is_the_one_on_the_trees_own_page(api, organisation, tmp_path):
+    stand = surveyed_stand(organisation, forests.without_diameters(thinned_forest(3, 3), every=5))
+    ids = list(stand.treestates.values_list("tree_id", flat=True))
+    record_facts(stand, "test", {tree: {"species": "Betula pendula"} for tree in ids[::2]})
+    profiles = read_layer(saved(fetch(api, stand, "gpkg"), tmp_path / "stand.gpkg"), "stem_profiles")[2]
+    assert len(set(profiles["tree_id"])) == 7
+    for state in stand.treestates.all():
+        own = whole_curve(state, stand_view(stand)).diameters_cm
+        assert profiles["diameter_cm"][profiles["tree_id"] == state.tree_id] == pytest.approx(own, abs=0.006)
 
 
 def test_shapefile_names_fit_without_being_cut(api, surveyed, recwarn):

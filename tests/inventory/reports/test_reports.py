@@ -11,7 +11,7 @@ from pypdf import PdfReader
 from inventory.accounts.models import ShareLink
 from inventory.reports import pdf, views
 from inventory.trees.models import Calibration
-from inventory.trees.services import record_facts, store_survey
+from inventory.trees.services import place_survey, record_facts, store_survey
 from processing.survey.verdict import with_verdict
 from tests.inventory.exchange.forests import (
     SOUTH,
@@ -197,6 +197,13 @@ def test_the_uncovered_part_widens_the_margins_per_area_but_not_those_of_totals(
         assert table_rows(part, title) == table_rows(whole, title) != []
     margins = [leading(key_figures(one)["Stem density"].partition("±")[2]) for one in (whole, part)]
     assert margins[1] > 2 * margins[0]
+
+
+def test_a_survey_that_was_placed_by_hand_is_no_longer_faulted_for_its_position(api, organisation):
+    stand = surveyed_stand(organisation, thinned_forest(4, 4, placed=False))
+    assert "quality fair. The log had no position" in words(report(api, stand))
+    place_survey(stand.surveys.get(), *to_lonlat(WEST, SOUTH), 0)
+    assert words(report(api, stand)).endswith("quality good.")
 
 
 def test_the_summary_marks_a_stand_whose_survey_is_poor(api, organisation, surveyed):
