@@ -1,6 +1,7 @@
 """What the stems say about the survey: figures that need no truth, and warnings."""
 
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -25,9 +26,9 @@ def quality_figures(stems: Sequence[Stem], trees: Sequence[Tree], has_beams: boo
         ],
         "beam_bias_cm": [stem.widening for stem in stems if has_beams],
     }
-    figures = {name: 100 * np.median(values) for name, values in samples.items() if len(values) >= _LEAST_STEMS}
+    figures = {name: 100 * median(values) for name, values in samples.items() if len(values) >= _LEAST_STEMS}
     if trees:
-        figures["dbh_given_share"] = np.mean([tree.dbh_cm is not None for tree in trees])
+        figures["dbh_given_share"] = sum(tree.dbh_cm is not None for tree in trees) / len(trees)
     return {name: round(float(value), 3) for name, value in figures.items()}
 
 

@@ -75,7 +75,8 @@ class Spool:
 
 
 def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
-    pieces, viewpoints = [np.empty((0, 4), np.int64)], set()
+    pieces = [np.empty((0, 4), np.int64)]
+    viewpoints: set[tuple[float, ...]] = set()
     columns, written, base_z, epoch = BEAM, 0, 0.0, 0.0
     with path.open("wb") as file:
         for xyz, times, origins in _portions(batches):

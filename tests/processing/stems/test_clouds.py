@@ -158,3 +158,9 @@ def test_a_ring_of_twigs_is_not_taken_for_the_stem_inside_it(measure, rng):
 def test_stems_that_touch_are_told_apart(measure, rng):
     pair = (bark(Pole(5 + 0.156 * side, 5, 0.3, lean=(0.03 * side, 0)), rng) for side in (-1, 1))
     assert [tree.dbh_cm for tree in measure(floor(rng, (10, 10)), *pair).trees] == pytest.approx([30, 30], abs=0.5)
+
+
+def test_a_tree_does_not_get_the_height_of_the_crown_above_it(measure, rng):
+    stem, crown = bark(Pole(5, 5, 0.3, top=9, taper=1 / 14.7), rng), tufts(rng, (5, 5, 14), (0.3, 0.3, 5), 200)
+    [tree] = measure(floor(rng, (10, 10)), stem, crown).trees
+    assert tree.height_m is None
