@@ -1,6 +1,5 @@
 """Whole stem curves. Only the measured diameters are stored; the rest follows the tree's species and size."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,6 @@ from processing.arrays import Array
 from processing.geometry.planar import PlanarMotion
 from processing.mensuration import stem_curve
 from processing.survey.model import StemProfile
-
-ROWS_AT_A_TIME = 1000
 
 
 def measured_profile(measurement: Measurement | Sighting | None, dbh_cm: float | None) -> StemProfile:
@@ -40,8 +37,3 @@ def whole_curve(state: TreeState, view: StandView) -> StemProfile:
         return profile
     region = view.stand.region or None
     return stem_curve(state.dbh_cm, state.height_m, state.species, profile, region=region, xy=(state.x, state.y))
-
-
-def stem_curves(view: StandView) -> Iterator[tuple[TreeState, StemProfile]]:
-    for state in view.trees.select_related("best").defer("best__slice_mm").iterator(ROWS_AT_A_TIME):
-        yield state, whole_curve(state, view)
