@@ -17,6 +17,13 @@ CHROMIUMS = (
     "/Applications/Chromium.app/Contents/MacOS/Chromium",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
 )
+# The address bar's own pages cost a second of CPU for each visitor. The list replaces Playwright's, so the rest is
+# repeated from there: what would call out to the network or hold back input.
+UNWANTED = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess,AimEnabled,HttpsUpgrades,LensOverlay,"
+    "MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,PreconnectToSearch"
+)
+FLAGS = ["--enable-unsafe-swiftshader", f"--disable-features={UNWANTED}"]  # the first is WebGL with no graphics card
 STORE = """
 import sys
 sys.path.append({root!r})
@@ -37,7 +44,7 @@ def browser():
     assert (chromium := next(filter(None, map(shutil.which, CHROMIUMS)), None)), "Chromium is not installed."
     expect.set_options(timeout=PATIENCE_S * 1000 / 4)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--enable-unsafe-swiftshader"])
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
 
 
 @pytest.fixture
