@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from processing.arrays import Array
-from processing.stems.evidence import LEAST_LEVELS, LONG_LEVELS, is_stem, trusted_levels, weigh
+from processing.stems.evidence import LEAST_LEVELS, is_stem, trusted_levels, weigh
 from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
 
@@ -61,7 +61,7 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
     surface = fit_surface(sleeve, plain)
     evidence = weigh(sleeve, surface)
     seen, measured = evidence.seen, trusted_levels(sleeve, surface, evidence)
-    if seen.sum() < (LEAST_LEVELS if measured.any() else LONG_LEVELS):
+    if seen.sum() < LEAST_LEVELS:
         return None
     breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
     return Stem(

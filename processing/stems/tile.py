@@ -13,6 +13,7 @@ from processing.stems.sleeve import BREAST_LEVEL, claim, cut_sleeve
 from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
 from processing.stems.stem import Stem, measure_stem
 from processing.stems.tracking import Z, track_stem
+from processing.stems.trees import has_diameter
 from processing.terrain.ground import CELL_M, Ground, find_ground
 
 _BLOCKS = 6
@@ -83,7 +84,7 @@ def _find_stems(voxels: Voxels, ground: Ground, seeds: Array) -> list[Stem]:
         sleeve = cut_sleeve(voxels, track, ground)
         if np.abs(sleeve.axis[BREAST_LEVEL, :2] - _SIDE_M / 2).max() > _TILE_M / 2 + _SEAM_M:
             claim(voxels, sleeve)  # the next tile measures it
-        elif stem := measure_stem(sleeve):
+        elif (stem := measure_stem(sleeve)) and has_diameter(stem):
             claim(voxels, sleeve)
             stems.append(stem)
     return stems

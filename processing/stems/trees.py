@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from processing.arrays import Array
 from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.stem import Stem
 from processing.survey.model import StemProfile, Tree
@@ -20,12 +21,21 @@ def is_tree(stem: Stem) -> bool:
     return bool(200 * stem.radii[BREAST_LEVEL] >= _THINNEST_CM)
 
 
+def has_diameter(stem: Stem) -> bool:
+    """A shape with no sure diameter at any height is seldom a stem. Mixed returns trail off a real one like that."""
+    return bool(_given_levels(stem).any())
+
+
+def _given_levels(stem: Stem) -> Array:
+    return stem.measured & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
+
+
 def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
     dbh = float(200 * stem.radii[BREAST_LEVEL])
     gap = np.abs(np.flatnonzero(stem.measured) - BREAST_LEVEL).min(initial=len(stem.measured) + _WIDEST_GAP_LEVELS)
     unseen = _UNSEEN_SHARE * dbh * math.sqrt(gap)
     sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, _FLOOR_SD_CM)
-    given = stem.measured & (200 * stem.radii_sd <= np.maximum(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * 200 * stem.radii))
+    given = _given_levels(stem)
     sure = gap <= _WIDEST_GAP_LEVELS and sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
     heights, centres = stem.heights[stem.seen], stem.centres[stem.seen]
     up, across = heights - heights.mean(), centres - centres.mean(axis=0)

@@ -164,3 +164,12 @@ def test_a_tree_does_not_get_the_height_of_the_crown_above_it(measure, rng):
     stem, crown = bark(Pole(5, 5, 0.3, top=9, taper=1 / 14.7), rng), tufts(rng, (5, 5, 14), (0.3, 0.3, 5), 200)
     [tree] = measure(floor(rng, (10, 10)), stem, crown).trees
     assert tree.height_m is None
+
+
+def test_a_shape_with_no_sure_diameter_is_no_tree_and_leaves_its_points_to_others(measure, rng, monkeypatch):
+    parts = floor(rng, (10, 10)), bark(Pole(5, 5, 0.2), rng)
+    verdicts = [False]
+    monkeypatch.setattr("processing.stems.tile.has_diameter", lambda _: not verdicts or verdicts.pop())
+    assert len(measure(*parts).trees) == 1
+    monkeypatch.setattr("processing.stems.tile.has_diameter", lambda _: False)
+    assert not measure(*parts).trees
