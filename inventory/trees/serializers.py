@@ -2,6 +2,7 @@ from typing import Any
 
 from rest_framework import serializers
 
+from inventory.drives.serializers import VerdictSerializer
 from inventory.stands.changes import LARGEST_ID, ChangeFilters
 from inventory.stands.serializers import FiniteField, NumbersField, SpeciesField
 from inventory.trees.models import Calibration, Correction, Survey
@@ -35,6 +36,7 @@ class SurveySerializer(serializers.ModelSerializer):
     id = serializers.UUIDField(source="pk", read_only=True, help_text="The same as its drive's.")
     trees = serializers.IntegerField(source="tree_count", read_only=True)
     placement = PlacementSerializer(read_only=True, allow_null=True)
+    verdict = VerdictSerializer(source="quality.verdict", read_only=True, allow_null=True)
     placed = serializers.SerializerMethodField()
     bbox = serializers.SerializerMethodField()
     centre = serializers.SerializerMethodField()
@@ -43,7 +45,8 @@ class SurveySerializer(serializers.ModelSerializer):
     class Meta:
         model = Survey
         read_only_fields = ["stand", "apart", "joined_by", "doubt", "matched_trees", "moved_m", "residual_m"]
-        fields = ["id", "surveyed_at", "trees", "placed", "bbox", "centre", "placement", "message", *read_only_fields]
+        fields = ["id", "surveyed_at", "trees", "placed", "bbox", "centre", "placement", "verdict", "message"]
+        fields += read_only_fields
         extra_kwargs = {"doubt": {"allow_blank": True}}
 
     def validate_surveyed_at(self, moment: Any) -> Any:

@@ -57,6 +57,19 @@ def test_an_owner_reads_the_stand_from_a_link(visit, admin, stand, screen):
     expect(report.value.get_by_role("heading", name="North ridge")).to_be_visible()
 
 
+def test_an_owner_is_told_of_a_poor_survey(visit, stack, admin, stand):
+    stand.survey()
+    reason = {"code": "lost_track", "grade": "poor", "value": 0.6, "text": ""}
+    quality = {"verdict": {"grade": "poor", "reasons": [reason]}}
+    stack.python(
+        f"from inventory.trees.models import Survey\nSurvey.objects.filter(stand={stand.id}).update(quality={quality})"
+    )
+    owner = visit("phone")
+    owner.page.goto(share(admin, stand))
+    owner.sees("Poor survey")
+    owner.sees("position was known for only 60")
+
+
 def test_an_owner_picks_a_tree_draws_an_area_exports_it_and_looks_in_3d(visit, admin, stand):
     stand.survey()
     trees = stand.trees()

@@ -1,5 +1,6 @@
 /** What the API says of stands and their trees. */
 import type { Feature, FeatureCollection, LineString, MultiPolygon } from "geojson";
+import type { Drive } from "./company";
 
 export type LonLat = [number, number];
 export type Box = [west: number, south: number, east: number, north: number];
@@ -187,6 +188,7 @@ export interface Survey {
   matched_trees: number | null;
   moved_m: number | null;
   placement: object | null;
+  verdict: Drive["verdict"];
 }
 
 export interface Accuracy {

@@ -1,4 +1,5 @@
 /** The verdict on a survey in plain words, and the figures behind it one click away. */
+import type { ComponentChildren } from "preact";
 import type { Drive } from "../api/company";
 import { number, percent, quantity } from "../locale/format";
 import { phrases, type Phrase } from "../locale/phrases";
@@ -69,7 +70,13 @@ const reasons: Record<string, Phrase> = phrases({
   ],
 });
 
-export function Verdict({ verdict }: { verdict: NonNullable<Drive["verdict"]> }) {
+export function Verdict({
+  verdict,
+  children,
+}: {
+  verdict: NonNullable<Drive["verdict"]>;
+  children?: ComponentChildren;
+}) {
   return (
     <Notice tone={TONES[verdict.grade]} title={grades[verdict.grade]()}>
       {verdict.reasons.length === 0 && say.sound()}
@@ -82,6 +89,7 @@ export function Verdict({ verdict }: { verdict: NonNullable<Drive["verdict"]> })
           }) ?? text}
         </p>
       ))}
+      {children}
     </Notice>
   );
 }

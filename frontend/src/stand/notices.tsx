@@ -3,7 +3,8 @@ import { Trees, Upload } from "lucide-preact";
 import { Link } from "wouter-preact";
 import type { Drive } from "../api/company";
 import type { Stand, Survey } from "../api/forest";
-import { grades, isActive, Progress } from "../drives/Progress";
+import { isActive, Progress } from "../drives/Progress";
+import { Verdict } from "../drives/quality";
 import { common } from "../locale/common";
 import { date } from "../locale/format";
 import { phrases } from "../locale/phrases";
@@ -103,13 +104,14 @@ export function StandNotices({ view, surveys, drives }: { view: View; surveys: S
             {placeLink(survey)}
           </Notice>
         ))}
-      {drives
-        .filter((drive) => drive.verdict?.grade === "poor")
-        .map((drive) => (
-          <Notice key={drive.id} tone="warning" title={grades.poor()}>
-            <Link href={`/drives/${drive.id}`}>{drive.name}</Link>
-          </Notice>
-        ))}
+      {surveys.map(
+        ({ id, verdict, surveyed_at }) =>
+          verdict?.grade === "poor" && (
+            <Verdict key={id} verdict={verdict}>
+              {stand.can_edit ? <Link href={`/drives/${id}`}>{date(surveyed_at)}</Link> : date(surveyed_at)}
+            </Verdict>
+          ),
+      )}
       {drives.filter(isActive).map((drive) => (
         <Notice key={drive.id} tone="info">
           <Link href={`/drives/${drive.id}`}>{drive.name}</Link>
