@@ -136,7 +136,7 @@ class InvitationAcceptView(OpenView):
 def _session(request: Request, caller: Any) -> Response:
     get_token(request._request)  # sets the CSRF cookie
     user = caller if isinstance(caller, User) else None
-    memberships = []
+    memberships: Any = []
     if user:
         # A token tells nothing of its user's other organisations.
         memberships = [user.membership] if request.auth else user.memberships.select_related("organisation")

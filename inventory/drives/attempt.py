@@ -118,8 +118,8 @@ def _store(run: Run, survey: Survey | None, harvest: list[Path], folder: Path) -
         run.warnings += store_survey(run, survey)
     if harvest:
         run.warnings += [_without_paths(warning, folder) for warning in store_harvest(run, harvest)]
-    if twin := run.drive.duplicate_of:
-        run.warnings.append(f"The same log was uploaded before, to the stand {twin.stand.name}.")
+    if run.drive.duplicate_of_id:  # the stand goes unnamed, since it may be another owner's
+        run.warnings.append("The same log was uploaded before, to another stand.")
     runs.end(run, Run.State.DONE)
 
 

@@ -35,11 +35,11 @@ def run_pipeline(
 ) -> None:
     """`note` takes the lines for the run's log. `check` is called often, and raises to stop the child."""
     # -P keeps the working folder, which is next to users' files, off the path that modules are imported from.
-    command = [sys.executable, "-P", "-m", "inventory.cli", "process", log, "--out", out, "--config", config]
+    command = [sys.executable, "-P", "-m", "inventory.cli", "process"]
     temporary = out.parent / "tmp"
     temporary.mkdir()
     child = children.spawn(
-        [*command, "--progress", "json"],
+        [*command, log, "--out", out, "--config", config, "--progress", "json"],
         cwd=temporary,
         env=_environment() | {"TMPDIR": str(temporary)},
         stdout=subprocess.PIPE,

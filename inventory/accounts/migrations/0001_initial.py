@@ -9,8 +9,6 @@ import inventory.accounts.models
 class Migration(migrations.Migration):
     initial = True
 
-    dependencies = []
-
     operations = [
         migrations.CreateModel(
             name="Invitation",

@@ -41,7 +41,7 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
     xyz, _ = motion.place(window)
     raised, owners = surroundings.raised(xyz), surroundings.stems.owners(xyz)
     near_stems = raised & (owners >= 0)
-    few_stems = np.count_nonzero(np.bincount(owners[near_stems]) >= 4) < ENOUGH_STEMS
+    few_stems = bool(np.count_nonzero(np.bincount(owners[near_stems]) >= 4) < ENOUGH_STEMS)
     # Usually only the hits near stems are needed, and those are known from the first guess.
     standing = window.take(np.flatnonzero(raised if few_stems or schedule is SEARCHING else near_stems))
     low = np.flatnonzero(~raised)

@@ -97,7 +97,7 @@ def test_workers_share_only_the_services(fleet, bucket, surveyed):
     assert busy == [1, 1]
     assert (north["state"], south["state"]) == ("done", "done")
     assert north["tree_count"] == south["tree_count"] > 20
-    assert south["warnings"][-1] == "The same log was uploaded before, to the stand North."
+    assert south["warnings"][-1] == "The same log was uploaded before, to another stand."
     assert sum(stored.size for stored in bucket.objects.all()) == 2 * sum(path.stat().st_size for path in log)
     assert not any((folder / "files").exists() for folder in [fleet.data, *fleet.workers])
 
