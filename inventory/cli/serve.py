@@ -54,6 +54,7 @@ def _web_server(listener: socket.socket) -> Program:
     processes = int(number("STEMMAP_WEB_PROCESSES", min(os.cpu_count() or 1, MAX_WEB_PROCESSES)))
     options = [f"--bind=fd://{listener.fileno()}", f"--workers={max(processes, 1)}", f"--threads={THREADS}"]
     options += ["--preload", "--graceful-timeout=3", "--timeout=120", "--log-level=warning", "--no-control-socket"]
+    options += ["--keep-alive=75"]  # longer than clients and proxies idle, or a request could meet a closing connection
     options += ["--limit-request-line=8190"]  # a drawn polygon travels in the address
     return Program("web server", ["gunicorn", *options, "inventory.wsgi"], [listener.fileno()])
 

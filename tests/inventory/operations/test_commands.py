@@ -3,6 +3,9 @@
 import random
 import re
 import subprocess
+import time
+from contextlib import closing
+from http.client import HTTPConnection
 
 import httpx
 import pytest
@@ -38,6 +41,14 @@ def test_a_command_that_has_loaded_the_decoders_ends_in_silence(simulated):
     """They report leaks on standard error unless Python clears up fully on its way out."""
     result = subprocess.run([*STEMMAP, "inspect", simulated("tiny") / "log"], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_a_connection_outlasts_a_pause_between_two_looks_at_the_map(stack):
+    with closing(HTTPConnection("127.0.0.1", stack.port)) as connection:
+        for pause_s in (0, 4):
+            time.sleep(pause_s)
+            connection.request("GET", "/api/v1/session/")
+            assert b"version" in connection.getresponse().read()
 
 
 def test_a_port_in_use_is_told_before_anything_starts(stack, tmp_path, capsys, monkeypatch):
