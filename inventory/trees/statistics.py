@@ -45,7 +45,9 @@ def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
         figures["thinning"] = figures["strip_roads"] = None
     if figures["thinning"]:
         figures["thinning"]["area_ha"] = figures["covered_area_ha"]
-        if view.watched.area < MOSTLY_WATCHED * view.coverage.area:
+        enough = MOSTLY_WATCHED * view.coverage.area
+        # One harvester's drive often settles it, which spares the overlays.
+        if all(survey.map_coverage.area < enough for survey in at_work) and view.watched.area < enough:
             _take_removals(figures, figures_in(view.watched))
     if view.attribute_filters:
         figures["guide"] = None  # a guide curve speaks of all the trees of a place

@@ -51,7 +51,7 @@ class TreeColumns:
         return len(self.x)
 
     def where(self, kept: Array) -> "TreeColumns":
-        places = np.flatnonzero(kept)
+        places = slice(None) if np.all(kept) else np.flatnonzero(kept)
         return TreeColumns(*(np.asarray(getattr(self, field.name))[places] for field in fields(self)))
 
 

@@ -16,7 +16,8 @@ EDGE_TREE_EVERY_M = 10.0  # the nearest trees, one for each such length of road,
 FARTHEST_EDGE_TREE_M = 10.0
 SPACINGS_M = np.arange(8.0, 45.0, STEP_M)  # at which a neighbouring road is looked for
 PARALLEL = 0.8  # the least cosine between neighbouring roads
-MOST_CROSSINGS = 200  # places at which the spacing is taken
+MOST_CROSSINGS = 100  # places at which the spacing is taken
+MOST_EDGE_TREES = 300  # these give the width to about 0.1 m, so a large stand's trees are sampled
 
 
 def strip_roads(paths: Sequence[shapely.LineString], area: shapely.Geometry, standing_xy: Array) -> Figures | None:
@@ -52,8 +53,10 @@ def _width(road: KDTree, length: float, trees: Array) -> tuple[float, float]:
     Outside it, the count of trees grows steadily with distance from the path. That line is followed back to zero,
     since the nearest trees alone would make a road in a sparse stand seem wide.
     """
-    distances = np.sort(road.query(trees, distance_upper_bound=FARTHEST_EDGE_TREE_M)[0])
-    edge = round(length / EDGE_TREE_EVERY_M)
+    one_in = int(length / EDGE_TREE_EVERY_M / MOST_EDGE_TREES) + 1
+    drawn = (trees @ (np.pi, np.e) * 100).astype(int) % one_in == 0  # by place, so that their order does not matter
+    distances = np.sort(road.query(trees[drawn], distance_upper_bound=FARTHEST_EDGE_TREE_M)[0])
+    edge = round(length / EDGE_TREE_EVERY_M / one_in)
     if edge < 2 or np.isfinite(distances).sum() < 4 * edge:
         return np.nan, np.nan
     near, far = distances[edge - 1], distances[4 * edge - 1]

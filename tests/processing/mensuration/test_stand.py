@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from processing.mensuration import TreeColumns, combined_figures, species_named, stand_figures, stand_statistics
+from processing.mensuration.roads import strip_roads
 from processing.mensuration.thinning import against_guide
 
 PINE, SPRUCE = "Pinus sylvestris", "Picea abies"
@@ -161,3 +162,12 @@ def test_strip_roads_are_measured_alike_in_sparse_and_dense_stands(stems_per_ha)
     assert roads["width_m"] == pytest.approx(4.5, abs=min(2.5 * roads["sd"]["width_m"], 0.6))
     assert roads["spacing_m"] == pytest.approx(22, abs=0.1)
     assert roads["length_m"] == pytest.approx(9 * 190, rel=0.02)
+
+
+def test_the_roads_of_a_large_stand_are_measured_from_a_sample_in_any_order():
+    path = shapely.LineString([(x, y) for n, y in enumerate(range(10, 500, 22)) for x in (0, 500)[:: (-1) ** n]])
+    xy = np.random.default_rng(5).uniform(0, 500, (15_000, 2))
+    xy = xy[path.distance(shapely.points(xy)) > 2.25]
+    roads = strip_roads([path], shapely.box(0, 0, 500, 500), xy)
+    assert roads["width_m"] == pytest.approx(4.5, abs=min(2.5 * roads["sd"]["width_m"], 0.3))
+    assert roads == strip_roads([path], shapely.box(0, 0, 500, 500), xy[::-1])
