@@ -24,12 +24,19 @@ from processing.survey.model import Survey
 from processing.survey.verdict import with_verdict
 
 
-def process(inputs: Sequence[Path], settings: Settings | None = None, progress: Progress = unreported) -> Survey:
-    """Raises `InputError` for input that cannot be used."""
+def process(
+    inputs: Sequence[Path],
+    settings: Settings | None = None,
+    progress: Progress = unreported,
+    harvest_to: Path | None = None,
+) -> Survey:
+    """Raises `InputError` for input that cannot be used. StanForD files among the inputs are copied to `harvest_to`."""
     settings = settings or Settings()
     progress("reading", 0)
     with open_log(inputs, settings.rig) as log:
         survey, fixes = measure(log, progress)
+        if harvest_to:
+            log.copy_stanford_files(harvest_to)
     progress("placing", 0.93)
     survey = georeference(
         replace(survey, settings=settings.to_tables()), fixes, crs=settings.crs,

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     parser.add_argument("--crs", metavar="EPSG:n", help="of the results; by default the cloud's, or the national grid")
     parser.add_argument("--config", type=Path, metavar="FILE", help="a rig profile and other settings, in TOML")
+    parser.add_argument("--harvest-to", type=Path, metavar="DIR", help="a folder for StanForD files among the inputs")
     add_progress_option(parser)
 
 
@@ -33,12 +34,13 @@ def run(arguments: argparse.Namespace) -> None:
     began = time.perf_counter()
     settings = Settings.read(arguments.config) if arguments.config else Settings()
     settings = replace(settings, crs=arguments.crs or settings.crs)
-    try:
-        arguments.out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{arguments.out} cannot be made a folder: {error.strerror}.") from error
+    for folder in filter(None, (arguments.out, arguments.harvest_to)):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be made a folder: {error.strerror}.") from error
     with shown_progress(arguments.progress) as progress:
-        survey = process(arguments.inputs, settings, progress)
+        survey = process(arguments.inputs, settings, progress, arguments.harvest_to)
         progress("writing", 0.97)
         write_survey(survey, arguments.out)
         progress("writing", 1)

@@ -68,23 +68,24 @@ def _process(run: Run, folder: Path, heartbeat: Heartbeat) -> tuple[Survey | Non
 
     heartbeat.note(f"Attempt {run.attempts} with Stemmap {run.version}")
     paths = _fetch(run, folder / "upload", stage(heartbeat.progress, "fetching", 0, FETCHED), check)
-    harvest = [_move(path, folder / "upload", folder / "harvest") for path in paths if is_stanford(path)]
+    for path in filter(is_stanford, paths):
+        _move(path, folder / "upload", folder / "harvest")
     logs = [path for path in paths if path.exists()]
     survey = None
     if logs:
         config = folder / "settings.json"
         config.write_text(json.dumps(run.settings))
+        log = logs[0] if len(logs) == 1 else folder / "upload"
         run_pipeline(
-            logs[0] if len(logs) == 1 else folder / "upload",
-            config,
-            folder / "result",
+            [log, "--out", folder / "result", "--config", config, "--harvest-to", folder / "harvest"],
+            folder,
             lambda name, share: heartbeat.progress(name, FETCHED + (PROCESSED - FETCHED) * share),
             lambda line: heartbeat.note(_without_paths(line, folder)),
             check,
         )
         survey = read_survey(folder / "result")
     heartbeat.progress("storing", PROCESSED)
-    return survey, harvest
+    return survey, sorted(filter(Path.is_file, (folder / "harvest").rglob("*")))
 
 
 def _fetch(run: Run, folder: Path, advance: Callable[[float], None], check: Callable[[], None]) -> list[Path]:
@@ -103,10 +104,10 @@ def _fetch(run: Run, folder: Path, advance: Callable[[float], None], check: Call
     return paths
 
 
-def _move(path: Path, source: Path, target: Path) -> Path:
+def _move(path: Path, source: Path, target: Path) -> None:
     moved = target / path.relative_to(source)
     moved.parent.mkdir(parents=True, exist_ok=True)
-    return path.rename(moved)
+    path.rename(moved)
 
 
 def _store(run: Run, survey: Survey | None, harvest: list[Path], folder: Path) -> None:

@@ -31,15 +31,19 @@ class Interrupted(StemmapError):
 
 
 def run_pipeline(
-    log: Path, config: Path, out: Path, progress: Progress, note: Callable[[str], None], check: Callable[[], None]
+    arguments: list[str | Path],
+    folder: Path,
+    progress: Progress,
+    note: Callable[[str], None],
+    check: Callable[[], None],
 ) -> None:
     """`note` takes the lines for the run's log. `check` is called often, and raises to stop the child."""
     # -P keeps the working folder, which is next to users' files, off the path that modules are imported from.
     command = [sys.executable, "-P", "-m", "inventory.cli", "process"]
-    temporary = out.parent / "tmp"
+    temporary = folder / "tmp"
     temporary.mkdir()
     child = children.spawn(
-        [*command, log, "--out", out, "--config", config, "--progress", "json"],
+        [*command, *arguments, "--progress", "json"],
         cwd=temporary,
         env=_environment() | {"TMPDIR": str(temporary)},
         stdout=subprocess.PIPE,

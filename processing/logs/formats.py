@@ -33,6 +33,7 @@ class Format(Enum):
     NMEA = auto()
     GPX = auto()
     FIX_TABLE = auto()
+    STANFORD = auto()
     UNKNOWN = auto()
 
 
@@ -53,7 +54,6 @@ _ADVICE = {
     rb"7z\xbc\xaf|Rar!": "is a 7z or RAR archive; pack it as zip or tar instead",
     rb"#ROS(BAG|RECORD|LOG) V1": "is a ROS bag of a format from before 2010; convert it with `rosbag fix`",
     _PTX: "is a PTX file, whose scans each have a pose of their own; export it as E57 or LAS",
-    rb"(?s).*urn:skogforsk:stanford": "is a harvester's StanForD file, not a lidar log; upload it to the stand",
     rb"livox_tech": "is a Livox LVX recording; record CustomMsg or PointCloud2 in a ROS bag instead",
     rb"(?s).{0,12}OSF\$": "is an Ouster OSF recording; convert it to pcap with `ouster-cli`",
 }
@@ -68,6 +68,8 @@ def format_of(path: Path) -> Format:
         if re.match(signature, head.removeprefix(BOM_UTF8)):
             return kind
     text = head.decode(text_encoding(head), errors="replace")
+    if re.match(r"(?s)\W*<.{0,4000}urn:skogforsk:stanford", text):
+        return Format.STANFORD
     if re.search(r"<(\w+:)?gpx[\s>]|<!DOCTYPE gpx", text):
         return Format.GPX
     if has_sentences(text):

@@ -1,9 +1,10 @@
 """One log, made of any number of files in any formats, as one stream of records."""
 
 import heapq
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -61,9 +62,14 @@ class Log:
         reading.spans += [(track[0][0], track[-1][0]) for track in self._tracks.values() if track]
         reading.spans += [(self.prior.times[0], self.prior.times[-1])] if self.prior else []
         self._source = source = choose_source(files, reading)
-        unknown = files[Format.UNKNOWN]
+        unknown, self._stanford = files[Format.UNKNOWN], files[Format.STANFORD]
         if source is None and unknown:
             raise InputError(why_unusable(max(unknown, key=lambda path: path.stat().st_size)))
+        if source is None and self._stanford:
+            raise InputError(
+                f"{self._stanford[0].name} is a harvester's StanForD file, not a lidar log; "
+                "upload it to the stand, plain or in a zip of its own."
+            )
         if source is None and not self._tracks:
             raise InputError(f"{self.name} holds no lidar log, point cloud or stem frames.")
         if unknown:
@@ -94,6 +100,12 @@ class Log:
     def fixes(self) -> Fixes | None:
         """Complete once `records` is exhausted."""
         return one_track({**self._tracks, **self._reading.tracks}, self._span, self._reading)
+
+    def copy_stanford_files(self, folder: Path) -> None:
+        """The harvester's own files are no part of the log, but may have come in one archive with it."""
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in self._stanford:
+            shutil.copy(path, mkdtemp(prefix="same-name-", dir=folder) if (folder / path.name).exists() else folder)
 
     def close(self) -> None:
         self._scratch.cleanup()

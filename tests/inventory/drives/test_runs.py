@@ -8,6 +8,8 @@ from django.utils import timezone
 from inventory.celery import RUNS, queue_length
 from inventory.drives import attempt, runs, tasks
 from inventory.drives.models import Rig, Run
+from tests.inventory.exchange.test_manual import production
+from tests.processing.logs.test_archives import tarred, zipped
 
 
 def test_a_hundred_drives_do_not_starve_another_organisations_one(make_stand, make_run, other_organisation):
@@ -118,10 +120,20 @@ class TestAnAttempt:
         assert "stems.csv is not in this worker's storage" in work_off(drive)["error"]
 
     def test_a_harvesters_own_file_needs_no_log(self, api, post_drive, work_off, stand, real_data):
-        production = min((real_data / "stanford").glob("*.hpr"), key=lambda path: path.stat().st_size)
-        drive = work_off(post_drive({production.name: production.read_bytes()}).json())
+        smallest = min((real_data / "stanford").glob("*.hpr"), key=lambda path: path.stat().st_size)
+        drive = work_off(post_drive({smallest.name: smallest.read_bytes()}).json())
         assert (drive["state"], drive["error"], drive["tree_count"]) == ("done", "", None)
         assert api.get(f"/api/v1/stands/{stand.pk}/harvest/").json()["stems"] > 0
+
+    @pytest.mark.parametrize("packed", [zipped, tarred])
+    def test_a_harvesters_own_files_may_be_packed_with_the_log(
+        self, api, post_drive, work_off, stand, simulated, packed
+    ):
+        files = {path.name: path.read_bytes() for path in (simulated("tiny-stem-frames") / "log").iterdir()}
+        files |= {"early/cut.hpr": production(1).encode(), "late/cut.hpr": production(3).encode()}
+        drive = work_off(post_drive({"shift": packed(files)}).json())
+        assert drive["tree_count"] > 0 and not any("no known format" in warning for warning in drive["warnings"])
+        assert api.get(f"/api/v1/stands/{stand.pk}/harvest/").json()["stems"] == 3
 
     def test_files_of_one_name_are_all_kept(self, api, tus, stand, tmp_path):
         contents = {b"one": "drive.pcap", b"two": "drive.pcap", b"three": "drive.pcap/inside"}

@@ -134,3 +134,10 @@ def test_a_full_disk_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
     with pytest.raises(OSError, match="no room on the disk to unpack upload"):
         read(written(tmp_path / "upload", zipped(FILES)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_harvesters_own_file_is_not_taken_for_a_log(tmp_path, encoding):
+    production = '<?xml version="1.0"?>\n<HarvestedProduction xmlns="urn:skogforsk:stanford2010"/>'.encode(encoding)
+    with pytest.raises(InputError, match=r"cut\.hpr is a harvester's StanForD file"):
+        read(written(tmp_path / "shift.tar", tarred({"cut.hpr": production})))
