@@ -60,8 +60,8 @@ def store(*surveys: Survey) -> tuple[Any, list[Array]]:
     return stand, ids
 
 
-def figures(first: Survey, second: Survey, identities: list[Array], truth: Survey) -> dict[str, float]:
-    """`truth` is the first drive's: it has all the trees, and tells which were felled."""
+def figures(first: Survey, second: Survey, identities: list[Array], truth: Survey, standing: Array) -> dict[str, float]:
+    """`truth` is the first drive's, which has all the trees. `standing` tells which were there for the second."""
     from inventory.trees.selectors import stand_view
 
     stand, ids = store(first, second)
@@ -80,7 +80,6 @@ def figures(first: Survey, second: Survey, identities: list[Array], truth: Surve
     true_xy = tree_positions(truth.trees)
     xy = np.array([(state.x, state.y) for state in combined])
     overlay = PlanarMotion.fit(xy, true_xy[true])
-    standing = np.array([tree.status == "standing" for tree in truth.trees])
     counted = standing & shapely.contains_xy(shapely.transform(view.coverage, overlay), true_xy)
     distance, nearest = KDTree(true_xy).query(overlay(np.array([(state.x, state.y) for state in states.values()])))
     doubled = np.union1d(true[~kept], np.flatnonzero(np.bincount(nearest[distance < SAME_TREE_M]) > 1))
@@ -127,12 +126,13 @@ def report(surveys: list[Survey], truths: list[Survey]) -> bool:
     from inventory.trees.layout import mutually_nearest
 
     (first, second, other), identities = surveys, true_trees(surveys[0], truths[0])
-    # The second drive's truth may leave out the trees that the first one felled.
+    # The second drive's truth lacks the trees that the first one felled, and a few that were cut in between.
     earlier, later = (tree_positions(truth.trees) for truth in truths)
     in_first_truth = dict(mutually_nearest(later, earlier, 0.01).tolist())
     both = [identities, np.array([in_first_truth.get(n, -1) for n in true_trees(second, truths[1])])]
-    columns = {"both placed": figures(first, second, both, truths[0])}
-    columns["second unplaced"] = figures(first, unplaced(second), both, truths[0])
+    standing = np.isin(np.arange(len(earlier)), list(in_first_truth.values()))
+    columns = {"both placed": figures(first, second, both, truths[0], standing)}
+    columns["second unplaced"] = figures(first, unplaced(second), both, truths[0], standing)
     met = all(map(is_one_map, columns.values()))
     for name, stranger in (("another forest", other), ("another, unplaced", unplaced(other))):
         columns[name] = {"surveys on the map": store(first, stranger)[0].surveys.filter(apart=False).count()}
