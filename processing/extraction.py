@@ -18,6 +18,7 @@ from processing.arrays import Array
 from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs import open_log
+from processing.logs.stem_frames import STATED
 from processing.pipeline import measure
 from processing.progress import Progress, unreported
 from processing.settings import Settings
@@ -26,7 +27,7 @@ from processing.survey.model import BREAST_HEIGHT_M, Tree
 from processing.survey.verdict import with_verdict
 
 POSE_EVERY_S = 0.3
-FRAME_EVERY_M, FRAME_EVERY_S = 1.0, 2.0  # whichever comes first
+FRAME_EVERY_M, FRAME_EVERY_S = 1.0, 1.5  # whichever comes first; a longer wait would pass for a pause in the log
 REACH_M = 15.0
 LEAST_FRAMES = 5  # a stem beyond that reach is listed in its nearest few, which is enough to be mapped
 
@@ -47,7 +48,8 @@ def extract(inputs: Sequence[Path], out: Path, settings: Settings, progress: Pro
     path = _upright(survey.trajectory)
     with ZipFile(out, "w", ZIP_DEFLATED, compresslevel=9) as archive:
         stems = _sightings(survey.trees, path)
-        archive.writestr("stems.csv", _table(stems, "%.3f,%.3f,%.3f,%.2f,%.3f", "time,x,y,z,diameter_m"))
+        header = ",".join(("time,x,y,z,diameter_m", *STATED))
+        archive.writestr("stems.csv", _table(stems, "%.3f,%.3f,%.3f,%.2f,%.3f,%.4f,%.2f,%.0f", header))
         poses = np.c_[path.times, path.positions, path.rotations.as_quat()]
         archive.writestr("odometry.tum", _table(poses, "%.3f %.3f %.3f %.3f %.0f %.0f %.6f %.6f"))
         if fixes is not None:
@@ -66,7 +68,7 @@ def _upright(path: Trajectory) -> Trajectory:
 
 
 def _sightings(trees: Sequence[Tree], path: Trajectory) -> Array:
-    """Rows of time, centre in the rig's frame, and diameter. A felled tree is listed while it stood."""
+    """Rows of time, centre in the rig's frame, diameter and what is stated. A felled tree is listed while it stood."""
     due = np.maximum(np.diff(odometer(path.positions)) / FRAME_EVERY_M, np.diff(path.times) / FRAME_EVERY_S)
     frames = path.at(path.times[np.unique(np.r_[0, np.cumsum(due)] // 1, return_index=True)[1]])
     places, rows = cKDTree(frames.positions[:, :2]), []
@@ -78,7 +80,8 @@ def _sightings(trees: Sequence[Tree], path: Trajectory) -> Array:
             seen = np.argsort(np.linalg.norm(places.data[:stood] - centre[:2], axis=1), kind="stable")[:LEAST_FRAMES]
         local = frames.rotations[seen].apply(centre - frames.positions[seen], inverse=True)
         local[:, 2] += nan if tree.z is None else 0
-        rows.append(np.c_[frames.times[seen], local, np.full(len(seen), (tree.dbh_cm or nan) / 100)])
+        sizes = ((tree.dbh_cm or nan) / 100, (tree.dbh_sd_cm or nan) / 100, tree.dbh_at_m or nan)
+        rows.append(np.c_[frames.times[seen], local, np.tile((*sizes, tree.status == "felled"), (len(seen), 1))])
     table = np.concatenate(rows)
     return table[np.argsort(table[:, 0], kind="stable")]
 

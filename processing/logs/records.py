@@ -33,13 +33,14 @@ class ImuSample:
 
 @dataclass(frozen=True)
 class StemFrame:
-    """The stems seen at one instant, in the rig's frame. The optional parts come from our own odometry."""
+    """The stems seen at one instant, in the rig's frame. The optional parts come from a log that knows more."""
 
     time: float
     centres: Array  # (n, 3) m: a point on each stem's axis; z is NaN where unknown
     diameters: Array  # (n,) m; NaN where unknown
     centre_sd: Array | None = None  # (n,) m, across the stem
     ground: Array | None = None  # (m, 3) m: points on the ground
+    stated: Array | None = None  # (n, 3): the diameter's sd and height in m, and 1 if felled later; NaN where unsaid
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from processing.tables import Table, read_table
 from processing.tables.text import read_layout, stream_numbers
 
 DIAMETER_UNITS = {"diameter_m": 1.0, "diameter_cm": 0.01, "diameter_mm": 0.001, "diameter": 1.0}
+STATED = ("diameter_sd_m", "diameter_at_m", "felled")  # by a machine that has measured whole stems
 POINT_COLUMNS = ("intensity", "ring", "reflectivity", "red", "r", "classification")  # these mark a cloud
 MAX_REACH_M = 300.0  # no lidar finds a stem farther away
 MAX_DIAMETER_M = 5.0  # a larger one is in another unit, or is no stem
@@ -24,7 +25,7 @@ SORTED_ROWS = 2_000_000  # rows may come in any order within this many
 
 
 def is_stem_frames(head: Table) -> bool:
-    time, x, y, z, diameter = _columns(head)
+    time, x, y, z, diameter, *_ = _columns(head)
     if time is None or x is None or y is None or head.find(*POINT_COLUMNS) is not None:
         return False
     # With just time, x, y and z it could be a cloud. There, each point has a time of its own.
@@ -41,10 +42,12 @@ class StemFrames(Source):
         self._paths = sorted(paths, key=_start)
 
     def records(self, advance: Advance) -> Iterator[StemFrame]:
-        held, shift = np.empty((0, 5)), 0.0
+        held, shift = np.empty((0, 5 + len(STATED))), 0.0
         for n, path in enumerate(self._paths):
             for block, done in _blocks(path):
-                held = np.concatenate([held, self._usable(block, path) + (shift, 0, 0, 0, 0)])
+                rows = self._usable(block, path)
+                rows[:, 0] += shift
+                held = np.concatenate([held, rows])
                 if len(held) > SORTED_ROWS:
                     shift += self._mend_clock(held)
                     *frames, held = _by_time(held)
@@ -68,6 +71,7 @@ class StemFrames(Source):
         if np.sum(rows[:, 4] > MAX_DIAMETER_M) > np.sum(rows[:, 4] > 0) / 2:
             raise InputError(f"{path.name} has diameters over {MAX_DIAMETER_M:.0f} m; name that column diameter_cm.")
         rows[(rows[:, 4] <= 0) | (rows[:, 4] > MAX_DIAMETER_M), 4] = np.nan
+        rows[:, 5:][(rows[:, 5:] < 0) | (rows[:, 5:] > (MAX_DIAMETER_M, MAX_REACH_M, 1))] = np.nan
         return rows
 
     def _mend_clock(self, rows: Array) -> float:
@@ -84,7 +88,8 @@ class StemFrames(Source):
 
 
 def _columns(head: Table) -> list[int | None]:
-    return [head.find(*TIME_NAMES), *(head.find(axis, f"{axis}_m") for axis in "xyz"), head.find(*DIAMETER_UNITS)]
+    centre = (head.find(axis, f"{axis}_m") for axis in "xyz")
+    return [head.find(*TIME_NAMES), *centre, head.find(*DIAMETER_UNITS), *map(head.find, STATED)]
 
 
 def _start(path: Path) -> float:
@@ -93,7 +98,7 @@ def _start(path: Path) -> float:
 
 
 def _blocks(path: Path) -> Iterator[tuple[Array, float]]:
-    """Rows of time, x, y, z and diameter in metres, with the share of the file that is read."""
+    """Rows of time, x, y, z, diameter in metres and what is stated, with the share of the file that is read."""
     layout = read_layout(path)
     columns = _columns(layout.head)
     present = [column for column in columns if column is not None]
@@ -103,7 +108,7 @@ def _blocks(path: Path) -> Iterator[tuple[Array, float]]:
         table = read_table(path)
         blocks = iter([(np.column_stack([read_times(table, present[0]), *map(table.numbers, present[1:])]), 1.0)])
     for block, done in blocks:
-        rows = np.full((len(block), 5), np.nan)
+        rows = np.full((len(block), len(columns)), np.nan)
         rows[:, [column is not None for column in columns]] = block
         rows[:, 0] = in_seconds(rows[:, 0])
         rows[:, 4] *= unit
@@ -118,4 +123,4 @@ def _by_time(rows: Array) -> list[Array]:
 def _frame(rows: Array, path: Path) -> StemFrame:
     if len(rows) > MAX_STEMS:
         raise InputError(f"{path.name} has {len(rows):,} rows with one time, so they are points and not stems.")
-    return StemFrame(float(rows[0, 0]), rows[:, 1:4].copy(), rows[:, 4].copy())
+    return StemFrame(float(rows[0, 0]), rows[:, 1:4].copy(), rows[:, 4].copy(), stated=rows[:, 5:].copy())

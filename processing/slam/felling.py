@@ -1,7 +1,8 @@
 """Which trees were felled while a log of stem frames ran.
 
-Stem frames have no beams to pass through where a tree stood, so this asks for much: the stem was seen steadily, it
-vanished within a boom's reach of a rig that stood, and it stayed away when the rig looked again from other places.
+A log that says so is believed. Otherwise there are no beams to pass through where a tree stood, so this asks for
+much: the stem was seen steadily, it vanished within a boom's reach of a rig that stood, and it stayed away when the
+rig looked again from other places.
 """
 
 import numpy as np
@@ -24,6 +25,9 @@ OTHER_VIEW = np.radians(20)  # a tree that hides the stem from one place does no
 def felling_times(path: Trajectory, metres: Array, seen: Sightings, stems: Array, centres: Array) -> Array:
     """The time at which each stem was last seen if it was felled, else NaN."""
     times = np.full(len(centres), np.nan)
+    if np.isfinite(said := seen.stated[:, 2]).any():
+        np.fmax.at(times, stems[said == 1], path.times[seen.frames[said == 1]])
+        return times
     looked = np.bincount(_sectors(seen.points[seen.ranges < 2 * REACH_M]), minlength=SECTORS)
     is_open = looked >= OPEN_SECTOR * np.quantile(looked[looked > 0], 0.75) if looked.any() else looked > 0
     ahead = path.rotations.apply((1, 0, 0))[:, :2] @ (1, 1j)

@@ -19,6 +19,7 @@ class Sightings:
     has_height: Array  # (n,) bool
     diameters: Array  # (n,) m; NaN where unknown
     sd: Array  # (n,) m, across the stem; NaN where unknown
+    stated: Array  # (n, 3), as in `StemFrame`
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -43,16 +44,18 @@ class Sightings:
 def gather(frames: Iterable[StemFrame]) -> tuple[Array, Sightings]:
     """The frames' times and their sightings. A frame that is no later than the one before it is left out."""
     times: list[float] = []
-    blocks = [np.empty((0, 5), np.float32)]
+    blocks = [np.empty((0, 8), np.float32)]
     for frame in frames:
         if not times or frame.time > times[-1]:
-            block = np.empty((len(frame.centres), 5), np.float32)
+            block = np.empty((len(frame.centres), 8), np.float32)
             block[:, :3], block[:, 3] = frame.centres, frame.diameters
             block[:, 4] = np.nan if frame.centre_sd is None else frame.centre_sd
+            block[:, 5:] = np.nan if frame.stated is None else frame.stated
             times.append(frame.time)
             blocks.append(block)
     rows, numbers = np.concatenate(blocks), np.repeat(np.arange(len(times)), [len(block) for block in blocks[1:]])
-    sightings = Sightings(numbers, np.nan_to_num(rows[:, :3]), np.isfinite(rows[:, 2]), rows[:, 3], rows[:, 4])
+    points, has_height = np.nan_to_num(rows[:, :3]), np.isfinite(rows[:, 2])
+    sightings = Sightings(numbers, points, has_height, rows[:, 3], rows[:, 4], rows[:, 5:])
     return np.array(times), sightings[np.isfinite(rows[:, 0] + rows[:, 1])]
 
 

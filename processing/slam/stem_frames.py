@@ -31,7 +31,7 @@ PRIOR_SLACK_S = 1.0  # a prior must span the frames to within this
 SAME_INSTANT_S = 0.01
 OVERHANG_S = 2.0  # a detector needs a moment for its first frame, and the fixes of that time help to place the map
 LONG_BLIND_M = 15.0
-DIAMETER_FLOOR = 0.1  # share of a diameter that stays uncertain however often it is seen: its height is unknown
+DIAMETER_FLOOR = 0.1  # share of a diameter that stays uncertain however often it is seen, unless the log says
 LEAST_EXPLAINED = 0.5  # share of the sightings; with less, the "stems" are chance meetings of noise
 
 
@@ -68,7 +68,7 @@ def map_stem_frames(frames: Iterable[StemFrame], prior: Trajectory | None, advan
         "centre_bias_of_radius": round(mapped.noise.inset, 2),
     }
     warnings += _warnings(times, tracked, metres, quality)
-    trees = _trees(mapped.centres, stems, seen.diameters, felling_times(path, metres, seen, stems, mapped.centres))
+    trees = _trees(mapped.centres, stems, seen, felling_times(path, metres, seen, stems, mapped.centres))
     return Survey(trees, trajectory=_filled(path, prior) if prior else path, quality=quality, warnings=tuple(warnings))
 
 
@@ -141,17 +141,20 @@ def _flattened(path: Trajectory) -> Trajectory:
     return Trajectory(path.times, path.positions * (1, 1, 0), Rotation.from_rotvec(headings))
 
 
-def _trees(centres: Array, stems: Array, diameters: Array, felled_at: Array) -> tuple[Tree, ...]:
-    diameters_cm = np.where(diameters > 0, diameters * 100.0, np.nan)
+def _trees(centres: Array, stems: Array, seen: Sightings, felled_at: Array) -> tuple[Tree, ...]:
+    diameters_cm = np.where(seen.diameters > 0, seen.diameters * 100.0, np.nan)
     middles = medians_by(stems, diameters_cm, len(centres))
     spreads = 1.48 * medians_by(stems, np.abs(diameters_cm - middles[stems]), len(centres))
     counts = np.bincount(stems, np.isfinite(diameters_cm))
-    sd = np.hypot(spreads / np.sqrt(counts.clip(1)), DIAMETER_FLOOR * middles)
+    stated_sd, stated_at = (medians_by(stems, column, len(centres)) for column in seen.stated.T[:2])
+    floor = np.where(stated_sd > 0, 100 * stated_sd, DIAMETER_FLOOR * middles)
+    sd = np.hypot(spreads / np.sqrt(counts.clip(1)), floor)
     trees = []
     for n, (x, y) in enumerate(centres.tolist()):
         tree = Tree(x, y, dbh_at_m=None)
         if counts[n] >= LEAST_SIGHTINGS:
-            tree = replace(tree, dbh_cm=float(middles[n]), dbh_sd_cm=float(sd[n]))
+            at_m = round(float(stated_at[n]), 2) if stated_at[n] > 0 else None
+            tree = replace(tree, dbh_cm=float(middles[n]), dbh_sd_cm=float(sd[n]), dbh_at_m=at_m)
         if np.isfinite(felled_at[n]):
             tree = replace(tree, status="felled", felled_at=float(felled_at[n]))
         trees.append(tree)

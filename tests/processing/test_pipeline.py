@@ -3,14 +3,19 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from itertools import compress
 
 import pytest
 from scipy.spatial import KDTree
 
 from inventory.cli import main
+from processing import extraction
 from processing.pipeline import process
-from processing.simulation import score
+from processing.settings import Settings
+from processing.simulation import SCENARIOS, SimulatedDrive, score
 from processing.survey import read_survey
+from processing.survey.coverage import with_coverage
 
 FILES = {"trees.csv", "stem_profiles.csv", "trajectory.tum", "ground.tif", "survey.json", "overview.png"}
 
@@ -57,6 +62,22 @@ def test_extracted_stem_frames_are_small_and_give_the_same_trees(simulated, walk
     assert apart.max() < 0.1
     for tree, twin in zip(whole.trees, twins, strict=True):
         assert reduced.trees[twin].dbh_cm == pytest.approx(tree.dbh_cm, abs=0.11)
+        assert reduced.trees[twin].dbh_sd_cm == pytest.approx(tree.dbh_sd_cm, abs=0.02)
+        assert reduced.trees[twin].dbh_at_m == tree.dbh_at_m
+
+
+def test_extraction_keeps_a_harvesters_fellings_and_makes_up_no_pauses(simulated, tmp_path, monkeypatch):
+    drive = SimulatedDrive(replace(SCENARIOS["demo"], corners=((0, 0), (20, 0))))
+    whole = drive.truth()
+    near = KDTree(whole.trajectory.positions[:, :2]).query([(tree.x, tree.y) for tree in whole.trees])[0] < 14
+    whole = with_coverage(replace(whole, trees=tuple(compress(whole.trees, near)), crs=None, quality={}))
+    monkeypatch.setattr(extraction, "measure", lambda *_: (whole, None))
+    extraction.extract([simulated("tiny") / "log"], tmp_path / "frames.zip", Settings())
+    reduced = process([tmp_path / "frames.zip"])
+    felled = [sorted(tree.felled_at for tree in s.trees if tree.status == "felled") for s in (whole, reduced)]
+    assert len(felled[0]) > 3
+    assert felled[1] == pytest.approx(felled[0], abs=2, rel=0)
+    assert not any("pauses" in warning for warning in reduced.warnings)
 
 
 def test_a_cloud_needs_no_django_and_has_no_path(simulated, tmp_path):

@@ -109,3 +109,13 @@ def test_a_prior_that_cannot_be_used_says_why(tmp_path, poses, message):
     written(tmp_path / "stems.csv", TABLE)
     with pytest.raises(InputError, match=message):
         read(tmp_path / "stems.csv", written(tmp_path / "odometry.tum", poses))
+
+
+@pytest.mark.parametrize(
+    ("cells", "stated"),
+    [("1,1.3,0.005", (0.005, 1.3, 1)), (",,", (np.nan,) * 3), ("2,-1,40", (np.nan,) * 3)],
+)
+def test_what_a_machine_states_of_its_stems_is_kept_if_it_can_be_true(tmp_path, cells, stated):
+    lines = [f"{HEADER.strip()},Felled,diameter_at_m,diameter_sd_m", *(f"{row.strip()},{cells}" for row in ROWS)]
+    assert_whole(result := read(written(tmp_path / "stems.csv", "\n".join(lines) + "\n")))
+    assert_allclose(result.records[-1].stated, [stated] * 3)
