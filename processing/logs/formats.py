@@ -14,6 +14,9 @@ from processing.logs.stem_frames import is_stem_frames
 from processing.tables import Table
 from processing.tables.text import HEAD_BYTES, read_layout, text_encoding
 
+STANFORD_NAMESPACE = "urn:skogforsk:stanford2010"
+STANFORD_HEAD_BYTES = 4096  # the root element begins within these
+
 
 class Format(Enum):
     ARCHIVE = auto()
@@ -67,9 +70,9 @@ def format_of(path: Path) -> Format:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head.removeprefix(BOM_UTF8)):
             return kind
-    text = head.decode(text_encoding(head), errors="replace")
-    if re.match(r"(?s)\W*<.{0,4000}urn:skogforsk:stanford", text):
+    if begins_stanford(head):
         return Format.STANFORD
+    text = head.decode(text_encoding(head), errors="replace")
     if re.search(r"<(\w+:)?gpx[\s>]|<!DOCTYPE gpx", text):
         return Format.GPX
     if has_sentences(text):
@@ -80,6 +83,12 @@ def format_of(path: Path) -> Format:
         return _table_format(read_layout(path).head, path)
     except InputError:
         return Format.UNKNOWN
+
+
+def begins_stanford(head: bytes) -> bool:
+    # Without its zero bytes, UTF-16 reads like any other text.
+    text = head[:STANFORD_HEAD_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return text.startswith(b"<") and STANFORD_NAMESPACE.encode() in text
 
 
 def why_unusable(path: Path) -> str:

@@ -13,12 +13,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from processing.errors import InputError
+from processing.logs.formats import STANFORD_HEAD_BYTES, STANFORD_NAMESPACE, begins_stanford
 from processing.stanford.stems import HarvestedStem, Machine, read_stem
 
-NAMESPACE = "urn:skogforsk:stanford2010"
 OTHER_MESSAGES = {"HarvestingQualityControl": "quality control", "ForwardedProduction": "forwarder's production"}
 UNITS = {"diameterUnit": "mm", "lengthUnit": "cm", "volumeUnit": "m3"}  # the only ones that the standard allows
-HEAD_BYTES = 4096  # the root element begins within these
 # A product's price matrix is the largest element, at some 100 kB, and a season's file holds 100,000 stems of 30 kB.
 MOST_ELEMENT_BYTES, MOST_FILE_BYTES = 4 * 2**20, 4 * 2**30
 MOST_DEPTH = 50  # of elements; the standard goes about ten deep
@@ -34,9 +33,7 @@ def is_stanford(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             for stream in _documents(file):
-                # Without its zero bytes, UTF-16 reads like any other text.
-                head = stream.read(HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-                if not (found := head.startswith(b"<") and NAMESPACE.encode() in head):
+                if not (found := begins_stanford(stream.read(STANFORD_HEAD_BYTES))):
                     break
     except DAMAGE:
         pass  # what was read before the damage decides, so that `read_harvest` gets to name it
@@ -109,7 +106,7 @@ def _stems(source: _Metered, name: str) -> Iterator[HarvestedStem]:
         if event == "start":
             if not parents:
                 _check_root(element, name)
-            element.tag = element.tag.removeprefix(f"{{{NAMESPACE}}}")
+            element.tag = element.tag.removeprefix(f"{{{STANFORD_NAMESPACE}}}")
             parents.append(element)
             if len(parents) > MOST_DEPTH:
                 raise InputError(f"{name} is nested deeper than the limit of {MOST_DEPTH} XML elements.")
@@ -129,7 +126,7 @@ def _stems(source: _Metered, name: str) -> Iterator[HarvestedStem]:
 
 def _check_root(root: Element, name: str) -> None:
     namespace, _, message = root.tag.removeprefix("{").rpartition("}")
-    if namespace != NAMESPACE:
+    if namespace != STANFORD_NAMESPACE:
         raise InputError(f"{name} is not a StanForD 2010 file.")
     if message != "HarvestedProduction":
         kind = OTHER_MESSAGES.get(message, message[:40])
