@@ -34,9 +34,9 @@ def process(
     settings = settings or Settings()
     progress("reading", 0)
     with open_log(inputs, settings.rig) as log:
-        survey, fixes = measure(log, progress)
         if harvest_to:
-            log.copy_stanford_files(harvest_to)
+            log.hand_over_stanford_files(harvest_to)
+        survey, fixes = measure(log, progress)
     progress("placing", 0.93)
     survey = georeference(
         replace(survey, settings=settings.to_tables()), fixes, crs=settings.crs,

@@ -81,7 +81,10 @@ class Log:
     @property
     def warnings(self) -> list[str]:
         """Complete once `records` is exhausted and `fixes` has been called."""
-        return [*self._reading.notes, *(f"{what}: {count:,}." for what, count in self._reading.tallies.items())]
+        found = [*self._reading.notes, *(f"{what}: {count:,}." for what, count in self._reading.tallies.items())]
+        if self._stanford:
+            found.append(f"A harvester's StanForD files were left out: {names(self._stanford)}. Upload them as well.")
+        return found
 
     def records(self, advance: Advance = unreported) -> Iterator[Record]:
         """All records from the start, streamed, in time order."""
@@ -101,11 +104,12 @@ class Log:
         """Complete once `records` is exhausted."""
         return one_track({**self._tracks, **self._reading.tracks}, self._span, self._reading)
 
-    def copy_stanford_files(self, folder: Path) -> None:
+    def hand_over_stanford_files(self, folder: Path) -> None:
         """The harvester's own files are no part of the log, but may have come in one archive with it."""
         folder.mkdir(parents=True, exist_ok=True)
         for path in self._stanford:
             shutil.copy(path, mkdtemp(prefix="same-name-", dir=folder) if (folder / path.name).exists() else folder)
+        self._stanford = []
 
     def close(self) -> None:
         self._scratch.cleanup()

@@ -133,6 +133,7 @@ class TestAnAttempt:
         files |= {"early/cut.hpr": production(1).encode(), "late/cut.hpr": production(3).encode()}
         drive = work_off(post_drive({"shift": packed(files)}).json())
         assert drive["tree_count"] > 0 and not any("no known format" in warning for warning in drive["warnings"])
+        assert not any("left out" in warning for warning in drive["warnings"])
         assert api.get(f"/api/v1/stands/{stand.pk}/harvest/").json()["stems"] == 3
 
     def test_files_of_one_name_are_all_kept(self, api, tus, stand, tmp_path):

@@ -141,3 +141,9 @@ def test_a_harvesters_own_file_is_not_taken_for_a_log(tmp_path, encoding):
     production = '<?xml version="1.0"?>\n<HarvestedProduction xmlns="urn:skogforsk:stanford2010"/>'.encode(encoding)
     with pytest.raises(InputError, match=r"cut\.hpr is a harvester's StanForD file"):
         read(written(tmp_path / "shift.tar", tarred({"cut.hpr": production})))
+
+
+def test_a_harvesters_own_file_beside_a_log_is_not_dropped_in_silence(tmp_path):
+    production = b'<HarvestedProduction xmlns="urn:skogforsk:stanford2010"/>'
+    log = read(written(tmp_path / "shift.zip", zipped(FILES | {"cut.hpr": production}))).log
+    assert any("left out: cut.hpr" in warning for warning in log.warnings)
