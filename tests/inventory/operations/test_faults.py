@@ -91,7 +91,9 @@ class Scene:
         database.close()
 
     def wait_for_waiters(self, count):
-        eventually(lambda: self.sql("SELECT count(*) FROM pg_locks WHERE NOT granted") >= count)
+        """The worker's heartbeat comes to wait for the run's row too, at a time of its own, and is not counted."""
+        waiters = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query NOT LIKE %s"
+        eventually(lambda: self.sql(waiters, 'UPDATE "drives_run" SET "heartbeat_at"%') >= count)
 
     def stored_measurements(self):
         return self.sql("SELECT count(*) FROM trees_measurement WHERE survey_id = %s", self.drive["id"])
