@@ -8,6 +8,7 @@ from typing import Any
 from uuid import UUID
 
 from django.conf import settings
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -105,14 +106,15 @@ def attempt(delivery_id: UUID | str) -> None:
         error, hopeless = str(failure), hopeless or isinstance(failure, transport.Refused)
     now = timezone.now()
     row = Delivery.objects.filter(pk=delivery_id)
-    row.update(attempts=[*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}])
-    if not error:
-        row.update(state=Delivery.State.DELIVERED, next_attempt_at=None)
-    elif hopeless:
-        _give_up(row)
-    else:  # unless it was given up during the call
-        again = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
-        row.filter(state=Delivery.State.PENDING).update(next_attempt_at=again)
+    with transaction.atomic():  # whoever sees the attempt must see its outcome too
+        row.update(attempts=[*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}])
+        if not error:
+            row.update(state=Delivery.State.DELIVERED, next_attempt_at=None)
+        elif hopeless:
+            _give_up(row)
+        else:  # unless it was given up during the call
+            again = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
+            row.filter(state=Delivery.State.PENDING).update(next_attempt_at=again)
 
 
 def _objection(status: int) -> str:

@@ -252,3 +252,17 @@ def test_which_addresses_count_as_public():
     ]
     assert [address for address in inner if transport.is_public(ip_address(address))] == []
     assert all(transport.is_public(ip_address(address)) for address in ("172.32.0.1", "2a00::1", "::ffff:172.32.0.1"))
+
+
+def test_an_attempt_is_never_logged_without_its_outcome(boss, webhook, receiver, end_run, monkeypatch):
+    def die(_):
+        raise SystemExit
+
+    receiver.answers = [500]
+    monkeypatch.setattr(services, "RETRY_AFTER_S", ())
+    monkeypatch.setattr(services, "_give_up", die)
+    end_run()
+    with pytest.raises(SystemExit):
+        work()
+    (entry,) = log(boss, webhook)
+    assert (len(receiver.calls), entry["state"], entry["attempts"]) == (1, "pending", [])
