@@ -1,13 +1,5 @@
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { GREENS } from "../map/palette";
-
-const say = phrases({
-  promise: [
-    "Every tree, measured and on the map.",
-    "Jokainen puu mitattuna ja kartalla.",
-    "Varje träd, mätt och på kartan.",
-  ],
-});
 
 const SIDE = 26;
 const road = (y: number) => 52 + 13 * Math.sin(y / 17);
@@ -33,7 +25,7 @@ export function Woods() {
           </g>
         ))}
       </svg>
-      <p>{say.promise()}</p>
+      <p>{say.login.motto()}</p>
     </div>
   );
 }

@@ -5,43 +5,13 @@ import { Link, useLocation } from "wouter-preact";
 import { request } from "../api/client";
 import type { Session } from "../api/company";
 import { useResource } from "../api/resource";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Heading } from "../shell/Page";
 import { Loaded, Notice } from "../ui/feedback";
 import { Field, Form, type Entries } from "../ui/forms";
 import { toast } from "../ui/toast";
 import { adopt, leaveSession, session } from "./session";
 import { Woods } from "./Woods";
-
-export const passwords = phrases({
-  password: ["Password", "Salasana", "Lösenord"],
-  newPassword: ["New password", "Uusi salasana", "Nytt lösenord"],
-  changed: ["The password has been changed.", "Salasana on vaihdettu.", "Lösenordet har ändrats."],
-});
-
-const say = phrases({
-  logIn: ["Log in", "Kirjaudu sisään", "Logga in"],
-  forgotten: ["Forgotten your password?", "Unohtuiko salasana?", "Glömt lösenordet?"],
-  sendLink: ["Send me a link", "Lähetä linkki", "Skicka en länk"],
-  linkSent: [
-    "If that address has an account, a link to choose a new password is on its way.",
-    "Jos osoitteella on tili, linkki salasanan vaihtoon on matkalla.",
-    "Om adressen har ett konto är en länk för att välja nytt lösenord på väg.",
-  ],
-  noMail: [
-    "This server sends no email: the link will be written to its log. Ask whoever runs it.",
-    "Palvelin ei lähetä sähköpostia: linkki kirjoitetaan sen lokiin. Kysy ylläpitäjältä.",
-    "Servern skickar ingen e-post: länken skrivs till dess logg. Fråga den som driver den.",
-  ],
-  invitation: ["Invitation", "Kutsu", "Inbjudan"],
-  invited: [
-    "{organisation} has invited you to Stemmap.",
-    "{organisation} on kutsunut sinut Stemmapiin.",
-    "{organisation} har bjudit in dig till Stemmap.",
-  ],
-  join: ["Accept the invitation", "Hyväksy kutsu", "Acceptera inbjudan"],
-});
 
 function Entry({ title, children }: { title: string; children: ComponentChildren }) {
   return (
@@ -55,10 +25,12 @@ function Entry({ title, children }: { title: string; children: ComponentChildren
   );
 }
 
-const EmailField = () => <Field label={common.email()} name="email" type="email" autocomplete="username" required />;
+const EmailField = () => (
+  <Field label={say.common.email()} name="email" type="email" autocomplete="username" required />
+);
 
 export function PasswordField({ fresh }: { fresh?: boolean }) {
-  const label = fresh ? passwords.newPassword() : passwords.password();
+  const label = fresh ? say.passwords.newPassword() : say.passwords.password();
   return (
     <Field
       label={label}
@@ -74,12 +46,12 @@ export function LoginPage() {
   const logIn = async (form: Entries) =>
     adopt(await request<Session>("POST", "session/", { email: form.text("email"), password: form.text("password") }));
   return (
-    <Entry title={say.logIn()}>
-      <Form submit={say.logIn()} onSubmit={logIn}>
+    <Entry title={say.login.logIn()}>
+      <Form submit={say.login.logIn()} onSubmit={logIn}>
         <EmailField />
         <PasswordField />
       </Form>
-      <Link href="/reset">{say.forgotten()}</Link>
+      <Link href="/reset">{say.login.forgottenPassword()}</Link>
     </Entry>
   );
 }
@@ -89,16 +61,16 @@ export function ResetPage() {
   const send = (form: Entries) =>
     request("POST", "password/reset/", { email: form.text("email") }).then(() => setSent(true));
   return (
-    <Entry title={say.forgotten()}>
-      {!session.value.can_send_mail && <Notice tone="warning">{say.noMail()}</Notice>}
+    <Entry title={say.login.forgottenPassword()}>
+      {!session.value.can_send_mail && <Notice tone="warning">{say.login.serverSendsNoMail()}</Notice>}
       {sent ? (
-        <Notice tone="good">{say.linkSent()}</Notice>
+        <Notice tone="good">{say.login.resetLinkSent()}</Notice>
       ) : (
-        <Form submit={say.sendLink()} onSubmit={send}>
+        <Form submit={say.login.sendResetLink()} onSubmit={send}>
           <EmailField />
         </Form>
       )}
-      <Link href="/">{say.logIn()}</Link>
+      <Link href="/">{say.login.logIn()}</Link>
     </Entry>
   );
 }
@@ -107,12 +79,12 @@ export function NewPasswordPage({ uid, token }: { uid: string; token: string }) 
   const [, navigate] = useLocation();
   const save = async (form: Entries) => {
     await request("POST", "password/reset/confirm/", { uid, token, password: form.text("password") });
-    toast(passwords.changed());
+    toast(say.passwords.changed());
     navigate("/", { replace: true });
   };
   return (
-    <Entry title={passwords.newPassword()}>
-      <Form submit={common.save()} onSubmit={save}>
+    <Entry title={say.passwords.newPassword()}>
+      <Form submit={say.common.save()} onSubmit={save}>
         <PasswordField fresh />
       </Form>
     </Entry>
@@ -134,13 +106,13 @@ export function InvitationPage({ token }: { token: string }) {
       request("POST", "invitations/accept/", { token, password: form.text("password"), name: form.text("name") }),
     );
   return (
-    <Entry title={say.invitation()}>
+    <Entry title={say.login.invitation()}>
       <Loaded from={invitation}>
         {({ email, organisation, has_account }) => (
-          <Form submit={say.join()} onSubmit={accept}>
-            <p>{say.invited({ organisation })}</p>
-            <Field label={common.email()} value={email} autocomplete="username" readOnly />
-            {!has_account && <Field label={common.name()} name="name" autocomplete="name" />}
+          <Form submit={say.login.acceptInvitation()} onSubmit={accept}>
+            <p>{say.login.invitedBy({ organisation })}</p>
+            <Field label={say.common.email()} value={email} autocomplete="username" readOnly />
+            {!has_account && <Field label={say.common.name()} name="name" autocomplete="name" />}
             <PasswordField fresh={!has_account} />
           </Form>
         )}

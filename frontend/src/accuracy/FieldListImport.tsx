@@ -1,7 +1,6 @@
 import { write } from "../api/client";
-import { common } from "../locale/common";
 import { number } from "../locale/format";
-import { optionsOf, phrases } from "../locale/phrases";
+import { optionsOf, say } from "../locale/phrases";
 import { speciesName, speciesOptions } from "../locale/species";
 import { quantityColumn, Table } from "../ui/data";
 import { closeDialog } from "../ui/dialog";
@@ -12,46 +11,15 @@ import { usePreview, type Options } from "../ui/usePreview";
 const ROWS_SHOWN = 5;
 const MOST_SPECIES_CODES = 12; // more than this is a column of something else
 
-const say = phrases({
-  file: ["Field list, CSV or Excel", "Maastomittaus, CSV tai Excel", "Fältlista, CSV eller Excel"],
-  measuredOn: ["Measured on", "Mittauspäivä", "Mätdatum"],
-  compared: [
-    "Leave empty to compare it with the latest survey.",
-    "Jätä tyhjäksi, niin sitä verrataan uusimpaan mittaukseen.",
-    "Lämna tomt för att jämföra med den senaste mätningen.",
-  ],
-  x: ["x or east", "x tai itä", "x eller öst"],
-  y: ["y or north", "y tai pohjoinen", "y eller norr"],
-  distance: ["Distance", "Etäisyys", "Avstånd"],
-  azimuth: ["Bearing", "Suunta", "Riktning"],
-  plot: ["Plot", "Koeala", "Provyta"],
-  plotName: ["Only the plot named", "Vain koeala nimeltä", "Bara provytan med namnet"],
-  dbhUnit: ["Diameter's unit", "Läpimitan yksikkö", "Diameterns enhet"],
-  heightUnit: ["Height's unit", "Pituuden yksikkö", "Höjdens enhet"],
-  positionUnit: ["Position's unit", "Sijainnin yksikkö", "Positionens enhet"],
-  automatic: ["From the file", "Tiedostosta", "Från filen"],
-  columns: ["Change columns and units", "Muuta sarakkeita ja yksiköitä", "Ändra kolumner och enheter"],
-  code: ["Species “{code}”", "Puulaji ”{code}”", "Trädslag ”{code}”"],
-  preview: ["How the first rows were read", "Näin ensimmäiset rivit luettiin", "Så lästes de första raderna"],
-  import: ["Import", "Tuo", "Importera"],
-});
-
-const girths = phrases({
-  girth_cm: ["Girth, cm", "Ympärysmitta, cm", "Omkrets, cm"],
-  girth_mm: ["Girth, mm", "Ympärysmitta, mm", "Omkrets, mm"],
-  girth_m: ["Girth, m", "Ympärysmitta, m", "Omkrets, m"],
-  girth_in: ["Girth, in", "Ympärysmitta, in", "Omkrets, in"],
-});
-
 const ROLES = {
-  x: say.x,
-  y: say.y,
-  dbh: common.dbh,
-  height: common.height,
-  species: common.species,
-  distance: say.distance,
-  azimuth: say.azimuth,
-  plot: say.plot,
+  x: say.fieldListImport.x,
+  y: say.fieldListImport.y,
+  dbh: say.terms.dbh,
+  height: say.terms.height,
+  species: say.terms.species,
+  distance: say.fieldListImport.distance,
+  azimuth: say.fieldListImport.azimuth,
+  plot: say.fieldListImport.plot,
 };
 
 interface Row {
@@ -88,8 +56,8 @@ export function FieldListImport({ stand }: { stand: string }) {
     write("POST", path, body({ measured_on: form.text("measured_on") })).then(closeDialog);
   const ready = preview.data && !preview.stale && !preview.data.problem;
   return (
-    <Form submit={say.import()} onSubmit={save} onCancel={closeDialog} disabled={!ready}>
-      <Field label={say.file()} type="file" onChange={choose} />
+    <Form submit={say.common.import()} onSubmit={save} onCancel={closeDialog} disabled={!ready}>
+      <Field label={say.fieldListImport.file()} type="file" onChange={choose} />
       {file && (
         <Loaded key={file} from={preview}>
           {(reading) => (
@@ -105,7 +73,12 @@ export function FieldListImport({ stand }: { stand: string }) {
           )}
         </Loaded>
       )}
-      <Field label={say.measuredOn()} hint={say.compared()} name="measured_on" type="date" />
+      <Field
+        label={say.fieldListImport.measuredOn()}
+        hint={say.fieldListImport.measuredOnHint()}
+        name="measured_on"
+        type="date"
+      />
     </Form>
   );
 }
@@ -113,25 +86,25 @@ export function FieldListImport({ stand }: { stand: string }) {
 /** Each heading names the file's own column under ours. */
 function FirstRows({ reading: { columns, rows, trees } }: { reading: Reading }) {
   const from = (role: string, unit?: string) =>
-    [columns[role] && `“${columns[role]}”`, unit].filter(Boolean).join(" → ");
+    [columns[role] && say.fieldListImport.columnInFile({ column: columns[role] }), unit].filter(Boolean).join(" → ");
   const [dbh, height] = [
-    quantityColumn<Row>(common.dbh(), "diameter", (row) => row.dbh_cm),
-    quantityColumn<Row>(common.height(), "length", (row) => row.height_m),
+    quantityColumn<Row>(say.terms.dbh(), "diameter", (row) => row.dbh_cm),
+    quantityColumn<Row>(say.terms.height(), "length", (row) => row.height_m),
   ];
   return (
     <div>
       <h3>
-        {say.preview()} · {common.treeCount({ count: trees })}
+        {say.fieldListImport.preview()} · {say.terms.treeCount({ count: trees })}
       </h3>
       <Table<Row>
-        label={say.preview()}
+        label={say.fieldListImport.preview()}
         rows={rows.slice(0, ROWS_SHOWN)}
         columns={[
           { title: "x", unit: from("x"), numeric: true, cell: (row) => number(row.x, 2) },
           { title: "y", unit: from("y"), numeric: true, cell: (row) => number(row.y, 2) },
           { ...dbh, unit: from("dbh", dbh.unit) },
           { ...height, unit: from("height", height.unit) },
-          { title: common.species(), unit: from("species"), cell: (row) => speciesName(row.species) },
+          { title: say.terms.species(), unit: from("species"), cell: (row) => speciesName(row.species) },
         ]}
       />
     </div>
@@ -144,7 +117,7 @@ function Columns({ reading: { headers, columns, problem }, options, set }: Props
   const unit = (name: string, label: string, units: Option[]) => (
     <Select
       label={label}
-      options={[["", say.automatic()], ...units]}
+      options={[["", say.fieldListImport.unitFromFile()], ...units]}
       value={options[name]}
       onChange={(value) => set({ [name]: value })}
     />
@@ -152,7 +125,7 @@ function Columns({ reading: { headers, columns, problem }, options, set }: Props
   const lengths = asOptions(["m", "dm", "cm", "ft"]);
   return (
     <details open={Boolean(problem) || Object.keys(options).some((name) => name !== "species_names")}>
-      <summary>{say.columns()}</summary>
+      <summary>{say.fieldListImport.changeColumns()}</summary>
       <div class="columns">
         {Object.entries(ROLES).map(([role, name]) => (
           <Select
@@ -163,10 +136,16 @@ function Columns({ reading: { headers, columns, problem }, options, set }: Props
             onChange={(header) => set({ columns: JSON.stringify({ ...chosen, [role]: header }) })}
           />
         ))}
-        <Field label={say.plotName()} onChange={(event) => set({ plot_name: event.currentTarget.value.trim() })} />
-        {unit("dbh_unit", say.dbhUnit(), [...asOptions(["cm", "mm", "m", "in"]), ...optionsOf(girths)])}
-        {unit("height_unit", say.heightUnit(), lengths)}
-        {unit("position_unit", say.positionUnit(), lengths)}
+        <Field
+          label={say.fieldListImport.plotName()}
+          onChange={(event) => set({ plot_name: event.currentTarget.value.trim() })}
+        />
+        {unit("dbh_unit", say.fieldListImport.dbhUnit(), [
+          ...asOptions(["cm", "mm", "m", "in"]),
+          ...optionsOf(say.girthUnits),
+        ])}
+        {unit("height_unit", say.fieldListImport.heightUnit(), lengths)}
+        {unit("position_unit", say.fieldListImport.positionUnit(), lengths)}
       </div>
     </details>
   );
@@ -184,8 +163,8 @@ function SpeciesCodes({ reading, options, set }: Props) {
       {codes.map((code) => (
         <Select
           key={code}
-          label={say.code({ code })}
-          options={[["", common.unknown()], ...speciesOptions()]}
+          label={say.fieldListImport.speciesCode({ code })}
+          options={[["", say.common.unknown()], ...speciesOptions()]}
           value={named[code]}
           onChange={(species) => name(code, species)}
         />

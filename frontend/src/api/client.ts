@@ -1,5 +1,5 @@
 import { signal } from "@preact/signals";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 
 export const API = "/api/v1/";
 
@@ -46,7 +46,7 @@ export function errorFrom(status: number, body: string): ApiError {
   try {
     return new ApiError(JSON.parse(body).error.message, status);
   } catch {
-    return new ApiError(status ? common.serverFault({ status }) : common.offline(), status);
+    return new ApiError(status ? say.common.serverFault({ status }) : say.common.serverUnreachable(), status);
   }
 }
 

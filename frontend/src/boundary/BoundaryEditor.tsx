@@ -2,21 +2,10 @@ import type { MultiPolygon, Polygon, Position } from "geojson";
 import { Plus, Trash2 } from "lucide-preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { TerraDraw } from "terra-draw";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { useMap } from "../map/MapCanvas";
 import { useDrawing, visibleCorners } from "../map/useDrawing";
-import { drawing } from "../stand/AreaTool";
 import { Button } from "../ui/buttons";
-
-const say = phrases({
-  editing: [
-    "Drag a corner to move it, or a small dot to add one. Right-click a corner to remove it.",
-    "Siirrä kulmaa vetämällä tai lisää uusi vetämällä pientä pistettä. Poista kulma hiiren oikealla painikkeella.",
-    "Dra ett hörn för att flytta det eller en liten prick för att lägga till ett. Högerklicka på ett hörn för att ta bort det.",
-  ],
-  addPart: ["Add a part", "Lisää osa", "Lägg till en del"],
-  clear: ["Clear the boundary", "Tyhjennä raja", "Rensa gränsen"],
-});
 
 type Id = string | number;
 
@@ -83,16 +72,16 @@ export function BoundaryEditor({
   return (
     <>
       <div class="map-hint row">
-        {adding ? drawing.hint() : say.editing()}
+        {adding ? say.map.drawingHint() : say.boundary.editingHint()}
         {adding && (
           <button class="link" onClick={takeView}>
-            {drawing.visible()}
+            {say.map.useVisibleArea()}
           </button>
         )}
       </div>
       <div class="map-tools">
-        <Button icon={Plus} label={say.addPart()} aria-pressed={adding} onClick={() => setAdding(!adding)} />
-        <Button icon={Trash2} label={say.clear()} onClick={clear} />
+        <Button icon={Plus} label={say.boundary.addPart()} aria-pressed={adding} onClick={() => setAdding(!adding)} />
+        <Button icon={Trash2} label={say.boundary.clear()} onClick={clear} />
       </div>
     </>
   );

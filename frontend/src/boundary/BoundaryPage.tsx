@@ -5,8 +5,7 @@ import { Redirect, useLocation } from "wouter-preact";
 import { write } from "../api/client";
 import type { Box, LonLat, Stand } from "../api/forest";
 import { useList } from "../api/resource";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { CoordinateFields } from "../map/CoordinateFields";
 import { boxAbout } from "../map/geometry";
 import { MapCanvas } from "../map/MapCanvas";
@@ -20,17 +19,6 @@ import { Field, Form, type Entries } from "../ui/forms";
 import { BoundaryEditor } from "./BoundaryEditor";
 
 const VIEW_M = 200; // around a typed place: room for a stand of ordinary size
-
-const say = phrases({
-  newStand: ["New stand", "Uusi kuvio", "Nytt bestånd"],
-  boundary: ["Boundary", "Kuvion raja", "Gräns"],
-  optional: [
-    "Draw the boundary on the map. Without one, the stand is the area that its surveys cover.",
-    "Piirrä raja kartalle. Ilman rajaa kuvio on mittausten kattama alue.",
-    "Rita gränsen på kartan. Utan gräns är beståndet den yta som mätningarna täcker.",
-  ],
-  goTo: ["Go to coordinates", "Siirry koordinaatteihin", "Gå till koordinater"],
-});
 
 export function BoundaryPage({ id }: { id?: string }) {
   const stands = useList<Stand>("stands/?page_size=1000");
@@ -69,19 +57,19 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
   );
   return (
     <MapPage map={map}>
-      <Heading title={stand ? say.boundary() : say.newStand()} back={[back, common.back()]} />
-      <Form submit={common.save()} onSubmit={save} onCancel={() => navigate(back)}>
+      <Heading title={stand ? say.boundary.title() : say.boundary.newStand()} back={[back, say.common.back()]} />
+      <Form submit={say.common.save()} onSubmit={save} onCancel={() => navigate(back)}>
         <Field
-          label={common.name()}
+          label={say.common.name()}
           name="name"
           defaultValue={stand?.name}
           required
           maxLength={200}
-          hint={say.optional()}
+          hint={say.boundary.explanation()}
         />
       </Form>
       <details>
-        <summary>{say.goTo()}</summary>
+        <summary>{say.boundary.goToCoordinates()}</summary>
         <CoordinateFields value={null} onChange={(place: LonLat) => setFrame(boxAbout(place, VIEW_M))} />
       </details>
     </MapPage>

@@ -1,9 +1,8 @@
 import type { MultiPolygon } from "geojson";
 import { useLocation } from "wouter-preact";
 import { request } from "../api/client";
-import { common } from "../locale/common";
 import { quantity } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { MapCanvas } from "../map/MapCanvas";
 import { MapPage } from "../map/MapPage";
 import { BaseMap } from "../map/BaseMap";
@@ -18,35 +17,6 @@ import { usePreview } from "../ui/usePreview";
 
 const LISTED = 100;
 const PATH = "stands/import/";
-
-const say = phrases({
-  title: ["Import stands", "Tuo kuvioita", "Importera bestånd"],
-  file: ["File of boundaries", "Rajatiedosto", "Fil med gränser"],
-  kinds: [
-    "GeoJSON, zipped Shapefile, GeoPackage, KML or Finnish stand XML.",
-    "GeoJSON, pakattu Shapefile, GeoPackage, KML tai metsätietostandardin XML.",
-    "GeoJSON, zippad shapefil, GeoPackage, KML eller finsk bestånds-XML.",
-  ],
-  crsNeeded: [
-    "Needed only if the file names none.",
-    "Tarvitaan vain, jos tiedosto ei kerro sitä.",
-    "Behövs bara om filen inte anger något.",
-  ],
-  crsRead: ["Read as {crs}.", "Luettu järjestelmässä {crs}.", "Läst som {crs}."],
-  layer: ["Layer, if there are several", "Taso, jos niitä on useita", "Lager, om det finns flera"],
-  names: ["Take the names from", "Nimet kentästä", "Ta namnen från"],
-  import: [
-    "Import {count} stand|Import {count} stands",
-    "Tuo {count} kuvio|Tuo {count} kuviota",
-    "Importera {count} bestånd",
-  ],
-  imported: [
-    "{count} stand imported.|{count} stands imported.",
-    "{count} kuvio tuotu.|{count} kuviota tuotu.",
-    "{count} bestånd importerat.|{count} bestånd importerade.",
-  ],
-  existing: ["already here", "jo tuotu", "finns redan"],
-});
 
 interface Reading {
   crs: string;
@@ -63,7 +33,7 @@ export function ImportPage() {
   const count = reading?.stands.filter((stand) => !stand.existing).length ?? 0;
   const save = async () => {
     await request("POST", PATH, body());
-    toast(say.imported({ count }));
+    toast(say.standImport.importedCount({ count }));
     navigate("/");
   };
   const map = (
@@ -74,13 +44,13 @@ export function ImportPage() {
   );
   return (
     <MapPage map={map}>
-      <Heading title={say.title()} back={["/", common.stands()]} />
+      <Heading title={say.standImport.title()} back={["/", say.terms.stands()]} />
       <Form
-        submit={count ? say.import({ count }) : say.title()}
+        submit={count ? say.standImport.importCount({ count }) : say.standImport.title()}
         onSubmit={save}
         disabled={count === 0 || preview.stale}
       >
-        <Field label={say.file()} hint={say.kinds()} type="file" onChange={choose} />
+        <Field label={say.standImport.file()} hint={say.standImport.fileHint()} type="file" onChange={choose} />
         {file && (
           <div class="stack" key={file}>
             <Loaded from={preview}>
@@ -91,7 +61,7 @@ export function ImportPage() {
                   ))}
                   {fields.length > 0 && (
                     <Select
-                      label={say.names()}
+                      label={say.standImport.nameField()}
                       options={[
                         ...(name_field ? [] : [["", "–"] as Option]),
                         ...fields.map((field): Option => [field, field]),
@@ -104,11 +74,15 @@ export function ImportPage() {
               )}
             </Loaded>
             <CrsField
-              hint={reading ? say.crsRead({ crs: reading.crs }) : say.crsNeeded()}
+              hint={
+                reading
+                  ? say.standImport.coordinateSystemRead({ crs: reading.crs })
+                  : say.standImport.coordinateSystemHint()
+              }
               onChange={(crs) => set({ crs })}
             />
             {/\.(gpkg|zip|km[lz])$/i.test(file.name) && (
-              <Field label={say.layer()} onChange={(event) => set({ layer: event.currentTarget.value })} />
+              <Field label={say.standImport.layer()} onChange={(event) => set({ layer: event.currentTarget.value })} />
             )}
           </div>
         )}
@@ -117,7 +91,10 @@ export function ImportPage() {
         <Facts
           rows={reading.stands
             .slice(0, LISTED)
-            .map(({ name, area_ha, existing }) => [name, existing ? say.existing() : quantity("area", area_ha)])}
+            .map(({ name, area_ha, existing }) => [
+              name,
+              existing ? say.standImport.alreadyHere() : quantity("area", area_ha),
+            ])}
         />
       )}
     </MapPage>

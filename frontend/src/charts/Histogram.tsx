@@ -1,7 +1,7 @@
 import { gridY, rectY, ruleY, type RenderFunction } from "@observablehq/plot";
 import type { DbhClass } from "../api/forest";
-import { common } from "../locale/common";
 import { amount, quantity, symbol, toShown } from "../locale/format";
+import { say } from "../locale/phrases";
 import { rampColour, type Ramp } from "../map/colouring";
 import { Keys } from "../map/Legend";
 import { FELLED, STANDING } from "../map/palette";
@@ -28,7 +28,7 @@ export function Histogram({
   };
   const describe = (row: DbhClass) =>
     `${amount("diameter", row.from_cm)}–${quantity("diameter", row.to_cm)}: ${quantity("stems", row.standing_per_ha)}` +
-    (row.felled_per_ha ? ` + ${common.felled().toLowerCase()} ${amount("stems", row.felled_per_ha)}` : "");
+    (row.felled_per_ha ? ` + ${say.treeStatuses.felled().toLowerCase()} ${amount("stems", row.felled_per_ha)}` : "");
   const choosable: RenderFunction = (index, scales, values, dimensions, context, next) => {
     const group = next?.(index, scales, values, dimensions, context) ?? null;
     group
@@ -40,14 +40,14 @@ export function Histogram({
   return (
     <figure class="stack tight">
       <Chart
-        label={`${common.dbhLong()}. ${classes.map(describe).join("; ")}`}
+        label={`${say.terms.dbhInFull()}. ${classes.map(describe).join("; ")}`}
         options={() => ({
           height: 170,
           marginLeft: 34,
           marginRight: 8,
           marginBottom: 34,
           x: {
-            label: `${common.dbhLong()} (${symbol("diameter")})`,
+            label: `${say.terms.dbhInFull()} (${symbol("diameter")})`,
             labelArrow: "none",
             tickFormat,
             tickSize: 0,
@@ -89,8 +89,8 @@ export function Histogram({
       {thinned.length > 0 && (
         <Keys
           keys={[
-            { name: common.standing(), colour: STANDING },
-            { name: common.felled(), colour: FELLED, hollow: true },
+            { name: say.treeStatuses.standing(), colour: STANDING },
+            { name: say.treeStatuses.felled(), colour: FELLED, hollow: true },
           ]}
         />
       )}

@@ -1,7 +1,7 @@
 import { areaX, dot, gridY, line, ruleY } from "@observablehq/plot";
 import type { TreeDetail } from "../api/forest";
-import { common } from "../locale/common";
 import { quantity, symbol, toShown } from "../locale/format";
+import { say } from "../locale/phrases";
 import { Keys } from "../map/Legend";
 import { FOREST, PULPWOOD, SAWLOG, UNKNOWN_GREY } from "../map/palette";
 import { Chart, tickFormat } from "./Chart";
@@ -28,14 +28,14 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
   return (
     <figure class="stack tight">
       <Chart
-        label={`${common.measured()}: ${measured.map((row) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`).join("; ")}`}
+        label={`${say.valueSources.measured()}: ${measured.map((row) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`).join("; ")}`}
         options={() => ({
           height: 250,
           marginLeft: 28,
           marginRight: 8,
           marginBottom: 34,
           x: {
-            label: `${common.dbh()} (${symbol("diameter")})`,
+            label: `${say.terms.dbh()} (${symbol("diameter")})`,
             labelArrow: "none",
             tickFormat,
             tickSize: 0,
@@ -45,7 +45,7 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
             nice: true,
           },
           y: {
-            label: `${common.height()} (${symbol("length")})`,
+            label: `${say.terms.height()} (${symbol("length")})`,
             labelArrow: "none",
             tickFormat,
             tickSize: 0,
@@ -64,9 +64,9 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
       />
       <Keys
         keys={[
-          { name: common.measured(), colour: FOREST },
-          { name: common.modelled(), colour: UNKNOWN_GREY, hollow: true },
-          ...assortments.map((name) => ({ name: common[name](), colour: colours[name] })),
+          { name: say.valueSources.measured(), colour: FOREST },
+          { name: say.valueSources.modelled(), colour: UNKNOWN_GREY, hollow: true },
+          ...assortments.map((name) => ({ name: say.assortments[name](), colour: colours[name] })),
         ]}
       />
     </figure>

@@ -2,27 +2,16 @@ import { PencilLine } from "lucide-preact";
 import { useState } from "preact/hooks";
 import type { Correction } from "../api/forest";
 import { useResource, type Paged } from "../api/resource";
-import { common } from "../locale/common";
 import { dateTime, quantity } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import type { View } from "../stand/view";
 import { Button } from "../ui/buttons";
 import { Pager } from "../ui/data";
 import { Badge, Empty, Loaded } from "../ui/feedback";
-import { done, undo } from "./actions";
+import { undo } from "./actions";
 
 const PAGE_SIZE = 20;
-
-const say = phrases({
-  none: ["No corrections", "Ei korjauksia", "Inga rättelser"],
-  how: [
-    "Open a tree, or select several, to correct them. Every change is listed here and outlives reprocessing.",
-    "Korjaa avaamalla puu tai valitsemalla useita. Jokainen muutos kirjataan tähän ja säilyy uudelleenkäsittelyssä.",
-    "Öppna ett träd eller markera flera för att rätta dem. Varje ändring listas här och finns kvar efter ombearbetning.",
-  ],
-  undone: ["Undone", "Kumottu", "Ångrad"],
-});
 
 export function CorrectionLog({ view }: { view: View }) {
   const [page, setPage] = useState(1);
@@ -34,7 +23,7 @@ export function CorrectionLog({ view }: { view: View }) {
           {count ? (
             <Corrections view={view} corrections={results} />
           ) : (
-            <Empty icon={PencilLine} title={say.none()} text={say.how()} />
+            <Empty icon={PencilLine} title={say.corrections.empty()} text={say.corrections.emptyText()} />
           )}
           <Pager page={page} count={count} size={PAGE_SIZE} onPage={setPage} />
         </>
@@ -57,14 +46,14 @@ export function Corrections({ view, corrections }: { view: View; corrections: Co
         return (
           <li key={id} class="row unbroken">
             <div class="grow">
-              <strong>{done[kind]({ count: trees.length })}</strong>
+              <strong>{say.correctionsMade[kind]({ count: trees.length })}</strong>
               <p>{values.filter(Boolean).join(" · ")}</p>
               <p class="small">{[dateTime(made_at), made_by].filter(Boolean).join(" · ")}</p>
             </div>
             {undone_at ? (
-              <Badge>{say.undone()}</Badge>
+              <Badge>{say.corrections.undone()}</Badge>
             ) : (
-              view.editable && <Button onClick={() => undo(correction)}>{common.undo()}</Button>
+              view.editable && <Button onClick={() => undo(correction)}>{say.common.undo()}</Button>
             )}
           </li>
         );

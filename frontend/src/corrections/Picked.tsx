@@ -1,22 +1,8 @@
 import { Merge, Pencil, Trash2 } from "lucide-preact";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { look, type View } from "../stand/view";
 import { Button } from "../ui/buttons";
-import { changeTrees, correcting, mergeTrees, removeTrees } from "./actions";
-
-const say = phrases({
-  picked: [
-    "{count} tree selected|{count} trees selected",
-    "{count} puu valittu|{count} puuta valittu",
-    "{count} träd markerat|{count} träd markerade",
-  ],
-  hint: [
-    "Click trees on the map to add them.",
-    "Lisää puita napsauttamalla niitä kartalla.",
-    "Klicka på träd på kartan för att lägga till dem.",
-  ],
-});
+import { changeTrees, mergeTrees, removeTrees } from "./actions";
 
 /** What can be done with the trees that have been picked one by one. */
 export function Picked({ view }: { view: View }) {
@@ -24,21 +10,21 @@ export function Picked({ view }: { view: View }) {
   return (
     <div class="picked stack tight">
       <div class="row spread">
-        <strong>{say.picked({ count: trees.length })}</strong>
+        <strong>{say.corrections.selectedCount({ count: trees.length })}</strong>
         <button class="link" onClick={() => look({ picked: null })}>
-          {common.cancel()}
+          {say.common.cancel()}
         </button>
       </div>
-      <p class="small">{say.hint()}</p>
+      <p class="small">{say.corrections.selectingHint()}</p>
       <div class="row actions">
         <Button icon={Pencil} onClick={() => changeTrees(view, trees)}>
-          {correcting.correct()}
+          {say.corrections.correct()}
         </Button>
         <Button icon={Merge} disabled={trees.length < 2} onClick={() => mergeTrees(view, trees)}>
-          {correcting.merge()}
+          {say.corrections.merge()}
         </Button>
         <Button icon={Trash2} look="danger" onClick={() => removeTrees(view, trees)}>
-          {correcting.remove()}
+          {say.corrections.remove()}
         </Button>
       </div>
     </div>

@@ -1,54 +1,14 @@
 /** The corrections that an editor can make. Each can be undone from the message that confirms it. */
 import { request, write, writes, type Query } from "../api/client";
 import type { Correction, LonLat, Tree } from "../api/forest";
-import { common } from "../locale/common";
 import { amount } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesOptions } from "../locale/species";
 import { look, type View } from "../stand/view";
 import { Button } from "../ui/buttons";
 import { closeDialog, openDialog } from "../ui/dialog";
 import { Field, Form, QuantityField, Select, type Entries } from "../ui/forms";
 import { toast } from "../ui/toast";
-
-export const correcting = phrases({
-  correct: ["Correct", "Korjaa", "Rätta"],
-  remove: ["Remove", "Poista", "Ta bort"],
-  merge: ["Merge", "Yhdistä", "Slå ihop"],
-  add: ["Add a tree", "Lisää puu", "Lägg till ett träd"],
-});
-
-/** What was done, by the correction's kind. */
-export const done = phrases({
-  change: [
-    "Corrected {count} tree|Corrected {count} trees",
-    "Korjattu {count} puu|Korjattu {count} puuta",
-    "Rättade {count} träd",
-  ],
-  remove: [
-    "Removed {count} tree|Removed {count} trees",
-    "Poistettu {count} puu|Poistettu {count} puuta",
-    "Tog bort {count} träd",
-  ],
-  merge: ["Merged {count} trees", "Yhdistetty {count} puuta", "Slog ihop {count} träd"],
-  add: ["Added a tree", "Lisätty puu", "Lade till ett träd"],
-});
-
-const say = phrases({
-  title: [
-    "Correct {count} tree|Correct {count} trees",
-    "Korjaa {count} puu|Korjaa {count} puuta",
-    "Rätta {count} träd",
-  ],
-  keep: ["Leave as it is", "Ei muutosta", "Lämna oförändrat"],
-  kept: [
-    "What you leave empty stays as it is. The measured values are kept, and the change can be undone.",
-    "Tyhjät kentät eivät muutu. Mitatut arvot säilyvät, ja muutoksen voi kumota.",
-    "Det du lämnar tomt ändras inte. De mätta värdena sparas och ändringen kan ångras.",
-  ],
-  note: ["Note", "Huomautus", "Anteckning"],
-  removeAll: ["Remove them from the map", "Poista ne kartalta", "Ta bort dem från kartan"],
-});
 
 export const undo = (correction: Correction) => write("POST", `corrections/${correction.id}/undo/`);
 
@@ -62,7 +22,7 @@ async function correct(
   // The panel closes before anything is fetched again, as its tree may be no more.
   look(body.kind === "change" ? { picked: null } : { picked: null, tree: null, tool: null });
   writes.value++;
-  toast(`${done[made.kind]({ count: made.trees.length })}.`, () => undo(made));
+  toast(`${say.correctionsMade[made.kind]({ count: made.trees.length })}.`, () => undo(made));
 }
 
 function valuesOf(form: Entries) {
@@ -78,40 +38,40 @@ function valuesOf(form: Entries) {
 function ValueFields({ noSpecies, now }: { noSpecies: string; now?: Tree }) {
   return (
     <>
-      <Select label={common.species()} name="species" options={[["", noSpecies], ...speciesOptions()]} />
+      <Select label={say.terms.species()} name="species" options={[["", noSpecies], ...speciesOptions()]} />
       <div class="columns">
         <QuantityField
-          label={common.dbh()}
+          label={say.terms.dbh()}
           name="dbh"
           kind="diameter"
           min={0}
           placeholder={now && amount("diameter", now.dbh_cm)}
         />
         <QuantityField
-          label={common.height()}
+          label={say.terms.height()}
           name="height"
           kind="length"
           min={0}
           placeholder={now && amount("length", now.height_m)}
         />
       </div>
-      <Field label={say.note()} name="note" maxLength={200} />
+      <Field label={say.corrections.note()} name="note" maxLength={200} />
     </>
   );
 }
 
 function ChangeForm({ now, onSave }: { now?: Tree; onSave: (values: object) => Promise<void> }) {
   return (
-    <Form submit={common.save()} onCancel={closeDialog} onSubmit={(form) => onSave(valuesOf(form))}>
-      <p class="muted">{say.kept()}</p>
-      <ValueFields noSpecies={say.keep()} now={now} />
+    <Form submit={say.common.save()} onCancel={closeDialog} onSubmit={(form) => onSave(valuesOf(form))}>
+      <p class="muted">{say.corrections.explanation()}</p>
+      <ValueFields noSpecies={say.corrections.keepSpecies()} now={now} />
     </Form>
   );
 }
 
 export function changeTrees(view: View, trees: number[], now?: Tree) {
   openDialog(
-    say.title({ count: trees.length }),
+    say.corrections.correctTrees({ count: trees.length }),
     <ChangeForm now={now} onSave={(values) => correct(view, { kind: "change", trees, ...values })} />,
   );
 }
@@ -119,11 +79,11 @@ export function changeTrees(view: View, trees: number[], now?: Tree) {
 /** Every tree that the filters and the drawn area leave. */
 export function changeSelection(view: View, count: number) {
   openDialog(
-    say.title({ count }),
+    say.corrections.correctTrees({ count }),
     <>
       <ChangeForm onSave={(values) => correct(view, { kind: "change", ...values }, view.selection)} />
       <Button look="danger" onClick={() => correct(view, { kind: "remove" }, view.selection)}>
-        {say.removeAll()}
+        {say.corrections.removeAll()}
       </Button>
     </>,
   );
@@ -134,13 +94,13 @@ export const mergeTrees = (view: View, trees: number[]) => correct(view, { kind:
 
 export function addTree(view: View, [lon, lat]: LonLat) {
   openDialog(
-    correcting.add(),
+    say.corrections.addTree(),
     <Form
-      submit={common.save()}
+      submit={say.common.save()}
       onCancel={closeDialog}
       onSubmit={(form) => correct(view, { kind: "add", lon, lat, ...valuesOf(form) })}
     >
-      <ValueFields noSpecies={common.unknown()} />
+      <ValueFields noSpecies={say.common.unknown()} />
     </Form>,
   );
 }

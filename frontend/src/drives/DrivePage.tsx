@@ -4,60 +4,19 @@ import { isEditor } from "../account/session";
 import { linkTo, request, write, writes } from "../api/client";
 import type { Drive, Run } from "../api/company";
 import { useResource } from "../api/resource";
-import { common } from "../locale/common";
 import { dateTime, fileSize } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Page } from "../shell/Page";
 import { Button } from "../ui/buttons";
 import { Section } from "../ui/data";
 import { closeDialog, confirmThen, openDialog } from "../ui/dialog";
 import { Loaded, Notice } from "../ui/feedback";
 import { Form, type Entries } from "../ui/forms";
-import { isActive, Progress, StateBadge, states, useEnding } from "./Progress";
+import { isActive, Progress, StateBadge, useEnding } from "./Progress";
 import { QualityFigures, Verdict } from "./quality";
 import { RigSelect } from "./RigSelect";
 
 const FILES_LISTED = 50;
-
-const say = phrases({
-  toMap: ["Open the map", "Avaa kartta", "Öppna kartan"],
-  measured: [
-    "{count} tree measured|{count} trees measured",
-    "{count} puu mitattu|{count} puuta mitattu",
-    "{count} träd mätt|{count} träd mätta",
-  ],
-  mayLeave: [
-    "You can leave this page: the work goes on.",
-    "Voit poistua sivulta: käsittely jatkuu.",
-    "Du kan lämna sidan: arbetet fortsätter.",
-  ],
-  kept: [
-    "The files are kept, so it can be tried again.",
-    "Tiedostot ovat tallessa, joten voit yrittää uudelleen.",
-    "Filerna finns kvar, så det går att försöka igen.",
-  ],
-  duplicate: [
-    "The same files have been uploaded before.",
-    "Samat tiedostot on lähetetty aiemminkin.",
-    "Samma filer har laddats upp tidigare.",
-  ],
-  stop: ["Cancel the run", "Peru käsittely", "Avbryt bearbetningen"],
-  reprocess: ["Reprocess", "Käsittele uudelleen", "Bearbeta om"],
-  reprocessText: [
-    "The same files are measured again, and the result replaces this one. Corrections are kept.",
-    "Samat tiedostot mitataan uudelleen, ja tulos korvaa nykyisen. Korjaukset säilyvät.",
-    "Samma filer mäts igen och resultatet ersätter det här. Rättelser behålls.",
-  ],
-  deleteText: [
-    "Delete {name} with its files and measurements? This cannot be undone.",
-    "Poistetaanko {name} tiedostoineen ja mittauksineen? Tätä ei voi kumota.",
-    "Ta bort {name} med filer och mätningar? Det går inte att ångra.",
-  ],
-  files: ["Files", "Tiedostot", "Filer"],
-  moreFiles: ["and {count} more", "ja {count} muuta", "och {count} till"],
-  log: ["Log", "Loki", "Logg"],
-  emptyLog: ["Nothing has been logged.", "Lokissa ei ole merkintöjä.", "Inget har loggats."],
-});
 
 export function DrivePage({ id }: { id: string }) {
   const drive = useResource<Drive>(`drives/${id}/`, { pollWhile: isActive });
@@ -71,8 +30,8 @@ export function DrivePage({ id }: { id: string }) {
   return (
     <Page
       narrow
-      title={found?.name ?? common.drives()}
-      back={["/drives", common.drives()]}
+      title={found?.name ?? say.terms.drives()}
+      back={["/drives", say.terms.drives()]}
       note={note}
       actions={found && <StateBadge drive={found} />}
     >
@@ -96,19 +55,23 @@ function Outcome({ drive }: { drive: Drive }) {
       {isActive(drive) && (
         <>
           <Progress drive={drive} />
-          <p class="muted">{say.mayLeave()}</p>
+          <p class="muted">{say.drivePage.mayLeave()}</p>
         </>
       )}
       {drive.state === "done" && (
         <div class="row spread" role="status">
-          <h2>{drive.tree_count === null ? states.done() : say.measured({ count: drive.tree_count })}</h2>
+          <h2>
+            {drive.tree_count === null
+              ? say.driveStates.done()
+              : say.drivePage.treesMeasured({ count: drive.tree_count })}
+          </h2>
           <Link class="button primary" href={`/stands/${drive.stand}`}>
-            <MapIcon /> {say.toMap()}
+            <MapIcon /> {say.drivePage.openMap()}
           </Link>
         </div>
       )}
       {drive.error && <Notice tone="bad">{drive.error}</Notice>}
-      {(drive.state === "failed" || drive.state === "cancelled") && <p class="muted">{say.kept()}</p>}
+      {(drive.state === "failed" || drive.state === "cancelled") && <p class="muted">{say.drivePage.filesKept()}</p>}
       {drive.verdict && <Verdict verdict={drive.verdict} />}
       {drive.warnings.length > 0 && (
         <Notice tone="warning">
@@ -119,7 +82,7 @@ function Outcome({ drive }: { drive: Drive }) {
       )}
       {drive.duplicate_of && (
         <Notice tone="info">
-          <Link href={`/drives/${drive.duplicate_of}`}>{say.duplicate()}</Link>
+          <Link href={`/drives/${drive.duplicate_of}`}>{say.drivePage.duplicate()}</Link>
         </Notice>
       )}
       <QualityFigures quality={drive.quality} />
@@ -134,9 +97,9 @@ function Actions({ drive }: { drive: Drive }) {
     write("POST", `${path}reprocess/`, { rig: form.number("rig") }).then(closeDialog);
   const askRig = () =>
     openDialog(
-      say.reprocess(),
-      <Form submit={say.reprocess()} onSubmit={reprocess} onCancel={closeDialog}>
-        <p>{say.reprocessText()}</p>
+      say.drivePage.reprocess(),
+      <Form submit={say.drivePage.reprocess()} onSubmit={reprocess} onCancel={closeDialog}>
+        <p>{say.drivePage.reprocessText()}</p>
         <RigSelect chosen={drive.rig} />
       </Form>,
     );
@@ -145,23 +108,23 @@ function Actions({ drive }: { drive: Drive }) {
     <div class="row">
       {isActive(drive) && (
         <Button icon={CircleStop} onClick={() => write("POST", `${path}cancel/`)}>
-          {say.stop()}
+          {say.drivePage.cancelRun()}
         </Button>
       )}
       {!isActive(drive) && drive.state !== "done" && (
-        <Button onClick={() => write("POST", `${path}retry/`)}>{common.retry()}</Button>
+        <Button onClick={() => write("POST", `${path}retry/`)}>{say.common.retry()}</Button>
       )}
       {!isActive(drive) && (
         <Button icon={RefreshCw} onClick={askRig}>
-          {say.reprocess()}
+          {say.drivePage.reprocess()}
         </Button>
       )}
       <Button
         icon={Trash2}
         look="danger"
-        onClick={() => confirmThen(common.delete(), say.deleteText({ name: drive.name }), remove)}
+        onClick={() => confirmThen(say.common.delete(), say.drivePage.deleteQuestion({ name: drive.name }), remove)}
       >
-        {common.delete()}
+        {say.common.delete()}
       </Button>
     </div>
   );
@@ -169,7 +132,7 @@ function Actions({ drive }: { drive: Drive }) {
 
 function Files({ drive: { id, files, size_bytes } }: { drive: Drive }) {
   return (
-    <Section card title={say.files()} aside={<span class="small">{fileSize(size_bytes)}</span>}>
+    <Section card title={say.drivePage.files()} aside={<span class="small">{fileSize(size_bytes)}</span>}>
       <ul class="entries">
         {files.slice(0, FILES_LISTED).map((file) => (
           <li key={file.id} class="row spread unbroken">
@@ -179,7 +142,9 @@ function Files({ drive: { id, files, size_bytes } }: { drive: Drive }) {
             <span class="small">{fileSize(file.size_bytes)}</span>
           </li>
         ))}
-        {files.length > FILES_LISTED && <li class="muted">{say.moreFiles({ count: files.length - FILES_LISTED })}</li>}
+        {files.length > FILES_LISTED && (
+          <li class="muted">{say.drivePage.moreFiles({ count: files.length - FILES_LISTED })}</li>
+        )}
       </ul>
     </Section>
   );
@@ -188,15 +153,15 @@ function Files({ drive: { id, files, size_bytes } }: { drive: Drive }) {
 function Runs({ drive }: { drive: Drive }) {
   const runs = useResource<Run[]>(`drives/${drive.id}/runs/`, { pollWhile: () => isActive(drive) });
   return (
-    <Section card title={say.log()}>
+    <Section card title={say.drivePage.runLog()}>
       <Loaded from={runs}>
         {(all) =>
           all.map((run) => (
             <details key={run.id}>
               <summary>
-                {[dateTime(run.created_at), states[run.state](), run.version].filter(Boolean).join(" · ")}
+                {[dateTime(run.created_at), say.driveStates[run.state](), run.version].filter(Boolean).join(" · ")}
               </summary>
-              <pre tabIndex={0}>{run.log || say.emptyLog()}</pre>
+              <pre tabIndex={0}>{run.log || say.drivePage.runLogEmpty()}</pre>
             </details>
           ))
         }

@@ -4,32 +4,16 @@ import { isEditor } from "../account/session";
 import { withQuery } from "../api/client";
 import type { Drive } from "../api/company";
 import { useResource, type Paged } from "../api/resource";
-import { common } from "../locale/common";
 import { dateTime, fileSize } from "../locale/format";
-import { optionsOf, phrases } from "../locale/phrases";
+import { optionsOf, say } from "../locale/phrases";
 import { Page } from "../shell/Page";
 import { Pager } from "../ui/data";
 import { Empty, Loaded } from "../ui/feedback";
 import { Field, Select } from "../ui/forms";
-import { isActive, Progress, StateBadge, states } from "./Progress";
+import { isActive, Progress, StateBadge } from "./Progress";
 import "./drives.css";
 
 const PAGE_SIZE = 25;
-
-const say = phrases({
-  search: ["Search", "Hae", "Sök"],
-  none: ["No drives here", "Ei ajoja", "Inga körningar här"],
-  noneText: [
-    "A drive is one log from the forest. Uploaded ones are listed here as they are processed.",
-    "Ajo on yksi metsässä tallennettu loki. Lähetetyt ajot ja niiden käsittely näkyvät tässä.",
-    "En körning är en logg från skogen. Uppladdade körningar listas här medan de bearbetas.",
-  ],
-  warnings: [
-    "{count} warning|{count} warnings",
-    "{count} varoitus|{count} varoitusta",
-    "{count} varning|{count} varningar",
-  ],
-});
 
 export function DrivesPage() {
   const [params, setParams] = useSearchParams();
@@ -40,22 +24,22 @@ export function DrivesPage() {
   const narrow = (change: Record<string, string>) => setParams({ ...query, page: "1", ...change }, { replace: true });
   const upload = isEditor.value && (
     <Link class="button primary" href="/upload">
-      <Upload /> {common.uploadDrive()}
+      <Upload /> {say.common.uploadDrive()}
     </Link>
   );
   return (
-    <Page title={common.drives()} actions={upload}>
+    <Page title={say.terms.drives()} actions={upload}>
       <div class="card stack">
         <div class="columns">
           <Field
-            label={say.search()}
+            label={say.driveList.search()}
             type="search"
             defaultValue={query.search}
             onInput={(event) => narrow({ search: event.currentTarget.value })}
           />
           <Select
-            label={common.status()}
-            options={[["", common.all()], ...optionsOf(states)]}
+            label={say.common.status()}
+            options={[["", say.common.all()], ...optionsOf(say.driveStates)]}
             value={query.state}
             onChange={(state) => narrow({ state })}
           />
@@ -63,7 +47,7 @@ export function DrivesPage() {
         <Loaded from={drives}>
           {({ count, results }) => (
             <>
-              {count === 0 && <Empty icon={Route} title={say.none()} text={say.noneText()} />}
+              {count === 0 && <Empty icon={Route} title={say.driveList.empty()} text={say.driveList.emptyText()} />}
               <ul class="entries">
                 {results.map((drive) => (
                   <DriveRow key={drive.id} drive={drive} />
@@ -85,8 +69,8 @@ export function DrivesPage() {
 
 function DriveRow({ drive }: { drive: Drive }) {
   const outcome = [
-    drive.tree_count !== null && common.treeCount({ count: drive.tree_count }),
-    drive.warnings.length > 0 && say.warnings({ count: drive.warnings.length }),
+    drive.tree_count !== null && say.terms.treeCount({ count: drive.tree_count }),
+    drive.warnings.length > 0 && say.driveList.warningCount({ count: drive.warnings.length }),
   ];
   return (
     <li class="drive">

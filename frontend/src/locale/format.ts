@@ -1,13 +1,6 @@
 /** Numbers, quantities and times as the reader writes them. Values come in, and go back out, metric. */
-import { phrases } from "./phrases";
+import { say } from "./phrases";
 import { localeTag, units } from "./preferences";
-
-const say = phrases({
-  stems: ["stems", "kpl", "st"],
-  seconds: ["s", "s", "s"],
-  hours: ["h", "h", "tim"],
-  byte: ["B", "t", "B"],
-});
 
 export const UNKNOWN = "–";
 const FOOT_M = 0.3048;
@@ -45,7 +38,7 @@ type Maybe = number | null | undefined;
 
 const unitOf = (kind: Quantity): Unit => QUANTITIES[kind][units.value];
 
-export const symbol = (kind: Quantity) => unitOf(kind).symbol.replace("stems", say.stems());
+export const symbol = (kind: Quantity) => unitOf(kind).symbol.replace("stems", say.units.stems());
 export const toShown = (kind: Quantity, metric: number) => metric / unitOf(kind).size;
 export const toMetric = (kind: Quantity, shown: number) => shown * unitOf(kind).size;
 
@@ -88,15 +81,15 @@ export function dateTime(iso: string | null | undefined): string {
 }
 
 export function duration(seconds: number): string {
-  if (seconds < 90) return `${number(seconds)}\u00a0${say.seconds()}`;
-  if (seconds < 5400) return `${number(seconds / 60)}\u00a0min`;
-  return `${number(seconds / 3600, 1)}\u00a0${say.hours()}`;
+  if (seconds < 90) return `${number(seconds)}\u00a0${say.units.seconds()}`;
+  if (seconds < 5400) return `${number(seconds / 60)}\u00a0${say.units.minutes()}`;
+  return `${number(seconds / 3600, 1)}\u00a0${say.units.hours()}`;
 }
 
 export function fileSize(bytes: number): string {
   const prefixes = ["", "k", "M", "G", "T"];
   const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), prefixes.length - 1);
-  return `${number(bytes / 1000 ** power, power > 1 ? 1 : 0)}\u00a0${prefixes[power]}${say.byte()}`;
+  return `${number(bytes / 1000 ** power, power > 1 ? 1 : 0)}\u00a0${prefixes[power]}${say.units.byte()}`;
 }
 
 /** Every ± on the pages is a 95 % interval, as in the report. The API gives standard deviations. */

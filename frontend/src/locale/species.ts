@@ -1,7 +1,7 @@
 import { signal } from "@preact/signals";
 import { get } from "../api/client";
 import type { Species } from "../api/forest";
-import { common } from "./common";
+import { say } from "./phrases";
 import { language, localeTag } from "./preferences";
 
 const known = signal<Species[]>([]);
@@ -16,7 +16,7 @@ export const speciesGroup = (name: string | null) => find(name)?.group;
 
 export function speciesInSentence(scientific: string | null): string {
   const column = ({ en: "english", fi: "finnish", sv: "swedish" } as const)[language.value];
-  return find(scientific)?.[column] ?? (scientific || common.unknown());
+  return find(scientific)?.[column] ?? (scientific || say.common.unknown());
 }
 
 export function speciesName(scientific: string | null): string {

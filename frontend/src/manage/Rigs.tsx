@@ -3,44 +3,13 @@ import { isEditor } from "../account/session";
 import { write } from "../api/client";
 import type { Rig } from "../api/company";
 import { useList } from "../api/resource";
-import { common } from "../locale/common";
 import { date, signed } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
 import { Entry, Section } from "../ui/data";
 import { closeDialog, confirmThen, openDialog } from "../ui/dialog";
 import { Loaded } from "../ui/feedback";
 import { Field, Form, QuantityField, TextArea, type Entries } from "../ui/forms";
-
-const say = phrases({
-  rigs: ["Rig profiles", "Laiteprofiilit", "Riggprofiler"],
-  about: [
-    "Most logs need none. A profile says what a machine's log cannot, and keeps its calibration.",
-    "Useimmat lokit eivät tarvitse profiilia. Profiili kertoo sen, mitä koneen loki ei kerro, ja säilyttää kalibroinnin.",
-    "De flesta loggar behöver ingen. En profil anger det som maskinens logg inte kan, och bär dess kalibrering.",
-  ],
-  add: ["New profile", "Uusi profiili", "Ny profil"],
-  antenna: ["GNSS antenna, from the lidar", "GNSS-antenni lidarista katsoen", "GNSS-antenn, sett från lidarn"],
-  forward: ["Forward", "Eteen", "Framåt"],
-  left: ["Left", "Vasemmalle", "Åt vänster"],
-  up: ["Up", "Ylös", "Uppåt"],
-  topics: ["Topics, where a bag has several", "Aiheet (topics), jos niitä on useita", "Topics, om det finns flera"],
-  lidars: ["Lidars", "Lidarit", "Lidarer"],
-  rest: ["Other settings, as JSON", "Muut asetukset JSON-muodossa", "Övriga inställningar, som JSON"],
-  restHint: [
-    "Transforms, units and the rest: see docs/inputs.md.",
-    "Muunnokset, yksiköt ja muut: katso docs/inputs.md.",
-    "Transformer, enheter och annat: se docs/inputs.md.",
-  ],
-  notJson: [
-    "The other settings must be a JSON object, in braces.",
-    "Muiden asetusten on oltava JSON-olio aaltosulkeissa.",
-    "Övriga inställningar måste vara ett JSON-objekt inom klamrar.",
-  ],
-  deleteText: ["Delete the profile {name}?", "Poistetaanko profiili {name}?", "Ta bort profilen {name}?"],
-  calibrations: ["Calibrations in force", "Voimassa olevat kalibroinnit", "Gällande kalibreringar"],
-  oneDrive: ["One drive", "Yksi ajo", "En körning"],
-});
 
 const AXES = ["forward", "left", "up"] as const;
 
@@ -61,7 +30,7 @@ function objectIn(text: string): object {
   } catch {
     // Told below, in the reader's language.
   }
-  throw new Error(say.notJson());
+  throw new Error(say.rigs.notJson());
 }
 
 function profileIn(form: Entries) {
@@ -89,18 +58,18 @@ function edit(rig?: Rig) {
     closeDialog();
   };
   openDialog(
-    rig?.name ?? say.add(),
-    <Form submit={common.save()} onSubmit={save} onCancel={closeDialog}>
-      <Field label={common.name()} name="name" defaultValue={rig?.name} required maxLength={100} />
+    rig?.name ?? say.rigs.add(),
+    <Form submit={say.common.save()} onSubmit={save} onCancel={closeDialog}>
+      <Field label={say.common.name()} name="name" defaultValue={rig?.name} required maxLength={100} />
       <fieldset>
         <legend>
-          <h3>{say.antenna()}</h3>
+          <h3>{say.rigs.antenna()}</h3>
         </legend>
         <div class="columns">
           {AXES.map((axis, index) => (
             <QuantityField
               key={axis}
-              label={say[axis]()}
+              label={say.antennaAxes[axis]()}
               name={axis}
               kind="length"
               metric={antenna_offset_m?.[index]}
@@ -110,17 +79,17 @@ function edit(rig?: Rig) {
       </fieldset>
       <fieldset>
         <legend>
-          <h3>{say.topics()}</h3>
+          <h3>{say.rigs.topics()}</h3>
         </legend>
         <div class="columns">
-          <Field label={say.lidars()} name="lidars" defaultValue={[lidars ?? []].flat().join(" ")} />
-          <Field label="IMU" name="imu_topic" defaultValue={imu_topic} />
-          <Field label="GNSS" name="gnss_topic" defaultValue={gnss_topic} />
+          <Field label={say.rigs.lidars()} name="lidars" defaultValue={[lidars ?? []].flat().join(" ")} />
+          <Field label={say.rigs.imu()} name="imu_topic" defaultValue={imu_topic} />
+          <Field label={say.rigs.gnss()} name="gnss_topic" defaultValue={gnss_topic} />
         </div>
       </fieldset>
       <TextArea
-        label={say.rest()}
-        hint={say.restHint()}
+        label={say.rigs.otherSettings()}
+        hint={say.rigs.otherSettingsHint()}
         name="rest"
         rows={3}
         spellcheck={false}
@@ -131,19 +100,19 @@ function edit(rig?: Rig) {
 }
 
 const remove = ({ id, name }: Rig) =>
-  confirmThen(common.delete(), say.deleteText({ name }), () => write("DELETE", `rigs/${id}/`));
+  confirmThen(say.common.delete(), say.rigs.deleteQuestion({ name }), () => write("DELETE", `rigs/${id}/`));
 
 export function Rigs() {
   const rigs = useList<Rig>("rigs/");
   const adding = isEditor.value && (
     <Button icon={Plus} look="primary" onClick={() => edit()}>
-      {say.add()}
+      {say.rigs.add()}
     </Button>
   );
   return (
     <>
-      <Section card title={say.rigs()} aside={adding}>
-        <p class="muted">{say.about()}</p>
+      <Section card title={say.rigs.title()} aside={adding}>
+        <p class="muted">{say.rigs.explanation()}</p>
         <Loaded from={rigs}>
           {(all) => (
             <ul class="entries">
@@ -153,7 +122,7 @@ export function Rigs() {
                     <Button
                       icon={Pencil}
                       look="quiet"
-                      label={`${common.edit()} ${rig.name}`}
+                      label={`${say.common.edit()} ${rig.name}`}
                       onClick={() => edit(rig)}
                     />
                   )}
@@ -161,7 +130,7 @@ export function Rigs() {
                     <Button
                       icon={Trash2}
                       look="quiet"
-                      label={`${common.delete()} ${rig.name}`}
+                      label={`${say.common.delete()} ${rig.name}`}
                       onClick={() => remove(rig)}
                     />
                   )}
@@ -180,16 +149,16 @@ function Calibrations({ rigs }: { rigs: Rig[] }) {
   const inForce = useList<Calibration>("calibrations/").data?.filter(({ undone_at }) => !undone_at) ?? [];
   if (inForce.length === 0) return null;
   return (
-    <Section card title={say.calibrations()}>
+    <Section card title={say.rigs.calibrations()}>
       <ul class="entries">
         {inForce.map(({ id, rig, offset_cm, pairs, made_by, made_at }) => (
           <Entry
             key={id}
-            title={`${rigs.find((known) => known.id === rig)?.name ?? say.oneDrive()}: ${signed("diameter", offset_cm)}`}
-            notes={[common.treeCount({ count: pairs }), date(made_at), made_by]}
+            title={`${rigs.find((known) => known.id === rig)?.name ?? say.rigs.oneDrive()}: ${signed("diameter", offset_cm)}`}
+            notes={[say.terms.treeCount({ count: pairs }), date(made_at), made_by]}
           >
             {isEditor.value && (
-              <Button onClick={() => write("POST", `calibrations/${id}/undo/`)}>{common.undo()}</Button>
+              <Button onClick={() => write("POST", `calibrations/${id}/undo/`)}>{say.common.undo()}</Button>
             )}
           </Entry>
         ))}

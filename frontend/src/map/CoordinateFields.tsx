@@ -1,11 +1,6 @@
 import type { LonLat } from "../api/forest";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Field } from "../ui/forms";
-
-const say = phrases({
-  latitude: ["Latitude (° N)", "Leveysaste (° N)", "Latitud (° N)"],
-  longitude: ["Longitude (° E)", "Pituusaste (° E)", "Longitud (° E)"],
-});
 
 /** A place typed in: the way to it from the keyboard, and where there is no base map to find it on. */
 export function CoordinateFields({ value, onChange }: { value: LonLat | null; onChange: (place: LonLat) => void }) {
@@ -17,8 +12,8 @@ export function CoordinateFields({ value, onChange }: { value: LonLat | null; on
   const shown = (axis: 0 | 1) => (value ? { value: Number(value[axis].toFixed(7)) } : {});
   return (
     <div class="columns" onChange={read}>
-      <Field label={say.latitude()} type="number" step="any" min={-85} max={85} {...shown(1)} />
-      <Field label={say.longitude()} type="number" step="any" min={-180} max={180} {...shown(0)} />
+      <Field label={say.map.latitude()} type="number" step="any" min={-85} max={85} {...shown(1)} />
+      <Field label={say.map.longitude()} type="number" step="any" min={-180} max={180} {...shown(0)} />
     </div>
   );
 }

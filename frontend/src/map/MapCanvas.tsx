@@ -5,7 +5,7 @@ import { createContext, type ComponentChildren } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import { API, credentials } from "../api/client";
 import type { Box, LonLat } from "../api/forest";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { Notice } from "../ui/feedback";
 import { paintCrown } from "./crowns";
@@ -14,18 +14,6 @@ import "maplibre-gl/dist/maplibre-gl.css";
 import "./map.css";
 
 setWorkerUrl(workerUrl);
-
-const say = phrases({
-  map: ["Map", "Kartta", "Karta"],
-  zoomIn: ["Zoom in", "Lähennä", "Zooma in"],
-  zoomOut: ["Zoom out", "Loitonna", "Zooma ut"],
-  north: ["Turn north up", "Käännä pohjoinen ylös", "Vrid norr uppåt"],
-  noWebGl: [
-    "This browser cannot draw the map, as WebGL is off. The figures and the report still work.",
-    "Selain ei voi piirtää karttaa, koska WebGL ei ole käytössä. Tunnusluvut ja raportti toimivat silti.",
-    "Webbläsaren kan inte rita kartan eftersom WebGL är avstängt. Siffrorna och rapporten fungerar ändå.",
-  ],
-});
 
 /** Every overlay, from the bottom up. Each has a hidden layer that keeps its place whenever it arrives. */
 // prettier-ignore
@@ -92,7 +80,7 @@ export function MapCanvas({ frame, camera, children }: Props) {
       <div class="map-canvas" ref={container} />
       {failed && (
         <div class="map-hint">
-          <Notice tone="warning">{say.noWebGl()}</Notice>
+          <Notice tone="warning">{say.map.noWebGl()}</Notice>
         </div>
       )}
       {map && (
@@ -145,11 +133,12 @@ function Instruments() {
   const map = useMap();
   useEffect(() => {
     Object.assign(map._locale, {
-      "NavigationControl.ZoomIn": say.zoomIn(),
-      "NavigationControl.ZoomOut": say.zoomOut(),
-      "NavigationControl.ResetBearing": say.north(),
+      "NavigationControl.ZoomIn": say.map.zoomIn(),
+      "NavigationControl.ZoomOut": say.map.zoomOut(),
+      "NavigationControl.ResetBearing": say.map.turnNorthUp(),
+      "Marker.Title": say.map.marker(),
     });
-    map.getCanvas().setAttribute("aria-label", say.map());
+    map.getCanvas().setAttribute("aria-label", say.map.label());
     const navigation = new NavigationControl();
     const scale = new ScaleControl({ unit: units.value === "us" ? "imperial" : "metric" });
     map.addControl(navigation, "bottom-right").addControl(scale, "bottom-left");

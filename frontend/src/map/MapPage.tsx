@@ -1,12 +1,7 @@
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import "./panel.css";
-
-const say = phrases({
-  more: ["Show more", "Näytä lisää", "Visa mer"],
-  less: ["Show the map", "Näytä kartta", "Visa kartan"],
-});
 
 const SWIPE_PX = 24;
 
@@ -35,7 +30,7 @@ export function MapPage({ map, topic, working, children }: Props) {
       <div class={raised ? "panel raised" : "panel"}>
         <button
           class="handle"
-          aria-label={raised ? say.less() : say.more()}
+          aria-label={raised ? say.map.lowerPanel() : say.map.raisePanel()}
           onClick={() => setRaised(!raised)}
           onTouchStart={(event) => (touchY.current = event.touches[0]?.clientY ?? 0)}
           onTouchEnd={swipe}

@@ -1,18 +1,10 @@
 /** What a tree's colour means: one description feeds the map, the legend, the histogram and the 3D view. */
 import type { ExpressionSpecification } from "maplibre-gl";
 import type { Stand, Tree } from "../api/forest";
-import { common } from "../locale/common";
 import { margin, toMetric, toShown, type Quantity } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import { DOUBT, FELLED, GONE, GREENS, NEW, PURPLES, SPECIES, STANDING, UNKNOWN_GREY } from "./palette";
-
-const say = phrases({
-  certainty: ["Certainty", "Varmuus", "Säkerhet"],
-  margin: ["Diameter ±", "Läpimitta ±", "Diameter ±"],
-  birch: ["Birch", "Koivu", "Björk"],
-  other: ["Other", "Muu", "Annat"],
-});
 
 export interface Ramp {
   title: string;
@@ -36,11 +28,11 @@ export type Colouring = { expression: ExpressionSpecification; colourOf: (tree: 
 );
 
 export const COLOURINGS = {
-  dbh: common.dbh,
-  height: common.height,
-  species: common.species,
-  status: common.status,
-  certainty: say.certainty,
+  dbh: say.terms.dbh,
+  height: say.terms.height,
+  species: say.terms.species,
+  status: say.common.status,
+  certainty: say.standMap.certainty,
 };
 
 const SHADES = 16;
@@ -74,7 +66,7 @@ export function rampColour({ stops, colours }: Ramp, value: number | null | unde
 
 /** Few trees are more than half as thick again as the weighted mean. */
 export const dbhRamp = (stand: Stand) =>
-  rampTo(1.5 * (stand.summary?.weighted_mean_dbh_cm ?? 25), common.dbh(), "diameter", GREENS);
+  rampTo(1.5 * (stand.summary?.weighted_mean_dbh_cm ?? 25), say.terms.dbh(), "diameter", GREENS);
 
 export function speciesColour(name: string | null): string {
   if (!name) return UNKNOWN_GREY;
@@ -91,17 +83,20 @@ export function colouringBy(choice: string, stand: Stand, speciesPresent: string
   });
   switch (choice) {
     case "height":
-      return byRamp(rampTo(30, common.height(), "length", PURPLES), "height_m");
+      return byRamp(rampTo(30, say.terms.height(), "length", PURPLES), "height_m");
     case "certainty":
-      return byRamp(rampTo(4, say.margin(), "diameter", DOUBT), "dbh_sd_cm", margin(1) as number);
+      return byRamp(rampTo(4, say.legend.dbhMargin(), "diameter", DOUBT), "dbh_sd_cm", margin(1) as number);
     case "species": {
       const names = new Map<string, string>();
-      const shared: Record<string, string> = { [SPECIES.birch]: say.birch(), [SPECIES.other]: say.other() };
+      const shared: Record<string, string> = {
+        [SPECIES.birch]: say.speciesGroups.birch(),
+        [SPECIES.other]: say.legend.otherSpecies(),
+      };
       for (const name of speciesPresent)
         names.set(speciesColour(name), shared[speciesColour(name)] ?? speciesName(name));
       const pairs = [...new Set(["", ...speciesPresent])].flatMap((name) => [name, speciesColour(name)]);
       return {
-        title: common.species(),
+        title: say.terms.species(),
         colourOf: (tree) => speciesColour(tree.species),
         keys: [...names].map(([colour, name]) => ({ name, colour })),
         expression: [
@@ -114,13 +109,13 @@ export function colouringBy(choice: string, stand: Stand, speciesPresent: string
     }
     case "status":
       return {
-        title: common.status(),
+        title: say.common.status(),
         colourOf: (tree) => ({ felled: FELLED, gone: GONE, standing: tree.new ? NEW : STANDING })[tree.status],
         keys: [
-          { name: common.standing(), colour: STANDING },
-          { name: common.new(), colour: NEW },
-          { name: common.felled(), colour: FELLED },
-          { name: common.gone(), colour: GONE },
+          { name: say.treeStatuses.standing(), colour: STANDING },
+          { name: say.terms.newTree(), colour: NEW },
+          { name: say.treeStatuses.felled(), colour: FELLED },
+          { name: say.treeStatuses.gone(), colour: GONE },
         ],
         expression: [
           "match",

@@ -4,8 +4,7 @@ import { useLocation } from "wouter-preact";
 import { request } from "../api/client";
 import type { LonLat, Stand, Stems, Survey } from "../api/forest";
 import { useResource } from "../api/resource";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { CoordinateFields } from "../map/CoordinateFields";
 import { boxAbout, metresFrom } from "../map/geometry";
 import { Keys } from "../map/Legend";
@@ -20,26 +19,6 @@ import { Loaded } from "../ui/feedback";
 import { Field, Form } from "../ui/forms";
 import { toast } from "../ui/toast";
 import { MovedSurvey } from "./layers";
-
-const say = phrases({
-  title: ["Place the survey", "Sijoita mittaus", "Placera mätningen"],
-  how: [
-    "Click the map or type where the middle of the survey lies, then drag and turn it. If its trees match the stand's, it snaps to them.",
-    "Napsauta karttaa tai kirjoita mittauksen keskikohta, ja siirrä ja käännä sitä. Jos puut täsmäävät kuvion puihin, se kohdistuu niihin.",
-    "Klicka på kartan eller skriv var mätningens mitt ligger, och dra och vrid den sedan. Om träden stämmer med beståndets passas den in på dem.",
-  ],
-  turn: ["Turn clockwise (°)", "Kierto myötäpäivään (°)", "Vrid medurs (°)"],
-  slider: ["Turn", "Kierto", "Vridning"],
-  place: ["Place it here", "Sijoita tähän", "Placera här"],
-  placed: ["The survey has been placed.", "Mittaus on sijoitettu.", "Mätningen har placerats."],
-  snapped: [
-    "The survey snapped to the stand's trees.",
-    "Mittaus kohdistui kuvion puihin.",
-    "Mätningen passades in på beståndets träd.",
-  ],
-  survey: ["This survey", "Tämä mittaus", "Den här mätningen"],
-  stand: ["The stand's trees", "Kuvion puut", "Beståndets träd"],
-});
 
 export function PlacingPage({ id, drive }: { id: string; drive: string }) {
   const stand = useResource<Stand>(`stands/${id}/`);
@@ -74,7 +53,7 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
       lat,
       rotation_deg: -clockwise,
     });
-    toast(placed.joined_by === "match" ? say.snapped() : say.placed());
+    toast(placed.joined_by === "match" ? say.placing.snapped() : say.placing.placed());
     navigate(back);
   };
   const turn = { min: -180, max: 180, step: 0.1, value: clockwise };
@@ -96,8 +75,8 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
       <div class="legend">
         <Keys
           keys={[
-            { name: say.survey(), colour: CHOSEN, hollow: true },
-            ...(beside ? [{ name: say.stand(), colour: STANDING }] : []),
+            { name: say.placing.thisSurvey(), colour: CHOSEN, hollow: true },
+            ...(beside ? [{ name: say.placing.standsTrees(), colour: STANDING }] : []),
           ]}
         />
       </div>
@@ -105,11 +84,11 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
   );
   return (
     <MapPage map={map}>
-      <Heading title={say.title()} note={stand.name} back={[back, common.back()]} />
-      <Form submit={say.place()} onSubmit={save} onCancel={() => navigate(back)} disabled={!place}>
-        <p class="small">{say.how()}</p>
-        <Field label={say.turn()} type="number" {...turn} onChange={setTurn} />
-        <input type="range" aria-label={say.slider()} {...turn} onInput={setTurn} />
+      <Heading title={say.placing.title()} note={stand.name} back={[back, say.common.back()]} />
+      <Form submit={say.placing.placeHere()} onSubmit={save} onCancel={() => navigate(back)} disabled={!place}>
+        <p class="small">{say.placing.explanation()}</p>
+        <Field label={say.placing.turnField()} type="number" {...turn} onChange={setTurn} />
+        <input type="range" aria-label={say.placing.turnSlider()} {...turn} onInput={setTurn} />
         <CoordinateFields value={place} onChange={goTo} />
       </Form>
     </MapPage>

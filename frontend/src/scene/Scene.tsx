@@ -2,21 +2,13 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { LonLat, Outlines, Stems } from "../api/forest";
 import { useResource } from "../api/resource";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import type { Colouring } from "../map/colouring";
 import type { Relief } from "../map/relief";
 import { look, type View } from "../stand/view";
 import { Loaded } from "../ui/feedback";
 import { buildForest } from "./forest";
 import { Stage } from "./stage";
-
-const say = phrases({
-  label: [
-    "The stems on the ground, in 3D. Drag or use the arrow keys to turn, + and − to zoom.",
-    "Rungot maastossa kolmiulotteisina. Käännä vetämällä tai nuolinäppäimillä, lähennä näppäimillä + ja −.",
-    "Stammarna på marken i 3D. Dra eller använd piltangenterna för att vrida, + och − för att zooma.",
-  ],
-});
 
 interface Props {
   view: View;
@@ -51,7 +43,7 @@ export function Scene({ view, origin, outlines, relief, colouring }: Props) {
 
   return (
     <>
-      <canvas ref={canvas} role="img" aria-label={say.label()} tabIndex={0} />
+      <canvas ref={canvas} role="img" aria-label={say.standMap.view3dDescription()} tabIndex={0} />
       {!stems.data && (
         <div class="map-hint">
           <Loaded from={stems}>{() => null}</Loaded>

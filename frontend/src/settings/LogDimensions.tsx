@@ -1,38 +1,13 @@
 import { write } from "../api/client";
 import type { LogRules, Stand } from "../api/forest";
-import { common } from "../locale/common";
 import { amount, symbol, toMetric } from "../locale/format";
-import { phraseFor, phrases } from "../locale/phrases";
+import { phraseFor, say } from "../locale/phrases";
 import { units } from "../locale/preferences";
 import { Section } from "../ui/data";
 import { Field, Form, QuantityField, type Entries } from "../ui/forms";
 import { attempt, toast } from "../ui/toast";
 
 const ASSORTMENTS = ["sawlog", "pulpwood"] as const;
-
-const say = phrases({
-  title: ["Log dimensions", "Puutavaran mitat", "Virkesdimensioner"],
-  about: [
-    "Your buyer's least top diameters, over bark, and the lengths allowed, with spaces between them.",
-    "Ostajan vähimmäislatvaläpimitat kuoren päältä ja sallitut pituudet välilyönnein eroteltuina.",
-    "Köparens minsta toppdiametrar på bark och tillåtna längder, åtskilda med mellanslag.",
-  ],
-  top: ["{assortment}, top", "{assortment}, latva", "{assortment}, topp"],
-  lengths: ["{assortment}, lengths ({unit})", "{assortment}, pituudet ({unit})", "{assortment}, längder ({unit})"],
-  notLengths: [
-    "“{text}” is not a list of lengths.",
-    "”{text}” ei ole pituuksien luettelo.",
-    "”{text}” är inte en lista med längder.",
-  ],
-  reset: ["Back to the region's own", "Palauta alueen oletukset", "Återgå till regionens förval"],
-});
-
-const groups = phrases({
-  pine: ["Pine", "Mänty", "Tall"],
-  spruce: ["Spruce", "Kuusi", "Gran"],
-  birch: ["Birch", "Koivu", "Björk"],
-  other: ["Other species", "Muut puulajit", "Övriga trädslag"],
-});
 
 const written = (lengths: number[]) => lengths.map((metres) => amount("length", metres, 2).replace(/0$/, "")).join(" ");
 
@@ -41,7 +16,7 @@ function lengthsIn(text: string): number[] {
     .trim()
     .split(/[,;]?\s+|;/)
     .map((word) => toMetric("length", Number(word.replace(",", "."))));
-  if (!lengths.every((metres) => metres > 0)) throw new Error(say.notLengths({ text }));
+  if (!lengths.every((metres) => metres > 0)) throw new Error(say.logDimensions.notLengths({ text }));
   return lengths;
 }
 
@@ -59,7 +34,7 @@ function overridesIn(form: Entries, group: string, rules: LogRules): Partial<Log
 
 export function LogDimensions({ stand }: { stand: Stand }) {
   const store = (log_dimensions: Stand["log_dimensions"]) =>
-    write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(common.saved()));
+    write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(say.common.saved()));
   const save = async (form: Entries) => {
     const all = Object.entries(stand.log_rules).map(
       ([group, rules]) => [group, { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) }] as const,
@@ -68,23 +43,27 @@ export function LogDimensions({ stand }: { stand: Stand }) {
   };
   const reset = Object.keys(stand.log_dimensions).length > 0 && (
     <button class="link" onClick={() => attempt(() => store({}))}>
-      {say.reset()}
+      {say.logDimensions.reset()}
     </button>
   );
   return (
-    <Section card title={say.title()} aside={reset}>
-      <p class="muted">{say.about()}</p>
-      <Form key={JSON.stringify(stand.log_rules) + units.value + written([0.5])} submit={common.save()} onSubmit={save}>
+    <Section card title={say.logDimensions.title()} aside={reset}>
+      <p class="muted">{say.logDimensions.explanation()}</p>
+      <Form
+        key={JSON.stringify(stand.log_rules) + units.value + written([0.5])}
+        submit={say.common.save()}
+        onSubmit={save}
+      >
         {Object.entries(stand.log_rules).map(([group, rules]) => (
           <fieldset key={group}>
             <legend>
-              <h3>{phraseFor(groups, group)}</h3>
+              <h3>{phraseFor(say.speciesGroups, group)}</h3>
             </legend>
             <div class="columns lopsided">
               {ASSORTMENTS.map((kind) => (
                 <>
                   <QuantityField
-                    label={say.top({ assortment: common[kind]() })}
+                    label={say.logDimensions.topDiameter({ assortment: say.assortments[kind]() })}
                     name={`${group}.${kind}.top`}
                     kind="diameter"
                     metric={rules[`${kind}_top_cm`]}
@@ -92,7 +71,7 @@ export function LogDimensions({ stand }: { stand: Stand }) {
                     required
                   />
                   <Field
-                    label={say.lengths({ assortment: common[kind](), unit: symbol("length") })}
+                    label={say.logDimensions.lengths({ assortment: say.assortments[kind](), unit: symbol("length") })}
                     name={`${group}.${kind}.lengths`}
                     defaultValue={written(rules[`${kind}_lengths_m`])}
                     required

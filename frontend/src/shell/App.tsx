@@ -5,8 +5,7 @@ import { InvitationPage, LoginPage, NewPasswordPage, ResetPage } from "../accoun
 import { refreshSession, session } from "../account/session";
 import { shareToken } from "../api/client";
 import { useResource } from "../api/resource";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { closeDialog, Dialogs } from "../ui/dialog";
 import { Empty, Failure, Waiting } from "../ui/feedback";
 import { lazy } from "../ui/lazy";
@@ -26,21 +25,6 @@ const DrivesPage = lazy(() => import("../drives/DrivesPage").then((code) => code
 const DrivePage = lazy(() => import("../drives/DrivePage").then((code) => code.DrivePage));
 const ManagePage = lazy(() => import("../manage/ManagePage").then((code) => code.ManagePage));
 
-const say = phrases({
-  notFound: ["There is no such page", "Sivua ei ole", "Sidan finns inte"],
-  deadLink: ["This link no longer works", "Linkki ei ole enää voimassa", "Länken fungerar inte längre"],
-  askAgain: [
-    "It has expired or been revoked. Ask its sender for a new one.",
-    "Se on vanhentunut tai mitätöity. Pyydä lähettäjältä uusi.",
-    "Den har gått ut eller återkallats. Be avsändaren om en ny.",
-  ],
-  broken: [
-    "This page could not be shown: {cause}",
-    "Sivua ei voitu näyttää: {cause}",
-    "Sidan kunde inte visas: {cause}",
-  ],
-});
-
 export function App() {
   const start = useResource("session/", {
     load: () => (session.value.user ? Promise.resolve(true) : refreshSession().then(() => true)),
@@ -53,7 +37,7 @@ export function App() {
     scrollTo(0, 0);
   }, [path]);
 
-  const problem = fault ? say.broken({ cause: String(fault) }) : start.error?.message;
+  const problem = fault ? say.errorPages.broken({ cause: String(fault) }) : start.error?.message;
   return (
     <>
       <Header />
@@ -78,7 +62,7 @@ function Routes() {
   if (shareToken) {
     return (
       <main class="page">
-        <Empty icon={Link2Off} title={say.deadLink()} text={say.askAgain()} />
+        <Empty icon={Link2Off} title={say.errorPages.deadLink()} text={say.errorPages.deadLinkText()} />
       </main>
     );
   }
@@ -103,8 +87,8 @@ function Routes() {
       <Route path="/manage/:tab">{({ tab }) => <ManagePage tab={tab} />}</Route>
       <Route>
         <main class="page">
-          <Empty icon={MapPinOff} title={say.notFound()}>
-            <Link href="/">{common.stands()}</Link>
+          <Empty icon={MapPinOff} title={say.errorPages.notFound()}>
+            <Link href="/">{say.terms.stands()}</Link>
           </Empty>
         </main>
       </Route>

@@ -2,9 +2,8 @@ import { CircleUserRound, Languages, LogOut, Map as MapIcon, Route, Settings, Up
 import { Link, useLocation } from "wouter-preact";
 import { choose, isCompany, isEditor, leaveSession, session } from "../account/session";
 import { request, shareToken } from "../api/client";
-import { common } from "../locale/common";
 import { percent } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { language, LANGUAGES, units, type Language, type UnitSystem } from "../locale/preferences";
 import { Button, Popover, Segments } from "../ui/buttons";
 import { Select } from "../ui/forms";
@@ -12,31 +11,27 @@ import { attempt } from "../ui/toast";
 import { transfer } from "../upload/state";
 import logo from "./logo.svg";
 
-const say = phrases({
-  preferences: ["Language and units", "Kieli ja yksiköt", "Språk och enheter"],
-  language: ["Language", "Kieli", "Språk"],
-  units: ["Units", "Yksiköt", "Enheter"],
-  metric: ["Metric", "Metriset", "Metriska"],
-  us: ["US", "Yhdysvaltain", "Amerikanska"],
-  account: ["Account", "Tili", "Konto"],
-  logOut: ["Log out", "Kirjaudu ulos", "Logga ut"],
-});
-
 export function Header() {
   const [path] = useLocation();
   const member = session.value.user && !shareToken;
   const sending = transfer.value;
   const Brand = shareToken ? "span" : Link;
   const places = [
-    { href: "/", icon: MapIcon, name: common.stands(), shown: true, here: path === "/" || path.startsWith("/stands") },
-    { href: "/drives", icon: Route, name: common.drives(), shown: isCompany.value },
-    { href: "/upload", icon: Upload, name: common.upload(), shown: isEditor.value },
+    {
+      href: "/",
+      icon: MapIcon,
+      name: say.terms.stands(),
+      shown: true,
+      here: path === "/" || path.startsWith("/stands"),
+    },
+    { href: "/drives", icon: Route, name: say.terms.drives(), shown: isCompany.value },
+    { href: "/upload", icon: Upload, name: say.common.upload(), shown: isEditor.value },
   ];
   return (
     <header class="header">
       <Brand href="/" class="brand">
         <img src={logo} alt="" width="30" height="30" />
-        Stemmap
+        {say.header.product()}
       </Brand>
       <nav class="grow">
         {places.map(
@@ -59,19 +54,19 @@ export function Header() {
 
 function Preferences() {
   const systems: [UnitSystem, string][] = [
-    ["metric", say.metric()],
-    ["us", say.us()],
+    ["metric", say.header.metricUnits()],
+    ["us", say.header.usUnits()],
   ];
   return (
-    <Popover icon={Languages} label={say.preferences()} look="quiet">
+    <Popover icon={Languages} label={say.header.preferences()} look="quiet">
       <Segments
-        label={say.language()}
+        label={say.header.language()}
         options={Object.entries(LANGUAGES) as [Language, string][]}
         value={language.value}
         onChange={(language) => attempt(() => choose({ language }))}
       />
       <Segments
-        label={say.units()}
+        label={say.header.units()}
         options={systems}
         value={units.value}
         onChange={(units) => attempt(() => choose({ units }))}
@@ -84,14 +79,14 @@ function AccountMenu() {
   const { user, organisation, organisations } = session.value;
   const switchTo = (id: string) => attempt(() => leaveSession(request("PATCH", "session/", { organisation: id })));
   return (
-    <Popover icon={CircleUserRound} label={say.account()} look="quiet">
+    <Popover icon={CircleUserRound} label={say.common.account()} look="quiet">
       <div>
         <strong>{user?.name || user?.email}</strong>
         <p class="small">{organisation?.name}</p>
       </div>
       {organisations.length > 1 && (
         <Select
-          label={common.organisation()}
+          label={say.common.organisation()}
           options={organisations.map(({ id, name }) => [String(id), name])}
           value={String(organisation?.id)}
           onChange={switchTo}
@@ -99,10 +94,10 @@ function AccountMenu() {
       )}
       <div class="menu">
         <Link class="button quiet" href="/manage/account">
-          <Settings /> {common.settings()}
+          <Settings /> {say.common.settings()}
         </Link>
         <Button icon={LogOut} look="quiet" onClick={() => leaveSession(request("DELETE", "session/"))}>
-          {say.logOut()}
+          {say.header.logOut()}
         </Button>
       </div>
     </Popover>

@@ -2,6 +2,7 @@ import { ArrowLeft } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { Link } from "wouter-preact";
+import { say } from "../locale/phrases";
 
 interface HeadingProps {
   title: string;
@@ -14,7 +15,7 @@ interface HeadingProps {
 /** A page's heading. It names the browser's tab, and takes the focus so that a screen reader hears of the new page. */
 export function Heading({ title, back, note, actions }: HeadingProps) {
   const heading = useRef<HTMLHeadingElement>(null);
-  useEffect(() => void (document.title = `${title} · Stemmap`), [title]);
+  useEffect(() => void (document.title = say.header.browserTab({ title })), [title]);
   useEffect(() => {
     if (document.activeElement === document.body) heading.current?.focus({ preventScroll: true });
   }, []);

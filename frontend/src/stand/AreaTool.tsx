@@ -1,22 +1,12 @@
 /** The polygon that the figures, the histogram and the table follow. */
 import type { Polygon, Position } from "geojson";
 import { useEffect, useMemo } from "preact/hooks";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { useMap } from "../map/MapCanvas";
 import { Shapes } from "../map/Overlay";
 import { CHOSEN } from "../map/palette";
 import { useDrawing, visibleCorners } from "../map/useDrawing";
 import { look, type View } from "./view";
-
-export const drawing = phrases({
-  hint: [
-    "Click the corners, then the first one again.",
-    "Napsauta kulmat ja lopuksi ensimmäistä uudelleen.",
-    "Klicka på hörnen och sedan på det första igen.",
-  ],
-  visible: ["Use what is in view", "Käytä näkyvää aluetta", "Använd det som syns"],
-});
 
 const choose = (ring: Position[]) =>
   look({
@@ -41,12 +31,12 @@ export function AreaTool() {
   if (!draw) return null;
   return (
     <div class="map-hint row">
-      {drawing.hint()}
+      {say.map.drawingHint()}
       <button class="link" onClick={() => choose(visibleCorners(map))}>
-        {drawing.visible()}
+        {say.map.useVisibleArea()}
       </button>
       <button class="link" onClick={() => look({ tool: null })}>
-        {common.cancel()}
+        {say.common.cancel()}
       </button>
     </div>
   );

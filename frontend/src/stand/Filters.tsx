@@ -1,27 +1,18 @@
 import { X } from "lucide-preact";
 import type { JSX } from "preact";
 import type { Status } from "../api/forest";
-import { common } from "../locale/common";
 import { quantity, toMetric } from "../locale/format";
-import { phraseFor, phrases } from "../locale/phrases";
+import { phraseFor, say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import { QuantityField, Select, type Option } from "../ui/forms";
 import { look, NO_FILTERS, type View } from "./view";
-
-const say = phrases({
-  from: ["Diameter from", "Läpimitta alkaen", "Diameter från"],
-  to: ["Diameter up to", "Läpimitta enintään", "Diameter upp till"],
-  area: ["Drawn area", "Piirretty alue", "Ritat område"],
-  remove: ["Remove the filter: {name}", "Poista rajaus: {name}", "Ta bort filtret: {name}"],
-  clear: ["Show all trees", "Näytä kaikki puut", "Visa alla träd"],
-});
 
 const STATUSES: Status[] = ["standing", "felled", "gone"];
 const NO_SPECIES = "unknown";
 const nameOf = (species: string) => speciesName(species === NO_SPECIES ? "" : species);
 
 export function Filters({ view: { params }, species }: { view: View; species: string[] }) {
-  const all: Option = ["", common.all()];
+  const all: Option = ["", say.common.all()];
   const limit = (name: "dbh_min" | "dbh_max") => ({
     kind: "diameter" as const,
     min: 0,
@@ -32,19 +23,19 @@ export function Filters({ view: { params }, species }: { view: View; species: st
   return (
     <div class="columns">
       <Select
-        label={common.species()}
+        label={say.terms.species()}
         options={[all, ...species.map((name): Option => [name || NO_SPECIES, speciesName(name)])]}
         value={params.species}
         onChange={(chosen) => look({ species: chosen })}
       />
       <Select
-        label={common.status()}
-        options={[all, ...STATUSES.map((status): Option => [status, common[status]()])]}
+        label={say.common.status()}
+        options={[all, ...STATUSES.map((status): Option => [status, say.treeStatuses[status]()])]}
         value={params.status}
         onChange={(status) => look({ status })}
       />
-      <QuantityField label={say.from()} {...limit("dbh_min")} />
-      <QuantityField label={say.to()} {...limit("dbh_max")} />
+      <QuantityField label={say.filters.dbhFrom()} {...limit("dbh_min")} />
+      <QuantityField label={say.filters.dbhUpTo()} {...limit("dbh_max")} />
     </div>
   );
 }
@@ -54,9 +45,9 @@ export function FilterChips({ view }: { view: View }) {
   if (!view.filtered) return null;
   const { species, status, dbh_min, dbh_max, within } = view.params;
   const chips = Object.entries({
-    within: within && say.area(),
+    within: within && say.filters.drawnArea(),
     species: species && nameOf(species),
-    status: status && phraseFor(common, status),
+    status: status && phraseFor(say.treeStatuses, status),
     dbh_min: dbh_min && `≥ ${quantity("diameter", Number(dbh_min))}`,
     dbh_max: dbh_max && `≤ ${quantity("diameter", Number(dbh_max))}`,
   }).filter((chip): chip is [string, string] => Boolean(chip[1]));
@@ -66,7 +57,7 @@ export function FilterChips({ view }: { view: View }) {
         <button
           key={filter}
           class="button chip"
-          aria-label={say.remove({ name })}
+          aria-label={say.filters.removeOne({ name })}
           onClick={() => look({ [filter]: null })}
         >
           {name} <X />
@@ -74,7 +65,7 @@ export function FilterChips({ view }: { view: View }) {
       ))}
       {chips.length > 1 && (
         <button class="link" onClick={() => look(NO_FILTERS)}>
-          {say.clear()}
+          {say.filters.removeAll()}
         </button>
       )}
     </div>

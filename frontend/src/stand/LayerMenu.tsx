@@ -2,9 +2,8 @@
 import { Layers } from "lucide-preact";
 import { session } from "../account/session";
 import type { Guide } from "../api/forest";
-import { common } from "../locale/common";
 import { quantity } from "../locale/format";
-import { optionsOf, phrases } from "../locale/phrases";
+import { optionsOf, say } from "../locale/phrases";
 import { COLOURINGS, type Colouring, type Key } from "../map/colouring";
 import { Keys, RampLegend } from "../map/Legend";
 import { CHOSEN, FELLED, MACHINE, MISSED, UNKNOWN_GREY } from "../map/palette";
@@ -13,25 +12,6 @@ import { Popover } from "../ui/buttons";
 import { Check, Select } from "../ui/forms";
 import { densityRamp } from "./layers";
 import { look, type LayerName, type View } from "./view";
-
-const say = phrases({
-  layers: ["Colours and layers", "Värit ja tasot", "Färger och lager"],
-  colour: ["Colour trees by", "Puiden väritys", "Färga träden efter"],
-  show: ["Show", "Näytä", "Visa"],
-  crowns: ["Crowns, sketched", "Latvukset, hahmoteltuina", "Kronor, skissade"],
-  sketched: ["Crowns are sketched", "Latvukset hahmoteltu", "Kronorna är skissade"],
-  pale: ["Faded trees are not counted", "Haaleita puita ei lasketa", "Bleka träd räknas inte"],
-  stumps: ["Removed trees", "Poistetut puut", "Uttagna träd"],
-  paths: ["Path driven", "Ajoreitti", "Körväg"],
-  coverage: ["Area covered", "Mitattu alue", "Uppmätt yta"],
-  ground: ["Ground and contours", "Maasto ja korkeuskäyrät", "Mark och höjdkurvor"],
-  density: ["Basal area: dense and thin", "Pohjapinta-ala: tiheä ja harva", "Grundyta: tätt och glest"],
-  harvest: ["Harvester's stems", "Hakkuukoneen rungot", "Skördarens stammar"],
-  base: ["Base map", "Taustakartta", "Bakgrundskarta"],
-  contours: ["Contours every {interval}", "Käyräväli {interval}", "Ekvidistans {interval}"],
-  craneTip: ["Crane tip at felling", "Puomin kärki kaadossa", "Kranspets vid fällning"],
-  machine: ["Machine, not the tree", "Kone, ei puu", "Maskinen, inte trädet"],
-});
 
 interface Props {
   view: View;
@@ -56,19 +36,24 @@ export function LayerMenu({ view, relief, stumps, placed, harvested }: Props) {
     base: placed && session.value.base_map,
   };
   return (
-    <Popover icon={Layers} label={say.layers()}>
+    <Popover icon={Layers} label={say.standMap.layerMenu()}>
       <Select
-        label={say.colour()}
+        label={say.standMap.colourBy()}
         options={optionsOf(COLOURINGS)}
         value={view.params.colour}
         onChange={(colour) => look({ colour })}
       />
       <fieldset>
-        <legend>{say.show()}</legend>
+        <legend>{say.standMap.showLayers()}</legend>
         {(Object.keys(offered) as LayerName[]).map(
           (layer) =>
             Boolean(offered[layer]) && (
-              <Check key={layer} label={say[layer]()} checked={view.shows(layer)} onChange={() => view.toggle(layer)} />
+              <Check
+                key={layer}
+                label={say.mapLayers[layer]()}
+                checked={view.shows(layer)}
+                onChange={() => view.toggle(layer)}
+              />
             ),
         )}
       </fieldset>
@@ -89,12 +74,15 @@ export function StandLegend({
   const flat = !view.params.scene;
   const keys: Key[] = [];
   if (stumps && !view.before && view.shows("stumps") && view.params.colour !== "status") {
-    keys.push({ name: common.felled(), colour: FELLED, hollow: flat });
+    keys.push({ name: say.treeStatuses.felled(), colour: FELLED, hollow: flat });
   }
-  if (unmeasured && "ramp" in colouring) keys.push({ name: common.unknown(), colour: UNKNOWN_GREY });
-  if (view.params.missed && flat) keys.push({ name: common.missed(), colour: MISSED, hollow: true });
+  if (unmeasured && "ramp" in colouring) keys.push({ name: say.common.unknown(), colour: UNKNOWN_GREY });
+  if (view.params.missed && flat) keys.push({ name: say.terms.missedByLidar(), colour: MISSED, hollow: true });
   if (harvested && flat)
-    keys.push({ name: say.craneTip(), colour: CHOSEN }, { name: say.machine(), colour: MACHINE, hollow: true });
+    keys.push(
+      { name: say.legend.craneTip(), colour: CHOSEN },
+      { name: say.legend.machinePosition(), colour: MACHINE, hollow: true },
+    );
   return (
     <div class="legend">
       {surveyed &&
@@ -108,10 +96,12 @@ export function StandLegend({
         ))}
       {flat && surveyed && view.shows("density") && <RampLegend ramp={densityRamp(guide)} />}
       {keys.length > 0 && <Keys keys={keys} />}
-      {surveyed && view.crowned && <span class="small">{say.sketched()}</span>}
-      {flat && surveyed && <span class="small">{say.pale()}</span>}
+      {surveyed && view.crowned && <span class="small">{say.legend.crownsSketched()}</span>}
+      {flat && surveyed && <span class="small">{say.legend.fadedTrees()}</span>}
       {flat && relief && view.shows("ground") && (
-        <span class="small">{say.contours({ interval: quantity("length", contourInterval(relief)) })}</span>
+        <span class="small">
+          {say.legend.contourInterval({ interval: quantity("length", contourInterval(relief)) })}
+        </span>
       )}
     </div>
   );

@@ -2,21 +2,13 @@ import { Download, FileText, Ruler, Settings, Share2, Upload, type LucideIcon } 
 import { Link } from "wouter-preact";
 import { isCompany } from "../account/session";
 import { linkTo } from "../api/client";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { Button } from "../ui/buttons";
 import { openDialog } from "../ui/dialog";
 import { Exports } from "./Exports";
 import { ShareLinks } from "./ShareLinks";
 import type { View } from "./view";
-
-const say = phrases({
-  report: ["Report", "Raportti", "Rapport"],
-  export: ["Export", "Vie", "Exportera"],
-  share: ["Share", "Jaa", "Dela"],
-  accuracy: ["Accuracy", "Tarkkuus", "Noggrannhet"],
-});
 
 export function ReportLink({ view }: { view: View }) {
   const { drive, as_of } = view.params;
@@ -28,7 +20,7 @@ export function ReportLink({ view }: { view: View }) {
   });
   return (
     <a class="button primary" href={href} target="_blank">
-      <FileText /> {say.report()}
+      <FileText /> {say.standPage.report()}
     </a>
   );
 }
@@ -44,18 +36,18 @@ export function StandActions({ view }: { view: View }) {
   return (
     <div class={stand.can_edit ? "toolbar" : "row actions"}>
       {stand.summary && (
-        <Button icon={Download} onClick={() => openDialog(say.export(), <Exports view={view} />)}>
-          {say.export()}
+        <Button icon={Download} onClick={() => openDialog(say.standPage.export(), <Exports view={view} />)}>
+          {say.standPage.export()}
         </Button>
       )}
       {stand.can_edit && (
-        <Button icon={Share2} onClick={() => openDialog(say.share(), <ShareLinks stand={stand} />)}>
-          {say.share()}
+        <Button icon={Share2} onClick={() => openDialog(say.standPage.share(), <ShareLinks stand={stand} />)}>
+          {say.standPage.share()}
         </Button>
       )}
-      {stand.summary && isCompany.value && link(`/stands/${stand.id}/accuracy`, say.accuracy(), Ruler)}
-      {stand.can_edit && link(`/upload?stand=${stand.id}`, common.upload(), Upload)}
-      {stand.can_edit && link(`/stands/${stand.id}/settings`, common.settings(), Settings)}
+      {stand.summary && isCompany.value && link(`/stands/${stand.id}/accuracy`, say.accuracy.title(), Ruler)}
+      {stand.can_edit && link(`/upload?stand=${stand.id}`, say.common.upload(), Upload)}
+      {stand.can_edit && link(`/stands/${stand.id}/settings`, say.common.settings(), Settings)}
     </div>
   );
 }

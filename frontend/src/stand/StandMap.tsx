@@ -3,8 +3,7 @@ import { useEffect, useMemo } from "preact/hooks";
 import type { Ground, Outlines, Statistics } from "../api/forest";
 import { useResource } from "../api/resource";
 import { AddTree } from "../corrections/AddTree";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { colouringBy } from "../map/colouring";
 import { middle } from "../map/geometry";
 import { MapCanvas, showBox, useMap } from "../map/MapCanvas";
@@ -20,15 +19,6 @@ import { TreeLayer } from "./TreeLayer";
 import { look, numbersIn, type View } from "./view";
 
 const Scene = lazy(() => import("../scene/Scene").then((code) => code.Scene));
-
-const say = phrases({
-  phase: ["Thinning", "Harvennus", "Gallring"],
-  before: ["Before", "Ennen", "Före"],
-  after: ["After thinning", "Jälkeen", "Efter gallring"],
-  scene: ["3D view", "3D-näkymä", "3D-vy"],
-  area: ["Draw an area to measure", "Piirrä laskettava alue", "Rita ett område att mäta"],
-  whole: ["Show the whole stand", "Näytä koko kuvio", "Visa hela beståndet"],
-});
 
 interface Props {
   view: View;
@@ -87,30 +77,30 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
       <div class="map-switch">
         {thinned && (
           <Segments
-            label={say.phase()}
+            label={say.terms.thinning()}
             options={[
-              ["before", say.before()],
-              ["", say.after()],
+              ["before", say.terms.beforeThinning()],
+              ["", say.standMap.afterThinning()],
             ]}
             value={view.before ? "before" : ""}
             onChange={(phase) => look({ phase })}
           />
         )}
-        {outlines && !placed && <Badge tone="info">{common.unplaced()}</Badge>}
+        {outlines && !placed && <Badge tone="info">{say.terms.unplaced()}</Badge>}
       </div>
       {surveyed && (
         <div class="map-tools">
           <LayerMenu {...shown} />
           <Button
             icon={Cube}
-            label={say.scene()}
+            label={say.standMap.view3d()}
             aria-pressed={!flat}
             onClick={() => look({ scene: flat ? "3d" : null, tool: null })}
           />
           {flat && (
             <Button
               icon={Lasso}
-              label={say.area()}
+              label={say.standMap.drawArea()}
               aria-pressed={params.tool === "area"}
               onClick={() => look({ tool: params.tool === "area" ? null : "area" })}
             />
@@ -127,7 +117,7 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
 
 function WholeStand({ frame }: { frame: NonNullable<Outlines["bbox"]> }) {
   const map = useMap();
-  return <Button icon={Scan} label={say.whole()} onClick={() => showBox(map, frame)} />;
+  return <Button icon={Scan} label={say.standMap.showWholeStand()} onClick={() => showBox(map, frame)} />;
 }
 
 function KeepCamera() {

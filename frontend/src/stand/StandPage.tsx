@@ -7,9 +7,8 @@ import { isCompany } from "../account/session";
 import { CorrectionLog } from "../corrections/CorrectionLog";
 import { Picked } from "../corrections/Picked";
 import { isActive, useEnding } from "../drives/Progress";
-import { common } from "../locale/common";
 import { date, quantity } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { MapPage } from "../map/MapPage";
 import { Heading } from "../shell/Page";
 import { TreePanel } from "../tree/TreePanel";
@@ -26,21 +25,13 @@ import { TreeTable } from "./TreeTable";
 import { look, useView, type View } from "./view";
 import "./stand.css";
 
-const say = phrases({
-  overview: ["Overview", "Yhteenveto", "Översikt"],
-  surveys: ["Surveys", "Mittaukset", "Mätningar"],
-  harvester: ["Harvester", "Hakkuukone", "Skördare"],
-  corrections: ["Corrections", "Korjaukset", "Rättelser"],
-  surveyed: ["surveyed {date}", "mitattu {date}", "mätt {date}"],
-});
-
 export function StandPage({ id }: { id: string }) {
   const stand = useResource<Stand>(`stands/${id}/`);
   if (stand.data) return <LoadedStand stand={stand.data} />;
   return (
     <main class="page narrow stack">
       <Loaded from={stand}>{() => null}</Loaded>
-      {stand.error && !shareToken && <Link href="/">{common.stands()}</Link>}
+      {stand.error && !shareToken && <Link href="/">{say.terms.stands()}</Link>}
     </main>
   );
 }
@@ -64,7 +55,7 @@ function LoadedStand({ stand }: { stand: Stand }) {
 
   const note = [
     stand.area_ha !== null && quantity("area", stand.area_ha),
-    stand.surveyed_at && say.surveyed({ date: date(stand.surveyed_at) }),
+    stand.surveyed_at && say.standPage.surveyedOn({ date: date(stand.surveyed_at) }),
   ];
   const harvested = Boolean(harvest?.stems);
   return (
@@ -81,7 +72,7 @@ function LoadedStand({ stand }: { stand: Stand }) {
         <>
           <Heading
             title={stand.name}
-            back={shareToken ? undefined : ["/", common.stands()]}
+            back={shareToken ? undefined : ["/", say.terms.stands()]}
             note={note.filter(Boolean).join(" · ")}
             actions={surveyed && <ReportLink view={view} />}
           />
@@ -114,10 +105,14 @@ interface TabsProps {
 
 function Tabs({ view, statistics, whole, surveys, harvest }: TabsProps) {
   const tabs = [
-    { id: "", name: say.overview(), body: statistics.data && <Overview view={view} statistics={statistics.data} /> },
+    {
+      id: "",
+      name: say.standPage.overviewTab(),
+      body: statistics.data && <Overview view={view} statistics={statistics.data} />,
+    },
     {
       id: "trees",
-      name: common.trees(),
+      name: say.terms.trees(),
       body: (
         <>
           <Filters view={view} species={whole?.by_species.map((row) => row.species) ?? []} />
@@ -127,15 +122,19 @@ function Tabs({ view, statistics, whole, surveys, harvest }: TabsProps) {
     },
     {
       id: "surveys",
-      name: say.surveys(),
+      name: say.standPage.surveysTab(),
       body: (
         <Loaded from={surveys}>
           {(all) => <Surveys view={view} surveys={all} changes={statistics.data?.changes} />}
         </Loaded>
       ),
     },
-    harvest?.stems && { id: "harvester", name: say.harvester(), body: <HarvestTab view={view} harvest={harvest} /> },
-    isCompany.value && { id: "corrections", name: say.corrections(), body: <CorrectionLog view={view} /> },
+    harvest?.stems && {
+      id: "harvester",
+      name: say.standPage.harvesterTab(),
+      body: <HarvestTab view={view} harvest={harvest} />,
+    },
+    isCompany.value && { id: "corrections", name: say.terms.corrections(), body: <CorrectionLog view={view} /> },
   ].filter((tab) => typeof tab === "object");
   const open = tabs.find((tab) => tab.id === view.params.tab) ?? tabs[0];
   return (

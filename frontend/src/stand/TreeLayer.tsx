@@ -2,8 +2,8 @@ import { signal } from "@preact/signals";
 import type { MapGeoJSONFeature, MapMouseEvent } from "maplibre-gl";
 import { useEffect, useState } from "preact/hooks";
 import type { LonLat } from "../api/forest";
-import { common } from "../locale/common";
 import { quantity } from "../locale/format";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import type { Colouring } from "../map/colouring";
 import { useMap } from "../map/MapCanvas";
@@ -52,7 +52,7 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
     const parts = [
       species && speciesName(species),
       quantity("diameter", dbh_cm),
-      found.properties.status === "felled" && common.felled(),
+      found.properties.status === "felled" && say.treeStatuses.felled(),
     ];
     setHover({ x: where(found).x, y: where(found).y, text: parts.filter(Boolean).join(" · ") });
   });

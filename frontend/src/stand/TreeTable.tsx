@@ -2,9 +2,8 @@ import { Pencil, Plus, SearchX } from "lucide-preact";
 import { useState } from "preact/hooks";
 import type { Tree } from "../api/forest";
 import { useResource } from "../api/resource";
-import { changeSelection, correcting } from "../corrections/actions";
-import { common } from "../locale/common";
-import { phrases } from "../locale/phrases";
+import { changeSelection } from "../corrections/actions";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import { Button } from "../ui/buttons";
 import { Pager, quantityColumn, Section, Table, type Column } from "../ui/data";
@@ -12,19 +11,6 @@ import { Empty, Loaded } from "../ui/feedback";
 import { look, type View } from "./view";
 
 const PAGE_SIZE = 25;
-
-const say = phrases({
-  tree: ["Tree", "Puu", "Träd"],
-  pick: ["Select tree {id}", "Valitse puu {id}", "Markera träd {id}"],
-  select: ["Select", "Valitse", "Markera"],
-  nothing: ["No tree matches", "Yksikään puu ei täsmää", "Inget träd matchar"],
-  beyond: [
-    "Every tree that was seen. The figures above count only those within the boundary and the area covered.",
-    "Kaikki nähdyt puut. Yllä olevissa luvuissa ovat vain kuvion rajan ja mitatun alueen sisällä olevat.",
-    "Alla träd som setts. Siffrorna ovan räknar bara dem inom gränsen och den uppmätta ytan.",
-  ],
-  correctAll: ["Correct all", "Korjaa kaikki", "Rätta alla"],
-});
 
 interface Row {
   id: number;
@@ -38,12 +24,12 @@ export function TreeTable({ view }: { view: View }) {
   const trees = useResource<{ count: number; features: Row[] }>(view.path("trees/", query));
 
   const pick: Column<Row> = {
-    title: say.select(),
+    title: say.treeTable.selectColumn(),
     untitled: true,
     cell: ({ id }) => (
       <input
         type="checkbox"
-        aria-label={say.pick({ id: String(id) })}
+        aria-label={say.treeTable.selectTree({ id: String(id) })}
         checked={view.picked.includes(id)}
         onChange={() => view.togglePick(id)}
       />
@@ -51,20 +37,23 @@ export function TreeTable({ view }: { view: View }) {
   };
   const columns: Column<Row>[] = [
     {
-      title: say.tree(),
+      title: say.terms.tree(),
       orderBy: "species",
       cell: ({ id, properties: { species, status } }) => (
         <>
           <button class="link" onClick={() => look({ tree: id }, { step: true })}>
-            {species ? speciesName(species) : say.tree()} {id}
+            {species ? speciesName(species) : say.terms.tree()} {id}
           </button>
-          {status !== "standing" && <p class="small">{common[status]()}</p>}
+          {status !== "standing" && <p class="small">{say.treeStatuses[status]()}</p>}
         </>
       ),
     },
-    { ...quantityColumn(common.dbh(), "diameter", (row: Row) => row.properties.dbh_cm), orderBy: "dbh_cm" },
-    { ...quantityColumn(common.height(), "length", (row: Row) => row.properties.height_m), orderBy: "height_m" },
-    { ...quantityColumn(common.volume(), "treeVolume", (row: Row) => row.properties.volume_m3), orderBy: "volume_m3" },
+    { ...quantityColumn(say.terms.dbh(), "diameter", (row: Row) => row.properties.dbh_cm), orderBy: "dbh_cm" },
+    { ...quantityColumn(say.terms.height(), "length", (row: Row) => row.properties.height_m), orderBy: "height_m" },
+    {
+      ...quantityColumn(say.terms.volume(), "treeVolume", (row: Row) => row.properties.volume_m3),
+      orderBy: "volume_m3",
+    },
   ];
   const order = (next: string) => {
     setOrdering(next);
@@ -75,23 +64,23 @@ export function TreeTable({ view }: { view: View }) {
       <div class="row">
         {count > 0 && (
           <Button icon={Pencil} onClick={() => changeSelection(view, count)}>
-            {say.correctAll()}
+            {say.treeTable.correctAll()}
           </Button>
         )}
-        <Button icon={Plus} label={correcting.add()} onClick={() => look({ tool: "add", scene: null })} />
+        <Button icon={Plus} label={say.corrections.addTree()} onClick={() => look({ tool: "add", scene: null })} />
       </div>
     );
 
   return (
     <Loaded from={trees}>
       {({ count, features }) => (
-        <Section title={common.treeCount({ count })} aside={tools(count)}>
-          {count > 0 && <p class="small">{say.beyond()}</p>}
+        <Section title={say.terms.treeCount({ count })} aside={tools(count)}>
+          {count > 0 && <p class="small">{say.treeTable.explanation()}</p>}
           {count === 0 ? (
-            <Empty icon={SearchX} title={say.nothing()} />
+            <Empty icon={SearchX} title={say.treeTable.noMatch()} />
           ) : (
             <Table
-              label={common.trees()}
+              label={say.terms.trees()}
               columns={view.editable ? [pick, ...columns] : columns}
               rows={features}
               ordering={ordering}

@@ -5,7 +5,7 @@ import { useEffect, useMemo } from "preact/hooks";
 import { session } from "../account/session";
 import type { FieldList, Guide, Outlines, Stand } from "../api/forest";
 import { useList, useResource } from "../api/resource";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 import { localeTag, units } from "../locale/preferences";
 import { rampExpression, rampTo, type Ramp } from "../map/colouring";
 import { boxAround, collection, outsideOf, point } from "../map/geometry";
@@ -157,7 +157,7 @@ export function GroundLayers({ relief }: { relief: Relief }) {
 /** Pale where the guide wants the stand to be, brown where it is thinner and teal where it is denser. */
 export function densityRamp(guide?: Guide | null): Ramp {
   const wanted = guide ? (guide.leave_m2_ha + guide.thin_at_m2_ha) / 2 : 20;
-  const ramp = rampTo(2 * wanted, common.basalArea(), "basalArea", DENSITY);
+  const ramp = rampTo(2 * wanted, say.terms.basalArea(), "basalArea", DENSITY);
   return guide ? { ...ramp, stops: DENSITY.map((_, index) => index * Math.round(wanted / 2)) } : ramp;
 }
 

@@ -1,17 +1,6 @@
 import type { GuideVerdict } from "../api/forest";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import type { Tone } from "../ui/feedback";
-
-const say = phrases({
-  right: ["Thinned as the guide advises", "Harvennettu mallin mukaisesti", "Gallrat enligt mallen"],
-  hard: ["Thinned below the guide", "Harvennettu mallia harvemmaksi", "Gallrat under mallen"],
-  strong: ["Much was removed at once", "Kerralla poistettiin paljon", "Stort uttag på en gång"],
-  light: ["Still dense after thinning", "Yhä tiheä harvennuksen jälkeen", "Fortfarande tätt efter gallring"],
-  thinned: ["Thinned", "Harvennettu", "Gallrat"],
-  due: ["Due for thinning", "Harvennus on ajankohtainen", "Dags att gallra"],
-  notYet: ["No thinning needed yet", "Ei vielä harvennustarvetta", "Ingen gallring behövs ännu"],
-  sparse: ["Sparser than the guide", "Mallia harvempi", "Glesare än mallen"],
-});
 
 /** The thinning guide's verdict in an owner's words; null where there is nothing to say. */
 export function judge(
@@ -20,12 +9,14 @@ export function judge(
   tooStrong = false,
 ): { tone: Tone; title: string } | null {
   if (thinned) {
-    if (guide === "below") return { tone: "warning", title: say.hard() };
-    if (tooStrong) return { tone: "warning", title: say.strong() };
-    if (guide === "above") return { tone: "info", title: say.light() };
-    return guide ? { tone: "good", title: say.right() } : { tone: "neutral", title: say.thinned() };
+    if (guide === "below") return { tone: "warning", title: say.thinningVerdicts.thinned_below_guide() };
+    if (tooStrong) return { tone: "warning", title: say.thinningVerdicts.thinned_too_strongly() };
+    if (guide === "above") return { tone: "info", title: say.thinningVerdicts.thinned_still_dense() };
+    return guide
+      ? { tone: "good", title: say.thinningVerdicts.thinned_as_advised() }
+      : { tone: "neutral", title: say.thinningVerdicts.thinned() };
   }
-  if (guide === "above") return { tone: "info", title: say.due() };
-  if (guide === "within") return { tone: "good", title: say.notYet() };
-  return guide ? { tone: "neutral", title: say.sparse() } : null;
+  if (guide === "above") return { tone: "info", title: say.thinningVerdicts.thinning_due() };
+  if (guide === "within") return { tone: "good", title: say.thinningVerdicts.no_thinning_needed() };
+  return guide ? { tone: "neutral", title: say.thinningVerdicts.sparser_than_guide() } : null;
 }

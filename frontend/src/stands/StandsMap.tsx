@@ -3,7 +3,7 @@ import type { MapMouseEvent } from "maplibre-gl";
 import { useMemo } from "preact/hooks";
 import { useLocation } from "wouter-preact";
 import type { Stand } from "../api/forest";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 import { rampExpression, rampTo } from "../map/colouring";
 import { boxAround, collection, feature, point, pointInside, widened } from "../map/geometry";
 import { RampLegend } from "../map/Legend";
@@ -22,7 +22,7 @@ interface Bounded {
   summary?: Stand["summary"];
 }
 
-const volumeRamp = () => rampTo(400, common.volume(), "volumePerArea", GREENS);
+const volumeRamp = () => rampTo(400, say.terms.volume(), "volumePerArea", GREENS);
 
 export const boxOfStands = (stands: Bounded[]) =>
   boxAround(stands.flatMap((stand) => stand.boundary?.coordinates.flat(2) ?? []));

@@ -5,9 +5,8 @@ import { isEditor } from "../account/session";
 import { linkTo } from "../api/client";
 import type { Stand } from "../api/forest";
 import { useList } from "../api/resource";
-import { common } from "../locale/common";
 import { amount, quantity, symbol } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { MapPage } from "../map/MapPage";
 import { Heading } from "../shell/Page";
@@ -19,27 +18,6 @@ import "./stands.css";
 
 const LISTED = 100; // more rows than this are found by searching, not by scrolling
 const MOST_IN_ADDRESS = 400; // servers refuse an address of more than about 4,000 characters
-
-const say = phrases({
-  search: ["Search stands", "Hae kuvioita", "Sök bestånd"],
-  draw: ["Draw", "Piirrä", "Rita"],
-  import: ["Import", "Tuo", "Importera"],
-  summary: ["Summary", "Yhteenveto", "Sammanställning"],
-  none: ["No stands yet", "Ei vielä kuvioita", "Inga bestånd ännu"],
-  noneEditor: [
-    "Upload a drive to see its trees on the map, or begin with your stands' boundaries.",
-    "Lähetä ajo, niin näet sen puut kartalla, tai aloita kuvioiden rajoista.",
-    "Ladda upp en körning för att se dess träd på kartan, eller börja med beståndens gränser.",
-  ],
-  noneViewer: [
-    "The stands that are shared with you appear here.",
-    "Sinulle jaetut kuviot näkyvät tässä.",
-    "Bestånd som delas med dig visas här.",
-  ],
-  noMatch: ["No stand matches", "Yksikään kuvio ei täsmää", "Inget bestånd matchar"],
-  notSurveyed: ["Not surveyed", "Ei mitattu", "Inte mätt"],
-  more: ["Search to see the other {count}.", "Hae nähdäksesi muut ({count}).", "Sök för att se övriga {count}."],
-});
 
 export function StandsPage() {
   const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
@@ -64,13 +42,13 @@ export function StandsPage() {
   return (
     <MapPage map={stands.data && <StandsMap stands={found} pointed={pointed} onPoint={setPointed} />}>
       <Heading
-        title={common.stands()}
-        note={found.length > 0 && `${common.standCount({ count: found.length })} · ${quantity("area", area)}`}
+        title={say.terms.stands()}
+        note={found.length > 0 && `${say.terms.standCount({ count: found.length })} · ${quantity("area", area)}`}
         actions={
           surveyed.length > 0 &&
           (!search || surveyed.length <= MOST_IN_ADDRESS) && (
             <a class="button" href={summary} target="_blank">
-              <FileText /> {say.summary()}
+              <FileText /> {say.standList.summaryReport()}
             </a>
           )
         }
@@ -83,11 +61,11 @@ export function StandsPage() {
             <>
               <input
                 type="search"
-                aria-label={say.search()}
-                placeholder={say.search()}
+                aria-label={say.standList.search()}
+                placeholder={say.standList.search()}
                 onInput={(event) => setSearch(event.currentTarget.value)}
               />
-              {found.length === 0 && <Empty icon={SearchX} title={say.noMatch()} />}
+              {found.length === 0 && <Empty icon={SearchX} title={say.standList.noMatch()} />}
               <ul class="stands" onPointerLeave={() => setPointed(undefined)}>
                 {found.slice(0, LISTED).map((stand) => (
                   <li
@@ -99,7 +77,9 @@ export function StandsPage() {
                   </li>
                 ))}
               </ul>
-              {found.length > LISTED && <p class="small">{say.more({ count: found.length - LISTED })}</p>}
+              {found.length > LISTED && (
+                <p class="small">{say.standList.searchForMore({ count: found.length - LISTED })}</p>
+              )}
             </>
           )
         }
@@ -107,10 +87,10 @@ export function StandsPage() {
       {isEditor.value && (
         <div class="row actions footer">
           <Link class="button" href="/stands/new">
-            <PenLine /> {say.draw()}
+            <PenLine /> {say.standList.drawStand()}
           </Link>
           <Link class="button" href="/stands/import">
-            <FileUp /> {say.import()}
+            <FileUp /> {say.common.import()}
           </Link>
         </div>
       )}
@@ -120,10 +100,14 @@ export function StandsPage() {
 
 function NoStands() {
   return (
-    <Empty icon={Trees} title={say.none()} text={isEditor.value ? say.noneEditor() : say.noneViewer()}>
+    <Empty
+      icon={Trees}
+      title={say.standList.empty()}
+      text={isEditor.value ? say.standList.emptyTextForEditors() : say.standList.emptyTextForViewers()}
+    >
       {isEditor.value && (
         <Link class="button primary" href="/upload">
-          <Upload /> {common.uploadDrive()}
+          <Upload /> {say.common.uploadDrive()}
         </Link>
       )}
     </Empty>
@@ -135,7 +119,7 @@ function StandRow({ stand }: { stand: Stand }) {
   const verdict = summary && judge(summary.guide_verdict, summary.thinning, summary.too_strong);
   const facts = [
     area_ha !== null && quantity("area", area_ha),
-    summary ? common.treeCount({ count: summary.trees }) : say.notSurveyed(),
+    summary ? say.terms.treeCount({ count: summary.trees }) : say.standList.notSurveyed(),
   ];
   return (
     <Link href={`/stands/${id}`}>
@@ -143,7 +127,7 @@ function StandRow({ stand }: { stand: Stand }) {
       <div class="grow">
         <strong>{name}</strong>
         <p class="small">{facts.filter(Boolean).join(" · ")}</p>
-        {summary && !placed && <Badge tone="info">{common.unplaced()}</Badge>}{" "}
+        {summary && !placed && <Badge tone="info">{say.terms.unplaced()}</Badge>}{" "}
         {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
       </div>
       {summary?.volume_m3_ha != null && (

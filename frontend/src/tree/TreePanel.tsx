@@ -4,11 +4,10 @@ import { withQuery } from "../api/client";
 import type { TreeDetail } from "../api/forest";
 import { useResource } from "../api/resource";
 import { Slice, StemCurve } from "../charts";
-import { changeTrees, correcting, removeTrees } from "../corrections/actions";
+import { changeTrees, removeTrees } from "../corrections/actions";
 import { Corrections } from "../corrections/CorrectionLog";
-import { common } from "../locale/common";
 import { date, dateTime, number, plusMinus, quantity } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import { Heading } from "../shell/Page";
 import { goToTree } from "../stand/TreeLayer";
@@ -19,62 +18,30 @@ import { Loaded, Notice } from "../ui/feedback";
 
 const BREAST_HEIGHT_M = 1.3;
 
-const say = phrases({
-  tree: ["Tree", "Puu", "Träd"],
-  zoom: ["Zoom to the tree", "Lähennä puuhun", "Zooma till trädet"],
-  pickMore: ["Select more trees", "Valitse lisää puita", "Markera fler träd"],
-  curve: ["Stem curve and logs", "Runkokäyrä ja pölkyt", "Stamkurva och stockar"],
-  log: ["Log", "Pölkky", "Stock"],
-  length: ["Length", "Pituus", "Längd"],
-  top: ["Top", "Latva", "Topp"],
-  slice: ["Slice at breast height", "Leikkaus rinnankorkeudelta", "Snitt i brösthöjd"],
-  sliceText: [
-    "The lidar's points from above, under the fitted circle of {diameter}.",
-    "Lidarin pisteet ylhäältä ja niihin sovitettu ympyrä, {diameter}.",
-    "Lidarpunkterna uppifrån, under den anpassade cirkeln på {diameter}.",
-  ],
-  details: ["Details", "Tiedot", "Detaljer"],
-  assumed: ["the stand's default", "kuvion oletus", "beståndets förval"],
-  byLidar: ["Diameter by lidar", "Läpimitta lidarilla", "Diameter med lidar"],
-  otherHeight: [
-    "The diameter was taken at the scanner's height, not at breast height.",
-    "Läpimitta on mitattu keilaimen korkeudelta, ei rinnankorkeudelta.",
-    "Diametern mättes i skannerns höjd, inte i brösthöjd.",
-  ],
-  noDiameter: [
-    "The stem was not seen well enough to give a diameter.",
-    "Runko ei näkynyt niin hyvin, että läpimitan voisi antaa.",
-    "Stammen sågs inte tillräckligt väl för att ge en diameter.",
-  ],
-  growth: ["Diameter growth in {years} years", "Läpimitan kasvu {years} vuodessa", "Diametertillväxt på {years} år"],
-  lean: ["Lean", "Kallistuma", "Lutning"],
-  sweep: ["Sweep", "Lenkous", "Krok"],
-  carbon: ["Carbon", "Hiili", "Kol"],
-  position: ["Position", "Sijainti", "Position"],
-  measurements: ["Measurements", "Mittaukset", "Mätningar"],
-  corrections: ["Corrections", "Korjaukset", "Rättelser"],
-});
-
 export function TreePanel({ view, id }: { view: View; id: number }) {
   const found = useResource<{ properties: TreeDetail }>(withQuery(`trees/${id}/`, { as_of: view.params.as_of }));
   const tree = found.data?.properties;
-  const state = tree && [common[tree.status](), tree.removed_at && dateTime(tree.removed_at), tree.new && common.new()];
+  const state = tree && [
+    say.treeStatuses[tree.status](),
+    tree.removed_at && dateTime(tree.removed_at),
+    tree.new && say.terms.newTree(),
+  ];
   return (
     <>
       <Heading
-        title={`${tree?.species ? speciesName(tree.species) : say.tree()} ${id}`}
+        title={`${tree?.species ? speciesName(tree.species) : say.terms.tree()} ${id}`}
         note={state?.filter(Boolean).join(" · ")}
         actions={
           <>
             {tree && (
               <Button
                 icon={LocateFixed}
-                label={say.zoom()}
+                label={say.treePanel.zoomToTree()}
                 look="quiet"
                 onClick={() => (goToTree.value = tree.drawn_at)}
               />
             )}
-            <Button icon={X} label={common.close()} look="quiet" onClick={() => look({ tree: null })} />
+            <Button icon={X} label={say.common.close()} look="quiet" onClick={() => look({ tree: null })} />
           </>
         }
       />
@@ -84,89 +51,100 @@ export function TreePanel({ view, id }: { view: View; id: number }) {
 }
 
 function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail }) {
-  const sliceText = say.sliceText({ diameter: quantity("diameter", tree.slice?.diameter_cm) });
+  const sliceText = say.treePanel.sliceText({ diameter: quantity("diameter", tree.slice?.diameter_cm) });
   return (
     <>
       <dl class="figures">
         <QuantityFigure
-          title={common.dbh()}
+          title={say.terms.dbh()}
           kind="diameter"
           value={tree.dbh_cm}
           sd={tree.dbh_sd_cm}
           source={tree.dbh_source}
         />
         <QuantityFigure
-          title={common.height()}
+          title={say.terms.height()}
           kind="length"
           value={tree.height_m}
           sd={tree.height_sd_m}
           source={tree.height_source}
         />
-        <QuantityFigure title={common.volume()} kind="treeVolume" value={tree.volume_m3} source="modelled" />
+        <QuantityFigure title={say.terms.volume()} kind="treeVolume" value={tree.volume_m3} source="modelled" />
       </dl>
-      {tree.dbh_cm === null && <Notice tone="info">{say.noDiameter()}</Notice>}
+      {tree.dbh_cm === null && <Notice tone="info">{say.treePanel.noDiameter()}</Notice>}
       {tree.dbh_source === "measured" && tree.dbh_at_m !== BREAST_HEIGHT_M && (
-        <Notice tone="warning">{say.otherHeight()}</Notice>
+        <Notice tone="warning">{say.treePanel.notAtBreastHeight()}</Notice>
       )}
       {view.editable && (
         <div class="row actions">
           <Button icon={Pencil} onClick={() => changeTrees(view, [id], tree)}>
-            {correcting.correct()}
+            {say.corrections.correct()}
           </Button>
           <Button icon={Trash2} look="danger" onClick={() => removeTrees(view, [id])}>
-            {correcting.remove()}
+            {say.corrections.remove()}
           </Button>
-          <Button icon={ListChecks} label={say.pickMore()} onClick={() => look({ tree: null, picked: id })} />
+          <Button
+            icon={ListChecks}
+            label={say.treePanel.selectMore()}
+            onClick={() => look({ tree: null, picked: id })}
+          />
         </div>
       )}
       {tree.profile.length > 1 && (
-        <Section title={say.curve()}>
+        <Section title={say.treePanel.stemCurve()}>
           <StemCurve tree={tree} />
           {tree.logs.length > 0 && <Logs logs={tree.logs} />}
         </Section>
       )}
       {tree.slice && tree.slice.points.length > 0 && (
-        <Section title={say.slice()}>
-          <Slice slice={tree.slice} label={say.slice()} />
+        <Section title={say.treePanel.slice()}>
+          <Slice slice={tree.slice} label={say.treePanel.slice()} />
           {tree.slice.diameter_cm !== null && <p class="small">{sliceText}</p>}
         </Section>
       )}
-      <Section title={say.details()}>
+      <Section title={say.treePanel.details()}>
         <Facts
           rows={[
             [
-              common.species(),
-              speciesName(tree.species) + (tree.species_source === "default" ? ` (${say.assumed()})` : ""),
+              say.terms.species(),
+              speciesName(tree.species) +
+                (tree.species_source === "default" ? ` (${say.treePanel.defaultSpecies()})` : ""),
             ],
             tree.measured_dbh_cm !== null &&
-              tree.measured_dbh_cm !== tree.dbh_cm && [say.byLidar(), quantity("diameter", tree.measured_dbh_cm)],
+              tree.measured_dbh_cm !== tree.dbh_cm && [
+                say.treePanel.dbhByLidar(),
+                quantity("diameter", tree.measured_dbh_cm),
+              ],
             tree.growth_cm !== null && [
-              say.growth({ years: number(tree.growth_years, 1) }),
+              say.treePanel.growth({ years: number(tree.growth_years, 1) }),
               plusMinus("diameter", tree.growth_cm, tree.growth_sd_cm),
             ],
-            [say.lean(), quantity("angle", tree.lean_deg)],
-            [say.sweep(), quantity("diameter", tree.sweep_cm)],
-            [say.carbon(), quantity("treeMass", tree.carbon_kg)],
+            [say.treePanel.lean(), quantity("angle", tree.lean_deg)],
+            [say.treePanel.sweep(), quantity("diameter", tree.sweep_cm)],
+            [say.treePanel.carbon(), quantity("treeMass", tree.carbon_kg)],
             view.stand.placed &&
               !view.params.drive && [
-                say.position(),
-                `${number(tree.drawn_at[1], 6)}° N  ${number(tree.drawn_at[0], 6)}° E`,
+                say.treePanel.position(),
+                say.treePanel.coordinates({
+                  latitude: number(tree.drawn_at[1], 6),
+                  longitude: number(tree.drawn_at[0], 6),
+                }),
               ],
           ]}
         />
       </Section>
       {tree.measurements.length > 1 && (
-        <Section title={say.measurements()}>
+        <Section title={say.treePanel.measurements()}>
           <Facts
             rows={tree.measurements.map((row) => [
-              `${date(row.surveyed_at)} · ${common[row.status]()}`,
+              `${date(row.surveyed_at)} · ${say.treeStatuses[row.status]()}`,
               plusMinus("diameter", row.dbh_cm, row.dbh_sd_cm),
             ])}
           />
         </Section>
       )}
       {tree.corrections.length > 0 && (
-        <Section title={say.corrections()}>
+        <Section title={say.terms.corrections()}>
           <Corrections view={view} corrections={tree.corrections} />
         </Section>
       )}
@@ -177,13 +155,13 @@ function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail 
 function Logs({ logs }: { logs: TreeDetail["logs"] }) {
   return (
     <Table<TreeDetail["logs"][number]>
-      label={say.curve()}
+      label={say.treePanel.stemCurve()}
       rows={logs}
       columns={[
-        { title: say.log(), cell: (log) => common[log.assortment]() },
-        quantityColumn(say.length(), "length", (log) => log.to_m - log.from_m),
-        quantityColumn(say.top(), "diameter", (log) => log.top_diameter_cm),
-        quantityColumn(common.volume(), "treeVolume", (log) => log.volume_m3),
+        { title: say.treePanel.cutLog(), cell: (log) => say.assortments[log.assortment]() },
+        quantityColumn(say.treePanel.cutLogLength(), "length", (log) => log.to_m - log.from_m),
+        quantityColumn(say.treePanel.cutLogTop(), "diameter", (log) => log.top_diameter_cm),
+        quantityColumn(say.terms.volume(), "treeVolume", (log) => log.volume_m3),
       ]}
     />
   );

@@ -1,7 +1,5 @@
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Field } from "./forms";
-
-const say = phrases({ crs: ["Coordinate system", "Koordinaattijärjestelmä", "Koordinatsystem"] });
 
 const SUGGESTIONS = {
   "EPSG:3067": "ETRS-TM35FIN",
@@ -16,11 +14,11 @@ export function CrsField({ hint, onChange }: { hint: string; onChange?: (crs: st
   return (
     <>
       <Field
-        label={say.crs()}
+        label={say.common.coordinateSystem()}
         hint={hint}
         name="crs"
         list="crs-list"
-        placeholder="EPSG:…"
+        placeholder={say.common.coordinateSystemExample()}
         autocomplete="off"
         onChange={(event) => onChange?.(event.currentTarget.value.trim())}
       />

@@ -2,8 +2,8 @@
 import { ChevronLeft, ChevronRight } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import type { Source } from "../api/forest";
-import { common } from "../locale/common";
 import { amount, margin, quantity, symbol, UNKNOWN, type Quantity } from "../locale/format";
+import { say } from "../locale/phrases";
 import { Button } from "./buttons";
 
 export interface Column<Row> {
@@ -76,9 +76,9 @@ export function Pager(props: { page: number; count: number; size: number; onPage
   if (pages < 2) return null;
   return (
     <div class="row spread">
-      <Button icon={ChevronLeft} label={common.previous()} disabled={page <= 1} onClick={() => onPage(page - 1)} />
-      <span class="small">{common.pageOf({ page, pages })}</span>
-      <Button icon={ChevronRight} label={common.next()} disabled={page >= pages} onClick={() => onPage(page + 1)} />
+      <Button icon={ChevronLeft} label={say.common.previous()} disabled={page <= 1} onClick={() => onPage(page - 1)} />
+      <span class="small">{say.common.pageOf({ page, pages })}</span>
+      <Button icon={ChevronRight} label={say.common.next()} disabled={page >= pages} onClick={() => onPage(page + 1)} />
     </div>
   );
 }
@@ -128,7 +128,9 @@ interface QuantityFigureProps {
 export function QuantityFigure({ title, kind, value, sd, source }: QuantityFigureProps) {
   if (value == null) return <Figure title={title} value={UNKNOWN} />;
   const unit = sd ? `± ${quantity(kind, margin(sd))}` : symbol(kind);
-  return <Figure title={title} value={amount(kind, value)} notes={source ? [unit, common[source]()] : [unit]} />;
+  return (
+    <Figure title={title} value={amount(kind, value)} notes={source ? [unit, say.valueSources[source]()] : [unit]} />
+  );
 }
 
 export function Section(props: {

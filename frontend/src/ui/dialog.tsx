@@ -3,7 +3,7 @@ import { signal } from "@preact/signals";
 import { X } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 import { Button } from "./buttons";
 import { Form } from "./forms";
 
@@ -41,7 +41,7 @@ export function Dialogs() {
         <div class="stack" key={shown.title}>
           <div class="row spread unbroken">
             <h2 id="dialog-title">{shown.title}</h2>
-            <Button icon={X} label={common.close()} look="quiet" onClick={closeDialog} />
+            <Button icon={X} label={say.common.close()} look="quiet" onClick={closeDialog} />
           </div>
           {shown.body}
         </div>

@@ -1,16 +1,16 @@
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 import { Select, type Entries, type Option } from "./forms";
 
 const DAY_MS = 86_400_000;
 
 export function ExpiryField({ days, orNever }: { days: number; orNever?: boolean }) {
-  const options = [7, 30, 90, 365].map((count): Option => [String(count), common.days({ count })]);
+  const options = [7, 30, 90, 365].map((count): Option => [String(count), say.common.dayCount({ count })]);
   return (
     <Select
-      label={common.expires()}
+      label={say.common.expires()}
       name="days"
       value={String(days)}
-      options={orNever ? [...options, ["", common.never()]] : options}
+      options={orNever ? [...options, ["", say.common.never()]] : options}
     />
   );
 }

@@ -2,7 +2,7 @@
 import { CircleAlert, CircleCheck, Info, TriangleAlert, type LucideIcon } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import type { Resource } from "../api/resource";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 
 export type Tone = "good" | "warning" | "bad" | "info" | "neutral";
 const ICONS = { good: CircleCheck, warning: TriangleAlert, bad: CircleAlert, info: Info, neutral: Info };
@@ -38,7 +38,7 @@ export function Empty(props: { icon: LucideIcon; title: string; text?: string; c
 export function Waiting() {
   return (
     <p class="waiting" role="status">
-      {common.loading()}
+      {say.common.loading()}
     </p>
   );
 }
@@ -48,7 +48,7 @@ export function Failure({ message, retry }: { message: string; retry: () => void
     <Notice tone="bad">
       {message}
       <button class="link" onClick={retry}>
-        {common.retry()}
+        {say.common.retry()}
       </button>
     </Notice>
   );

@@ -1,8 +1,8 @@
 import { Copy } from "lucide-preact";
 import type { ComponentChildren, JSX, Ref } from "preact";
 import { useId, useLayoutEffect, useRef, useState } from "preact/hooks";
-import { common } from "../locale/common";
 import { symbol, toMetric, toShown, type Quantity } from "../locale/format";
+import { say } from "../locale/phrases";
 import { Button } from "./buttons";
 import { Notice } from "./feedback";
 import { toast } from "./toast";
@@ -50,7 +50,7 @@ export function Form({ submit, onSubmit, onCancel, disabled, children }: FormPro
       {children}
       {error && <Notice tone="bad">{error}</Notice>}
       <div class="row end form-actions">
-        {onCancel && <Button onClick={onCancel}>{common.cancel()}</Button>}
+        {onCancel && <Button onClick={onCancel}>{say.common.cancel()}</Button>}
         <button class="button primary" disabled={busy || disabled}>
           {submit}
         </button>
@@ -147,12 +147,12 @@ export function Check({ label, ...input }: InputProps) {
 export function CopyField({ label, hint, value }: Labelled & { value: string }) {
   const copy = async () => {
     await navigator.clipboard.writeText(value);
-    toast(common.copied());
+    toast(say.common.copied());
   };
   const control = (own: object) => (
     <div class="row unbroken">
       <input {...own} readOnly value={value} onFocus={(event) => event.currentTarget.select()} />
-      {isSecureContext && <Button icon={Copy} label={common.copy()} onClick={copy} />}
+      {isSecureContext && <Button icon={Copy} label={say.common.copy()} onClick={copy} />}
     </div>
   );
   return <WithLabel label={label} hint={hint} control={control} />;

@@ -1,6 +1,6 @@
 import type { ComponentType } from "preact";
 import { useEffect, useState } from "preact/hooks";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 import { Failure, Waiting } from "./feedback";
 
 /** A component whose code is fetched when it is first shown. */
@@ -20,6 +20,6 @@ export function lazy<Props extends object>(load: () => Promise<ComponentType<Pro
     }, []);
     if (Component) return <Component {...props} />;
     // Reloading also mends the case where an upgrade of the server has replaced the files.
-    return failed ? <Failure message={common.offline()} retry={() => location.reload()} /> : <Waiting />;
+    return failed ? <Failure message={say.common.serverUnreachable()} retry={() => location.reload()} /> : <Waiting />;
   };
 }

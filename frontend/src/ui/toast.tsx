@@ -1,5 +1,5 @@
 import { signal } from "@preact/signals";
-import { common } from "../locale/common";
+import { say } from "../locale/phrases";
 
 const SHOWN_MS = 8000; // long enough to read a sentence and reach Undo
 
@@ -34,7 +34,7 @@ export function Toasts() {
           {message}
           {undo && (
             <button class="link" onClick={() => attempt(takeBack)}>
-              {common.undo()}
+              {say.common.undo()}
             </button>
           )}
         </p>

@@ -1,31 +1,13 @@
 import { CloudUpload, X } from "lucide-preact";
 import { useRef, useState } from "preact/hooks";
 import { fileSize } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
 import { attempt } from "../ui/toast";
 import { fromDrop, fromInput, totalSize, type Chosen } from "./files";
 import "./upload.css";
 
 const LISTED = 6;
-
-const say = phrases({
-  drop: ["Drop the log here", "Pudota loki tähän", "Släpp loggen här"],
-  kinds: [
-    "A lidar log with its GNSS file, a point cloud, stem frames or a harvester's .hpr, loose or in an archive. Stemmap works out which.",
-    "Lidar-loki GNSS-tiedostoineen, pistepilvi, runkohavainnot tai hakkuukoneen .hpr, sellaisenaan tai pakattuna. Stemmap tunnistaa sisällön.",
-    "En lidarlogg med sin GNSS-fil, ett punktmoln, stamobservationer eller en skördares .hpr, lösa eller i ett arkiv. Stemmap avgör vilket.",
-  ],
-  files: ["Choose files", "Valitse tiedostot", "Välj filer"],
-  folder: ["Choose a folder", "Valitse kansio", "Välj en mapp"],
-  chosen: [
-    "{count} file, {size}|{count} files, {size}",
-    "{count} tiedosto, {size}|{count} tiedostoa, {size}",
-    "{count} fil, {size}|{count} filer, {size}",
-  ],
-  leaveOut: ["Leave out {name}", "Jätä pois {name}", "Utelämna {name}"],
-  clear: ["Clear", "Tyhjennä", "Rensa"],
-});
 
 export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (files: Chosen[]) => void }) {
   const [over, setOver] = useState(false);
@@ -46,11 +28,11 @@ export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (file
     <>
       <div class={over ? "empty drop over" : "empty drop"} onDragOver={drag} onDragLeave={drag} onDrop={drag}>
         <CloudUpload />
-        <h2>{say.drop()}</h2>
-        <p>{say.kinds()}</p>
+        <h2>{say.upload.dropHere()}</h2>
+        <p>{say.upload.dropHereText()}</p>
         <div class="row">
-          <Button onClick={() => loose.current?.click()}>{say.files()}</Button>
-          <Button onClick={() => folder.current?.click()}>{say.folder()}</Button>
+          <Button onClick={() => loose.current?.click()}>{say.upload.chooseFiles()}</Button>
+          <Button onClick={() => folder.current?.click()}>{say.upload.chooseFolder()}</Button>
         </div>
         <input ref={loose} type="file" multiple hidden onChange={take} />
         <input ref={folder} type="file" hidden onChange={take} {...{ webkitdirectory: true }} />
@@ -58,9 +40,9 @@ export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (file
       {files.length > 0 && (
         <div>
           <div class="row spread">
-            <strong>{say.chosen({ count: files.length, size: fileSize(totalSize(files)) })}</strong>
+            <strong>{say.upload.filesChosen({ count: files.length, size: fileSize(totalSize(files)) })}</strong>
             <button type="button" class="link" onClick={() => onChange([])}>
-              {say.clear()}
+              {say.upload.clearFiles()}
             </button>
           </div>
           <ul class="entries">
@@ -71,7 +53,7 @@ export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (file
                 <Button
                   icon={X}
                   look="quiet"
-                  label={say.leaveOut({ name: chosen.path })}
+                  label={say.upload.leaveOut({ name: chosen.path })}
                   onClick={() => onChange(files.filter((other) => other !== chosen))}
                 />
               </li>

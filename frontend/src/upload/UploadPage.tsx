@@ -4,9 +4,8 @@ import { write } from "../api/client";
 import type { Stand } from "../api/forest";
 import { useList, useResource } from "../api/resource";
 import { RigSelect } from "../drives/RigSelect";
-import { common } from "../locale/common";
 import { duration, fileSize } from "../locale/format";
-import { phrases } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesOptions } from "../locale/species";
 import { Page } from "../shell/Page";
 import { Button } from "../ui/buttons";
@@ -18,35 +17,6 @@ import { totalSize, type Chosen } from "./files";
 import { discard, send, unfinished } from "./sending";
 import { transfer, type Transfer } from "./state";
 
-const say = phrases({
-  newStand: ["A new stand…", "Uusi kuvio…", "Ett nytt bestånd…"],
-  standName: ["Name of the new stand", "Uuden kuvion nimi", "Det nya beståndets namn"],
-  driveName: ["Name of the drive (optional)", "Ajon nimi (vapaaehtoinen)", "Körningens namn (valfritt)"],
-  start: ["Upload and measure", "Lähetä ja mittaa", "Ladda upp och mät"],
-  sending: ["Uploading", "Lähetetään", "Laddar upp"],
-  sent: ["{sent} of {total}", "{sent} / {total}", "{sent} av {total}"],
-  pause: ["Pause", "Keskeytä", "Pausa"],
-  stalled: [
-    "The connection is lost. The upload goes on by itself when it is back.",
-    "Yhteys on poikki. Lähetys jatkuu itsestään, kun yhteys palaa.",
-    "Anslutningen är bruten. Uppladdningen fortsätter av sig själv när den är tillbaka.",
-  ],
-  unfinished: ["An upload is unfinished", "Lähetys on kesken", "En uppladdning är inte klar"],
-  chooseAgain: [
-    "Upload the same files, and it goes on from where it stopped: {files}",
-    "Lähetä samat tiedostot, niin lähetys jatkuu siitä, mihin se jäi: {files}",
-    "Ladda upp samma filer så fortsätter den där den stannade: {files}",
-  ],
-  discard: ["Discard it", "Hylkää se", "Släng den"],
-  tooLarge: [
-    "{name} is larger than the {limit} that this server takes.",
-    "{name} ylittää palvelimen rajan {limit}.",
-    "{name} är större än de {limit} som servern tar emot.",
-  ],
-  room: ["{used} of {quota} used", "{used} / {quota} käytössä", "{used} av {quota} används"],
-  arrived: ["{name} has been uploaded.", "{name} on lähetetty.", "{name} har laddats upp."],
-});
-
 interface Usage {
   used_bytes: number;
   quota_bytes: number | null;
@@ -57,10 +27,10 @@ export function UploadPage() {
   const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
   const usage = useResource<Usage>("usage/").data;
   const room = usage?.quota_bytes
-    ? say.room({ used: fileSize(usage.used_bytes), quota: fileSize(usage.quota_bytes) })
+    ? say.upload.quotaUsed({ used: fileSize(usage.used_bytes), quota: fileSize(usage.quota_bytes) })
     : undefined;
   return (
-    <Page narrow title={common.uploadDrive()} note={room}>
+    <Page narrow title={say.common.uploadDrive()} note={room}>
       {transfer.value && <Sending transfer={transfer.value} />}
       <div hidden={Boolean(transfer.value)}>
         <Loaded from={stands}>{(all) => <UploadForm stands={all} usage={usage} />}</Loaded>
@@ -89,7 +59,7 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
     try {
       const drive = await send(files, { stand: Number(id), name: form.text("name"), rig: form.number("rig") });
       if (drive && watching()) navigate(`/drives/${drive.id}`);
-      else if (drive) toast(say.arrived({ name: drive.name }));
+      else if (drive) toast(say.upload.finished({ name: drive.name }));
     } catch (error) {
       if (!watching()) toast((error as Error).message);
       throw error;
@@ -101,34 +71,38 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
   return (
     <div class="card stack">
       {earlier && (
-        <Notice tone="info" title={say.unfinished()}>
-          {say.chooseAgain({ files: earlier.paths.slice(0, 3).join(", ") + (earlier.paths.length > 3 ? "…" : "") })}
+        <Notice tone="info" title={say.upload.unfinished()}>
+          {say.upload.unfinishedText({
+            files: earlier.paths.slice(0, 3).join(", ") + (earlier.paths.length > 3 ? "…" : ""),
+          })}
           <button class="link" onClick={() => discard().then(() => setEarlier(null))}>
-            {say.discard()}
+            {say.upload.discardUnfinished()}
           </button>
         </Notice>
       )}
-      <Form submit={say.start()} onSubmit={upload} disabled={totalSize(files) === 0 || Boolean(tooLarge)}>
+      <Form submit={say.upload.start()} onSubmit={upload} disabled={totalSize(files) === 0 || Boolean(tooLarge)}>
         <DropZone files={files} onChange={setFiles} />
         {tooLarge && (
-          <Notice tone="bad">{say.tooLarge({ name: tooLarge.path, limit: fileSize(usage.max_file_bytes) })}</Notice>
+          <Notice tone="bad">
+            {say.upload.tooLarge({ name: tooLarge.path, limit: fileSize(usage.max_file_bytes) })}
+          </Notice>
         )}
         <div class="columns halves">
           <Select
-            label={common.stand()}
-            options={[["", say.newStand()], ...stands.map(({ id, name }): Option => [String(id), name])]}
+            label={say.terms.stand()}
+            options={[["", say.upload.newStand()], ...stands.map(({ id, name }): Option => [String(id), name])]}
             value={stand}
             onChange={setStand}
           />
-          {!stand && <Field label={say.standName()} name="stand_name" required maxLength={200} />}
+          {!stand && <Field label={say.upload.standName()} name="stand_name" required maxLength={200} />}
           {!stand && (
             <Select
-              label={common.mainSpecies()}
+              label={say.terms.mainSpecies()}
               name="species"
-              options={[["", common.unknown()], ...speciesOptions()]}
+              options={[["", say.common.unknown()], ...speciesOptions()]}
             />
           )}
-          <Field label={say.driveName()} name="name" defaultValue={earlier?.name} maxLength={200} />
+          <Field label={say.upload.driveName()} name="name" defaultValue={earlier?.name} maxLength={200} />
           <RigSelect chosen={earlier?.rig} />
         </div>
       </Form>
@@ -140,15 +114,15 @@ function Sending({ transfer: { sent, total, stalled, secondsLeft, stop } }: { tr
   return (
     <div class="card stack">
       <div class="row spread">
-        <h2>{say.sending()}</h2>
-        <Button onClick={stop}>{say.pause()}</Button>
+        <h2>{say.upload.sending()}</h2>
+        <Button onClick={stop}>{say.upload.pause()}</Button>
       </div>
-      <progress aria-label={say.sending()} value={sent} max={total} />
+      <progress aria-label={say.upload.sending()} value={sent} max={total} />
       <p class="muted">
-        {say.sent({ sent: fileSize(sent), total: fileSize(total) })}
-        {secondsLeft !== null && !stalled && ` · ${common.timeLeft({ time: duration(secondsLeft) })}`}
+        {say.upload.amountSent({ sent: fileSize(sent), total: fileSize(total) })}
+        {secondsLeft !== null && !stalled && ` · ${say.common.timeLeft({ time: duration(secondsLeft) })}`}
       </p>
-      {stalled && <Notice tone="warning">{say.stalled()}</Notice>}
+      {stalled && <Notice tone="warning">{say.upload.stalled()}</Notice>}
     </div>
   );
 }
