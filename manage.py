@@ -6,7 +6,7 @@ import sys
 
 from django.core.management import execute_from_command_line
 
-from inventory.startup import add_data_argument, platform
+from inventory.operations.startup import add_data_argument, platform
 from processing.errors import StemmapError
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import numpy as np
 import shapely
 from scipy.spatial.transform import Rotation
 
-from inventory.startup import migrate, platform
+from inventory.operations.startup import migrate, platform
 from processing.geometry.trajectory import Trajectory
 from processing.georeference.moving import move_survey
 from processing.survey.model import StemProfile, Survey, Tree

@@ -15,7 +15,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from benchmarks.runs import add_cache_argument, cached_drive, print_table, process
-from inventory.startup import migrate, platform
+from inventory.operations.startup import migrate, platform
 from processing.arrays import Array
 from processing.geometry.planar import PlanarMotion
 from processing.georeference.moving import move_survey, tree_positions
@@ -30,7 +30,7 @@ DRIVES = (("harvester", 0), ("revisit", 0), ("revisit", 1))
 
 def true_trees(survey: Survey, truth: Survey) -> Array:
     """For each of the survey's trees, which true one it is, or -1. The paths give the first overlay, not the trees."""
-    from inventory.trees.layout import mutually_nearest
+    from inventory.trees.deriving.layout import mutually_nearest
 
     assert survey.trajectory and truth.trajectory
     xy, true_xy = tree_positions(survey.trees), tree_positions(truth.trees)
@@ -62,7 +62,7 @@ def store(*surveys: Survey) -> tuple[Any, list[Array]]:
 
 def figures(first: Survey, second: Survey, identities: list[Array], truth: Survey, standing: Array) -> dict[str, float]:
     """`truth` is the first drive's, which has all the trees. `standing` tells which were there for the second."""
-    from inventory.trees.selectors import stand_view
+    from inventory.trees.reading.selectors import stand_view
 
     stand, ids = store(first, second)
     view = stand_view(stand)
@@ -123,7 +123,7 @@ def is_one_map(column: dict[str, float]) -> bool:
 
 def report(surveys: list[Survey], truths: list[Survey]) -> bool:
     """Prints the figures, and tells whether they meet the targets."""
-    from inventory.trees.layout import mutually_nearest
+    from inventory.trees.deriving.layout import mutually_nearest
 
     (first, second, other), identities = surveys, true_trees(surveys[0], truths[0])
     # The second drive's truth lacks the trees that the first one felled, and a few that were cut in between.

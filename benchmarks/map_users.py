@@ -21,8 +21,8 @@ from typing import Any
 import httpx
 import numpy as np
 
-from inventory.client import Client, files_in
-from tests.stack import STEMMAP, Account, Stack
+from harness.stack import STEMMAP, Account, Stack
+from inventory.operations.client import Client, files_in
 
 PAUSE_S = (2, 4)
 TILES_IN_VIEW = 6

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from benchmarks.large_stand import ONCE, fill
-from inventory.startup import migrate, platform
+from inventory.operations.startup import migrate, platform
 
 TARGET_S = 10
 ROUTES = (

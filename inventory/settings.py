@@ -102,7 +102,7 @@ SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"  # tile servers want 
 # Debian 12's GDAL fetches whatever address a coordinate system names. Django is never given a user's: boundaries are
 # read by pyproj and shapely, and reach it as WKB in EPSG:4326.
 SILENCED_SYSTEM_CHECKS = ["gis.W001"]
-CSRF_FAILURE_VIEW = "inventory.errors.forbidden"
+CSRF_FAILURE_VIEW = "inventory.web.errors.forbidden"
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
@@ -132,12 +132,12 @@ INSTALLED_APPS = [
     "inventory.reports",
 ]
 MIDDLEWARE = [
-    "inventory.middleware.log_request",
+    "inventory.web.middleware.log_request",
     "django.middleware.security.SecurityMiddleware",
-    "inventory.middleware.set_content_policy",
-    "inventory.middleware.compress_text",
+    "inventory.web.middleware.set_content_policy",
+    "inventory.web.middleware.compress_text",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "inventory.middleware.refuse_unusable",
+    "inventory.web.middleware.refuse_unusable",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -167,12 +167,12 @@ REST_FRAMEWORK = {
     "DEFAULT_PERMISSION_CLASSES": ["inventory.accounts.permissions.ReadOrEdit"],
     "DEFAULT_THROTTLE_CLASSES": ["inventory.accounts.throttles.RequestThrottle"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["inventory.parsers.JSONParser", "rest_framework.parsers.MultiPartParser"],
+    "DEFAULT_PARSER_CLASSES": ["inventory.web.parsers.JSONParser", "rest_framework.parsers.MultiPartParser"],
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
-    "DEFAULT_PAGINATION_CLASS": "inventory.paging.Paging",
+    "DEFAULT_PAGINATION_CLASS": "inventory.web.paging.Paging",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "DEFAULT_METADATA_CLASS": None,
-    "EXCEPTION_HANDLER": "inventory.errors.handle_exception",
+    "EXCEPTION_HANDLER": "inventory.web.errors.handle_exception",
     "NUM_PROXIES": int(number("STEMMAP_PROXIES", int(_https))),
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
 }
@@ -183,7 +183,7 @@ SPECTACULAR_SETTINGS = {
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_AUTHENTICATION": [],
     "COMPONENT_SPLIT_REQUEST": True,
-    "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.errors.document_errors"],
+    "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.web.errors.document_errors"],
     "ENUM_NAME_OVERRIDES": {
         "LengthUnitEnum": "inventory.fieldwork.serializers.LENGTH_UNITS",
         "SourceEnum": "inventory.trees.models.Source",
@@ -196,7 +196,7 @@ JSON_LOGS = flag("STEMMAP_JSON_LOGS", bool(PUBLIC_URL))
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"line": {"()": "inventory.log_format.LineFormatter", "as_json": JSON_LOGS}},
+    "formatters": {"line": {"()": "inventory.processes.log_format.LineFormatter", "as_json": JSON_LOGS}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {

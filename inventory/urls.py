@@ -1,7 +1,8 @@
 from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularAPIView
 
-from inventory import health, metrics, pages
+from inventory.operations import health, metrics
+from inventory.web import pages
 
 API_APPS = [
     "accounts",
@@ -22,7 +23,7 @@ urlpatterns = [
     re_path(r"^(?!api/|static/)", pages.page, name="page"),
 ]
 
-handler400 = "inventory.errors.bad_request"
-handler403 = "inventory.errors.forbidden"
-handler404 = "inventory.errors.not_found"
-handler500 = "inventory.errors.server_error"
+handler400 = "inventory.web.errors.bad_request"
+handler403 = "inventory.web.errors.forbidden"
+handler404 = "inventory.web.errors.not_found"
+handler500 = "inventory.web.errors.server_error"

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
+from processing.assessment.verdict import with_verdict
 from processing.errors import InputError
 from processing.geometry.trajectory import Trajectory
 from processing.logs import open_log
@@ -22,9 +23,8 @@ from processing.logs.stem_frames import STATED
 from processing.pipeline import measure
 from processing.progress import Progress, unreported
 from processing.settings import Settings
-from processing.slam.sightings import odometer
+from processing.slam.backend.sightings import odometer
 from processing.survey.model import BREAST_HEIGHT_M, Tree
-from processing.survey.verdict import with_verdict
 
 POSE_EVERY_S = 0.3
 FRAME_EVERY_M, FRAME_EVERY_S = 1.0, 1.5  # whichever comes first; a longer wait would pass for a pause in the log

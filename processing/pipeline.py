@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from processing.assessment.coverage import with_coverage
+from processing.assessment.verdict import with_verdict
 from processing.background import ahead
 from processing.geometry.points import MapPoints
 from processing.georeference import georeference
@@ -17,11 +19,9 @@ from processing.slam import correct_drift, map_stem_frames
 from processing.slam.level import is_level, map_level_scans
 from processing.slam.level.odometry import follow_level_scans
 from processing.slam.odometry import track
-from processing.slam.odometry.spool import Spool
+from processing.slam.odometry.spool import SweepSpool
 from processing.stems import measure_forest
-from processing.survey.coverage import with_coverage
 from processing.survey.model import Survey
-from processing.survey.verdict import with_verdict
 
 
 def process(
@@ -64,7 +64,7 @@ def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
         return with_coverage(map_level_scans(follow_level_scans(records), stage(progress, "mapping", 0.55, 0.93)))
 
     # First pass: follow the rig, and keep its points on disk.
-    spool = Spool(scratch / "sweeps")
+    spool = SweepSpool(scratch / "sweeps")
     odometry = track(records, log.name, spool)
 
     # Close loops and take out drift in the landmark graph.

@@ -18,9 +18,9 @@ from inventory.accounts.authentication import CHOSEN_ORGANISATION, BrowserAuthen
 from inventory.accounts.models import ShareLink, User
 from inventory.accounts.permissions import HasAccount
 from inventory.accounts.throttles import LoginThrottle
-from inventory.api import site, validated
 from inventory.celery import send
-from inventory.errors import Refusal
+from inventory.web.api import site, validated
+from inventory.web.errors import Refusal
 from processing import __version__
 
 

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from inventory.accounts.models import Invitation, Membership, Organisation, Role, User
-from inventory.errors import Refusal
+from inventory.web.errors import Refusal
 
 INVITATION_LIFE = timedelta(days=14)
 

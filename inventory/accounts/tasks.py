@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from inventory.accounts.models import Invitation, User
 from inventory.accounts.services import reset_path
-from inventory.signals import hourly
+from inventory.processes.signals import hourly
 
 RETRIED = {"autoretry_for": (SMTPException, OSError), "retry_backoff": 30, "max_retries": 5}
 

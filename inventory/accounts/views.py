@@ -12,8 +12,8 @@ from rest_framework.viewsets import GenericViewSet
 from inventory.accounts import serializers, services, tasks
 from inventory.accounts.models import Invitation, Membership, ShareLink, Token
 from inventory.accounts.permissions import HasAccount, IsAdmin, IsEditor
-from inventory.api import ScopedViewSet, site, validated
 from inventory.celery import send
+from inventory.web.api import ScopedViewSet, site, validated
 
 
 class MemberViewSet(ListModelMixin, DestroyModelMixin, ScopedViewSet):

@@ -4,7 +4,7 @@ import sys
 from django.conf import settings
 from django.core.exceptions import ValidationError
 
-from inventory.startup import add_data_argument, migrate, platform
+from inventory.operations.startup import add_data_argument, migrate, platform
 from processing.errors import InputError
 
 

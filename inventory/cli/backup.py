@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from inventory.startup import add_data_argument, platform
+from inventory.operations.startup import add_data_argument, platform
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,6 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     with platform(arguments.data):
-        from inventory.backups import back_up
+        from inventory.operations.backups import back_up
 
         print(f"The database and {back_up(arguments.folder)} stored files are in {arguments.folder}.")

@@ -1,6 +1,6 @@
 import argparse
 
-from inventory.startup import add_data_argument, platform
+from inventory.operations.startup import add_data_argument, platform
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     failed = False
     with platform(arguments.data):
-        from inventory.doctor import CHECKS
+        from inventory.operations.doctor import CHECKS
 
         for name, check in CHECKS.items():
             try:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import httpx
 
 from inventory.environment import number
-from inventory.startup import add_data_argument, add_runs_argument, migrate, platform
-from inventory.supervisor import Program, supervise, until_stopped, worker_programs
+from inventory.operations.startup import add_data_argument, add_runs_argument, migrate, platform
+from inventory.processes.supervisor import Program, supervise, until_stopped, worker_programs
 from processing.errors import StemmapError
 
 PORT, DEMO_PORTS = 8000, 20
@@ -62,7 +62,7 @@ def _web_server(listener: socket.socket) -> Program:
 def _greet(address: str, with_demo: bool) -> None:
     from django.conf import settings
 
-    from inventory import demo
+    from inventory.operations import demo
 
     while not _answers(f"{address}/api/v1/session/"):
         time.sleep(0.2)

@@ -5,8 +5,8 @@ from pathlib import Path
 import httpx
 from tqdm import tqdm
 
-from inventory.client import Client, files_in
 from inventory.environment import text
+from inventory.operations.client import Client, files_in
 from processing.errors import InputError, StemmapError
 
 TIMEOUT = httpx.Timeout(120, connect=20)

@@ -1,8 +1,8 @@
 import argparse
 import socket
 
-from inventory.startup import add_data_argument, add_runs_argument, platform, wait_for_schema
-from inventory.supervisor import supervise, until_stopped, worker_programs
+from inventory.operations.startup import add_data_argument, add_runs_argument, platform, wait_for_schema
+from inventory.processes.supervisor import supervise, until_stopped, worker_programs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,13 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     with until_stopped(), platform(arguments.data, start=False):
         if arguments.ping:
-            from inventory.health import check_worker
+            from inventory.operations.health import check_worker
 
             print(check_worker(socket.gethostname()))
             return 0
         if not arguments.queue:
             supervise(worker_programs(arguments.runs))
-        from inventory.worker import work
+        from inventory.processes.worker import work
 
         wait_for_schema()
         return work(arguments.queue, arguments.runs)

@@ -19,9 +19,9 @@ from inventory.drives import files, runs
 from inventory.drives.child import Interrupted, run_pipeline
 from inventory.drives.heartbeat import Heartbeat
 from inventory.drives.models import Run
-from inventory.errors import DISK_FULL, is_disk_full
 from inventory.exchange.harvest.services import store_harvest
 from inventory.trees.services import store_survey
+from inventory.web.errors import DISK_FULL, is_disk_full
 from processing.errors import StemmapError
 from processing.progress import stage
 from processing.stanford import is_stanford

@@ -15,9 +15,9 @@ from pathlib import Path
 import psutil
 from django.conf import settings
 
-from inventory import children
 from inventory.drives.uploads import size_in_words
-from inventory.errors import DISK_FULL
+from inventory.processes import children
+from inventory.web.errors import DISK_FULL
 from processing.errors import InputError, StemmapError
 from processing.progress import Progress
 

@@ -11,9 +11,9 @@ from django.db import transaction
 from inventory.accounts.models import User
 from inventory.drives import runs
 from inventory.drives.models import Drive, Rig, Run, Upload
-from inventory.errors import Refusal
 from inventory.stands.models import Stand
 from inventory.trees.services import remove_drive
+from inventory.web.errors import Refusal
 
 RETRYABLE = (Run.State.FAILED, Run.State.CANCELLED)
 

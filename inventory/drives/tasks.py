@@ -15,7 +15,7 @@ from inventory.celery import RUNS, queue_length
 from inventory.drives import files, runs, uploads
 from inventory.drives.attempt import attempt, scratch_folder, stopping
 from inventory.drives.models import Run, Upload
-from inventory.signals import hourly, tick
+from inventory.processes.signals import hourly, tick
 
 STRAY_FILE_LIFE_S = 24 * 3600
 

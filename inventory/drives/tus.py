@@ -18,7 +18,7 @@ from rest_framework.views import APIView
 from inventory.accounts.permissions import IsEditor
 from inventory.drives import uploads
 from inventory.drives.models import Upload
-from inventory.errors import Refusal
+from inventory.web.errors import Refusal
 
 VERSION = "1.0.0"
 ALGORITHMS = ("sha1", "sha256", "md5")

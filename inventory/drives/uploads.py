@@ -17,7 +17,7 @@ from django.utils import timezone
 from inventory.accounts.models import Organisation
 from inventory.drives import files
 from inventory.drives.models import Part, Upload
-from inventory.errors import Refusal
+from inventory.web.errors import Refusal
 
 UPLOAD_LIFE = timedelta(days=7)  # since its last byte: a machine may be out of reach for a working week
 PART_BYTES = 64 * 2**20  # the most that one request keeps on the web server's own disk

@@ -15,10 +15,10 @@ from rest_framework.views import APIView
 from rest_framework.viewsets import ModelViewSet
 
 from inventory.accounts.permissions import IsCompany
-from inventory.api import ScopedViewSet, validated
 from inventory.drives import files, serializers, services, uploads
 from inventory.drives.models import Drive, Rig, Run, Upload
-from inventory.errors import Refusal
+from inventory.web.api import ScopedViewSet, validated
+from inventory.web.errors import Refusal
 
 NO_PUT = ["get", "head", "post", "patch", "delete"]
 

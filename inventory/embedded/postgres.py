@@ -10,8 +10,8 @@ from typing import Any
 
 import psycopg
 
-from inventory.children import spawn
 from inventory.embedded.server import Server
+from inventory.processes.children import spawn
 from processing.errors import StemmapError
 
 USER = "stemmap"

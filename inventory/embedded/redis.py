@@ -3,8 +3,8 @@ import signal
 import socket
 import subprocess
 
-from inventory.children import spawn
 from inventory.embedded.server import Server
+from inventory.processes.children import spawn
 from processing.errors import StemmapError
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from inventory.children import stop
+from inventory.processes.children import stop
 from processing.errors import StemmapError
 
 START_TIMEOUT_S = 300  # recovery after a crash replays the journal

@@ -8,7 +8,7 @@ from inventory.celery import send
 from inventory.drives.models import Drive, Run
 from inventory.drives.signals import run_ended
 from inventory.exchange.webhooks import services as webhooks
-from inventory.signals import hourly, tick
+from inventory.processes.signals import hourly, tick
 from inventory.stands.models import Stand
 from inventory.trees.signals import map_rebuilt
 

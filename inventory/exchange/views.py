@@ -10,8 +10,8 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
 from inventory.stands.models import Stand
-from inventory.trees.filters import MapChoice
-from inventory.trees.selectors import StandView, stand_view
+from inventory.trees.reading.filters import MapChoice
+from inventory.trees.reading.selectors import StandView, stand_view
 
 NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]+')
 

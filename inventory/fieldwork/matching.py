@@ -10,10 +10,10 @@ import shapely
 
 from inventory.fieldwork.models import FieldList
 from inventory.fieldwork.reading import read_list, species_of
-from inventory.trees.dossiers import measured_only
-from inventory.trees.histories import SEASON, YEAR, Dossier, history
+from inventory.trees.deriving.dossiers import measured_only
+from inventory.trees.deriving.histories import SEASON, YEAR, Dossier, history
 from inventory.trees.models import Status, Survey
-from inventory.trees.selectors import StandView
+from inventory.trees.reading.selectors import StandView
 from inventory.trees.storage import known
 from processing.arrays import Array
 from processing.errors import StemmapError

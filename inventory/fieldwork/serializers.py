@@ -8,10 +8,10 @@ from rest_framework.serializers import CharField, DictField, FloatField, Integer
 from inventory.fieldwork.models import FieldList
 from inventory.fieldwork.reading import MAX_BYTES, ROLES
 from inventory.stands.serializers import SpeciesField
-from inventory.trees.dossiers import calibration_of
+from inventory.trees.api.serializers import UNDOABLE, UndoableSerializer
+from inventory.trees.deriving.dossiers import calibration_of
 from inventory.trees.models import Calibration
-from inventory.trees.selectors import BULKY
-from inventory.trees.serializers import UNDOABLE, UndoableSerializer
+from inventory.trees.reading.selectors import BULKY
 from processing.joining.tree_lists import CHOICES
 
 LENGTH_UNITS = CHOICES["position_unit"]

@@ -8,15 +8,15 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from inventory.accounts.models import User
-from inventory.errors import Refusal
 from inventory.fieldwork.matching import match
 from inventory.fieldwork.models import FieldList, StaleStand
 from inventory.fieldwork.reading import read_list
 from inventory.stands.models import Stand
 from inventory.stands.services import locked
 from inventory.trees.models import Calibration
-from inventory.trees.selectors import stand_view
+from inventory.trees.reading.selectors import stand_view
 from inventory.trees.services import record_facts, refresh
+from inventory.web.errors import Refusal
 
 LEAST_PAIRS = 10  # with fewer, the bias is no surer than the diameters that it would change
 

@@ -3,7 +3,7 @@ from django.dispatch import receiver
 
 from inventory.celery import CHORES, queue_length, send
 from inventory.fieldwork.models import StaleStand
-from inventory.signals import tick
+from inventory.processes.signals import tick
 
 STANDS_AT_A_TIME = 10  # so that mail and webhooks get their turn
 

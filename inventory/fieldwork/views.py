@@ -6,13 +6,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from inventory.api import ScopedViewSet, validated
 from inventory.fieldwork import serializers, services
 from inventory.fieldwork.models import FieldList
 from inventory.fieldwork.reading import preview
-from inventory.trees.editing_views import OfStandView
+from inventory.trees.api.editing_views import OfStandView
+from inventory.trees.api.views import stand_of
 from inventory.trees.models import Calibration
-from inventory.trees.views import stand_of
+from inventory.web.api import ScopedViewSet, validated
 
 
 class StandListsView(OfStandView):

@@ -1,1 +1,1 @@
-"""What the web map draws, in drawing coordinates: see `inventory.trees.frames.Frame`."""
+"""What the web map draws, in drawing coordinates: see `inventory.trees.projection.Frame`."""

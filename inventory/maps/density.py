@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from inventory.stands.geometry import collection, feature
 from inventory.trees import storage
 from inventory.trees.models import Status
-from inventory.trees.selectors import StandView
+from inventory.trees.reading.selectors import StandView
 
 CELL_M = 2.5
 MOST_CELLS_ACROSS = 120

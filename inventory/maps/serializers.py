@@ -3,7 +3,7 @@
 from rest_framework.serializers import BooleanField, CharField, FloatField, IntegerField, ListField, Serializer
 
 from inventory.stands.serializers import NumbersField
-from inventory.trees.shapes import Feature, FeatureCollection
+from inventory.trees.api.shapes import Feature, FeatureCollection
 
 
 class Outlines(Serializer):

@@ -7,8 +7,8 @@ import shapely
 from django.db import connection
 from django.db.models import F
 
-from inventory.trees.frames import WEB_MERCATOR
-from inventory.trees.selectors import StandView
+from inventory.trees.projection import WEB_MERCATOR
+from inventory.trees.reading.selectors import StandView
 from processing.georeference.grids import WGS84, reproject
 
 MAX_ZOOM = 24

@@ -13,10 +13,10 @@ from inventory.maps.density import basal_area_cells
 from inventory.maps.tiles import MAX_ZOOM, tree_tile
 from inventory.stands.geometry import DEGREE_DIGITS, as_geojson, collection, feature
 from inventory.trees import storage
-from inventory.trees.filters import MapChoice, TreeFilters
+from inventory.trees.api.shapes import FeatureCollection
+from inventory.trees.api.views import ground_of, view_of
 from inventory.trees.models import Ground
-from inventory.trees.shapes import FeatureCollection
-from inventory.trees.views import ground_of, view_of
+from inventory.trees.reading.filters import MapChoice, TreeFilters
 
 MVT = "application/vnd.mapbox-vector-tile"
 TILE_KEPT_S = 3600

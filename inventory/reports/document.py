@@ -26,7 +26,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """A unit stands once: under a column's title, beside a row's label, or else in each cell."""
 
     corner: str
@@ -50,7 +50,7 @@ class Section:
     tone: str = ""  # of the verdict: "good", "warning" or neither
     intro: str = ""
     figure: Figure | None = None
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
     statements: list[tuple[str, list[str]]] = field(default_factory=list)  # a heading and its paragraphs
     note: str = ""
     long: bool = False  # may run over pages

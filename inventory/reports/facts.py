@@ -13,8 +13,8 @@ from inventory.exchange.harvest.selectors import harvest_summary
 from inventory.reports.stand_map import MapContent
 from inventory.stands.models import Stand
 from inventory.trees.models import Correction, Measurement, Source, Status, Survey
-from inventory.trees.selectors import StandView
-from inventory.trees.statistics import statistics
+from inventory.trees.reading.selectors import StandView
+from inventory.trees.reading.statistics import statistics
 from processing.arrays import Array
 from processing.survey.model import BREAST_HEIGHT_M
 

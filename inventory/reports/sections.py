@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from inventory.reports.charts import diameter_chart
-from inventory.reports.document import Row, Section, Table
+from inventory.reports.document import ReportTable, Row, Section
 from inventory.reports.wording import Amount, Wording, capital
 from inventory.stands.models import Stand
 from processing.mensuration import CO2_PER_CARBON, SPECIES, log_rules
@@ -58,7 +58,7 @@ def diameters(statistics: Figures, words: Wording) -> Section | None:
     return Section(
         words.say("diameters.title"),
         figure=diameter_chart(statistics["dbh_classes"], words),
-        tables=[Table(words.say("diameters.table"), [("", "")], rows, units_in_cells=True)] if rows else [],
+        tables=[ReportTable(words.say("diameters.table"), [("", "")], rows, units_in_cells=True)] if rows else [],
     )
 
 
@@ -77,7 +77,7 @@ def volumes(statistics: Figures, words: Wording, note: str = "") -> Section | No
             ]
             if len(rows) > 1:
                 rows.append(Row(words.say("common.total"), _assortments(whole, even), total=True))
-            tables.append(Table(words.say(f"common.{status}"), columns, rows, even=True))
+            tables.append(ReportTable(words.say(f"common.{status}"), columns, rows, even=True))
     if not tables:
         return None
     return Section(words.say("volume.title"), intro=words.say("volume.intro"), tables=tables, note=note)
@@ -121,7 +121,7 @@ def carbon(standing: Figures, area_ha: float, words: Wording) -> Section | None:
         (words.say("carbon.per_area"), words.unit("mass_density")),
         (words.say("carbon.covered"), words.unit("mass")),
     ]
-    table = Table("", columns, rows, even=True)
+    table = ReportTable("", columns, rows, even=True)
     return Section(words.say("carbon.title"), intro=words.say("carbon.intro"), tables=[table])
 
 
@@ -147,7 +147,7 @@ def harvest(summary: Figures, words: Wording) -> Section | None:
         "over_bark": words.unit("volume"),
         "under_bark": words.unit("volume"),
     }
-    table = Table(
+    table = ReportTable(
         words.say("common.species"),
         [(words.say(f"harvest.{name}"), unit) for name, unit in units.items()],
         rows,

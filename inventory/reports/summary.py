@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from inventory.reports import sections
-from inventory.reports.document import Document, Row, Section, Table
+from inventory.reports.document import Document, ReportTable, Row, Section
 from inventory.reports.facts import CLASS_CM, grade
 from inventory.reports.sections import QUANTITY_OF, Figures
 from inventory.reports.stand_report import has_rough_heights
 from inventory.reports.wording import SPACE, UNKNOWN, Amount, Wording
 from inventory.stands.models import Stand
-from inventory.trees.selectors import stand_view
-from inventory.trees.statistics import statistics
+from inventory.trees.reading.selectors import stand_view
+from inventory.trees.reading.statistics import statistics
 from processing.mensuration import combined_figures
 
 COLUMNS = {
@@ -159,5 +159,5 @@ def _stand_by_stand(lines: list[_Line], whole: Figures | None, words: Wording) -
         *((words.say(title), words.unit(QUANTITY_OF[key])) for key, title in COLUMNS.items()),
         (words.say("summary.guide"), ""),
     ]
-    table = Table(words.say("summary.stand"), columns, rows)
+    table = ReportTable(words.say("summary.stand"), columns, rows)
     return Section(words.say("summary.by_stand"), tables=[table], note=words.say("summary.note"), long=True)

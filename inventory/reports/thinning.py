@@ -1,7 +1,7 @@
 """The report's answer to whether the thinning was right, or is due."""
 
 from inventory.reports.charts import guide_chart
-from inventory.reports.document import Row, Section, Table
+from inventory.reports.document import ReportTable, Row, Section
 from inventory.reports.sections import QUANTITY_OF, Figures, figure
 from inventory.reports.wording import Wording
 from inventory.stands.models import Stand
@@ -76,7 +76,7 @@ def _guide_source(stand: Stand, guide: Figures, words: Wording) -> str:
     return source if entered else f"{source} {words.say('thinning.assumed_site')}"
 
 
-def _before_and_after(statistics: Figures, words: Wording) -> Table:
+def _before_and_after(statistics: Figures, words: Wording) -> ReportTable:
     rows = [
         Row(
             words.say(f"figures.{key}"),
@@ -86,13 +86,13 @@ def _before_and_after(statistics: Figures, words: Wording) -> Table:
         for key in COMPARED
         if statistics["before"][key] is not None
     ]
-    return Table("", [(words.say(f"thinning.{phase}"), "") for phase in PHASES], rows)
+    return ReportTable("", [(words.say(f"thinning.{phase}"), "") for phase in PHASES], rows)
 
 
-def _against_guide(statistics: Figures, words: Wording) -> Table:
+def _against_guide(statistics: Figures, words: Wording) -> ReportTable:
     rows = [Row(words.say("thinning.now"), [figure(statistics["standing"], "basal_area_m2_ha", words)])]
     for name in LIMITS:
         rows.append(
             Row(words.say(f"thinning.{name}"), [words.amount(statistics["guide"][f"{name}_m2_ha"], "basal_area")])
         )
-    return Table(words.say("figures.basal_area_m2_ha"), [("", "")], rows, units_in_cells=True)
+    return ReportTable(words.say("figures.basal_area_m2_ha"), [("", "")], rows, units_in_cells=True)

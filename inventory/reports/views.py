@@ -15,7 +15,7 @@ from inventory.reports.stand_report import stand_report
 from inventory.reports.summary import summary_report
 from inventory.reports.wording import LANGUAGES, UNIT_SYSTEMS, Wording
 from inventory.stands.models import Stand
-from inventory.trees.filters import MapChoice
+from inventory.trees.reading.filters import MapChoice
 
 PAGE = {(200, "text/html"): OpenApiTypes.STR}
 PDF = {(200, "application/pdf"): OpenApiTypes.BINARY}

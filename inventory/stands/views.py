@@ -10,13 +10,13 @@ from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 from rest_framework.viewsets import ModelViewSet
 
-from inventory.api import ScopedViewSet, validated
 from inventory.stands import serializers, services
 from inventory.stands.boundaries import read_boundaries
 from inventory.stands.boundaries.layer import MAX_FILE_BYTES
 from inventory.stands.changes import ChangeFilters, ChangesSerializer, page_of_changes
 from inventory.stands.geometry import as_geos
 from inventory.stands.models import DeletedStand, Stand
+from inventory.web.api import ScopedViewSet, validated
 from processing.mensuration import SPECIES
 
 MAX_SEARCH_WORDS = 10

@@ -8,12 +8,12 @@ import shapely
 from django.db.models.functions import Now
 
 from inventory.accounts.models import User
-from inventory.errors import Refusal
 from inventory.stands.models import Stand
 from inventory.stands.services import locked
 from inventory.trees.models import Correction, Tree
-from inventory.trees.selectors import stand_view
+from inventory.trees.reading.selectors import stand_view
 from inventory.trees.services import refresh
+from inventory.web.errors import Refusal
 from processing.errors import InputError
 
 MOST_APART_TO_MERGE_M = 5.0  # further than drift ever doubles a tree: a slip of the hand would erase real ones

@@ -7,14 +7,14 @@ from typing import Any
 from inventory.drives.models import Drive, Run
 from inventory.stands.models import Stand
 from inventory.stands.services import locked, save
-from inventory.trees.intake import replace_survey
-from inventory.trees.joining import join_surveys
+from inventory.trees.deriving.intake import replace_survey
+from inventory.trees.deriving.joining import join_surveys
+from inventory.trees.deriving.placing import placement
+from inventory.trees.deriving.states import derive_states
 from inventory.trees.models import Fact, Survey
-from inventory.trees.placing import placement
-from inventory.trees.selectors import stand_view
+from inventory.trees.reading.selectors import stand_view
+from inventory.trees.reading.statistics import summary
 from inventory.trees.signals import map_rebuilt
-from inventory.trees.states import derive_states
-from inventory.trees.statistics import summary
 from processing.survey import model
 
 DOUBTS = {

@@ -1,7 +1,7 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from inventory.trees import editing_views, views
+from inventory.trees.api import editing_views, views
 
 router = SimpleRouter()
 router.register("surveys", editing_views.SurveyViewSet)

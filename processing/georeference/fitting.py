@@ -30,13 +30,13 @@ class Unplaceable(StemmapError):
 
 
 @dataclass(frozen=True)
-class Fit:
+class GnssFit:
     warp: Warp
     lift_m: float | None  # None if the fixes have no heights
     quality: dict[str, Any]
 
 
-def fit_to_fixes(path: Track, fixes: Track, timed: bool, trees: Array) -> Fit:
+def fit_to_fixes(path: Track, fixes: Track, timed: bool, trees: Array) -> GnssFit:
     """Fits by time if it can, else by shape. The uncertainty is given for the complex places `trees`."""
     if timed and len(delays := plausible_delays(path, fixes)):
         try:
@@ -49,7 +49,7 @@ def fit_to_fixes(path: Track, fixes: Track, timed: bool, trees: Array) -> Fit:
     return _by_shape(path, fixes, trees)
 
 
-def _by_time(path: Track, fixes: Track, delays: Array, trees: Array) -> Fit:
+def _by_time(path: Track, fixes: Track, delays: Array, trees: Array) -> GnssFit:
     fixes_on_path, placement = _place(path, replace(fixes, times=fixes.times - delays[0]))
     rivals = delays[1 :: len(delays) // RIVAL_DELAYS + 1]
     others = [_place(path, replace(fixes, times=fixes.times - delay))[1].motion for delay in rivals]
@@ -58,7 +58,7 @@ def _by_time(path: Track, fixes: Track, delays: Array, trees: Array) -> Fit:
     return replace(fit, quality=fit.quality | {"placed_by": "time", "gnss_delay_s": round(float(delays[0]), 1)})
 
 
-def _by_shape(path: Track, fixes: Track, trees: Array) -> Fit:
+def _by_shape(path: Track, fixes: Track, trees: Array) -> GnssFit:
     paired = time_by_shape(path, fixes)
     if paired is None:
         raise Unplaceable("the GNSS track has no times in common with the log, and its shape is not that of the path")
@@ -78,7 +78,7 @@ def _place(path: Track, fixes: Track) -> tuple[Track, Placement]:
     return fixes, fit_placement(fixes.times, path.at(fixes.times), fixes.places)
 
 
-def _finish(path: Track, fixes: Track, placement: Placement, trees: Array, doubt_m: float, worst_m: float) -> Fit:
+def _finish(path: Track, fixes: Track, placement: Placement, trees: Array, doubt_m: float, worst_m: float) -> GnssFit:
     ours = path.at(fixes.times)
     warp = Warp(placement.motion, _bend(fixes, placement.motion(as_xy(ours)), placement.residual_m))
     bends = as_complex(warp(as_xy(ours)) - placement.motion(as_xy(ours)))
@@ -101,7 +101,7 @@ def _finish(path: Track, fixes: Track, placement: Placement, trees: Array, doubt
         "gnss_fixes": len(fixes.times),
         "bend_m": round(float(np.abs(bends).max()), 2),
     }
-    return Fit(warp, float(np.nanmedian(lifts)) if np.isfinite(lifts).any() else None, quality)
+    return GnssFit(warp, float(np.nanmedian(lifts)) if np.isfinite(lifts).any() else None, quality)
 
 
 def _bend(fixes: Track, laid: Array, residual_m: float) -> SmoothField:

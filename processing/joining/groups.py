@@ -12,7 +12,7 @@ from processing.georeference.placement import STEADY_SHARE
 from processing.georeference.warp import Warp
 from processing.joining.maps import TreeMap
 from processing.joining.pairing import Match, NoMatch, fit_warp, match_maps
-from processing.slam.sightings import means_by, medians_by
+from processing.slam.backend.sightings import means_by, medians_by
 
 LEAST_SD_M = 0.01  # no placement is exact, and none may outweigh the others without limit
 

@@ -9,10 +9,10 @@ from scipy.spatial import cKDTree
 
 from processing.arrays import Array
 from processing.errors import StemmapError
+from processing.geometry.patterns import SEARCHED_TREES, SIZE_SLACK_CM, match_patterns
 from processing.geometry.planar import PlanarMotion
 from processing.georeference.warp import Warp, fit_field
 from processing.joining.maps import TreeMap, within
-from processing.slam.matching import SEARCHED_TREES, SIZE_SLACK_CM, match_patterns
 
 LIDAR_TOLERANCES_M = (0.4,)
 TAPE_TOLERANCES_M = (0.4, 0.8, 1.3)  # from a total station to a compass and a tape

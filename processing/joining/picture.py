@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from processing.arrays import Array
 from processing.joining.comparison import Comparison
 from processing.joining.maps import TreeMap
-from processing.survey.drawing import FAINT, FELLED, FINE, INK, PATH
+from processing.survey.overview.pen import FAINT, FELLED, FINE, INK, PATH
 
 SIDE, BORDER = 460, 60  # pixels: of each square panel, and around it
 FOUND, UNCOUNTED = "#9ccbb4", "#d5d9d6"

@@ -65,7 +65,7 @@ class Reading:
         self.warn(f"{path.name} is cut off or damaged: its first {whole_bytes:,} bytes ({share:.1%}) were whole.")
 
 
-class Source(ABC):
+class LogSource(ABC):
     """The lidar's part of a log, in one format. Making one reads little; `records` reads it all."""
 
     kind = "sweeps"

@@ -10,7 +10,7 @@ from processing.errors import InputError
 from processing.logs.clock import LATEST_TIME, in_seconds, steps_back
 from processing.logs.columns import TIME_NAMES, has_dates, read_times
 from processing.logs.records import StemFrame
-from processing.logs.source import Reading, Source
+from processing.logs.source import LogSource, Reading
 from processing.progress import Advance
 from processing.tables import Table, read_table
 from processing.tables.text import read_layout, stream_numbers
@@ -33,7 +33,7 @@ def is_stem_frames(head: Table) -> bool:
     return z is None or diameter is not None or not own_times or time == 0
 
 
-class StemFrames(Source):
+class StemFrames(LogSource):
     kind = "stem_frames"
     sensor = "stem frames"
 

@@ -1,7 +1,7 @@
 """Forest mensuration as pure functions: whole trees from measured parts, and stand figures from trees."""
 
 from processing.mensuration.biomass import CO2_PER_CARBON, biomass_parts
-from processing.mensuration.bucking import Log, LogRules, cut_logs, log_rules
+from processing.mensuration.bucking import BuckedLog, LogRules, cut_logs, log_rules
 from processing.mensuration.figures import TreeColumns, combined_figures, stand_figures
 from processing.mensuration.models import REGIONS, ModelNote
 from processing.mensuration.profiles import complete_trees, stem_curve, whole_profiles
@@ -10,7 +10,24 @@ from processing.mensuration.stand import stand_statistics
 from processing.mensuration.trees import WholeTrees, whole_trees
 
 __all__ = [
-    "CO2_PER_CARBON", "REGIONS", "SPECIES", "Log", "LogRules", "ModelNote", "Species", "TreeColumns", "WholeTrees",
-    "biomass_parts", "combined_figures", "complete_trees", "cut_logs", "log_rules", "species_named", "stand_figures",
-    "stand_statistics", "stem_curve", "whole_profiles", "whole_trees",
-]  # fmt: skip
+    "CO2_PER_CARBON",
+    "REGIONS",
+    "SPECIES",
+    "BuckedLog",
+    "LogRules",
+    "ModelNote",
+    "Species",
+    "TreeColumns",
+    "WholeTrees",
+    "biomass_parts",
+    "combined_figures",
+    "complete_trees",
+    "cut_logs",
+    "log_rules",
+    "species_named",
+    "stand_figures",
+    "stand_statistics",
+    "stem_curve",
+    "whole_profiles",
+    "whole_trees",
+]

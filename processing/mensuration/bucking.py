@@ -28,7 +28,7 @@ class LogRules:
 
 
 @dataclass(frozen=True)
-class Log:
+class BuckedLog:
     assortment: str  # "sawlog" or "pulpwood"
     from_m: float
     to_m: float
@@ -55,7 +55,7 @@ def assortment_volumes(heights: Array, diameters: Array, rules: LogRules) -> tup
     return sawlog, both - sawlog
 
 
-def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRules] | None = None) -> list[Log]:
+def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRules] | None = None) -> list[BuckedLog]:
     """The logs of one whole stem curve, from the butt upwards."""
     if len(curve.heights_m) < 2:
         return []
@@ -68,7 +68,7 @@ def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRule
             stop = start + int(_first_logs(lengths)[left_cm]) / 100
             low, high = np.interp([start, stop], curve.heights_m, below)
             top = float(np.interp(stop, curve.heights_m, curve.diameters_cm))
-            cut.append(Log(assortment, round(start, 2), round(stop, 2), top, float(high - low)))
+            cut.append(BuckedLog(assortment, round(start, 2), round(stop, 2), top, float(high - low)))
             start = stop
     return cut
 

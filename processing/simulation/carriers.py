@@ -18,7 +18,7 @@ SWING_RATE = 0.7  # rad/s, of a harvester's cabin
 
 
 @dataclass(frozen=True)
-class Motion:
+class CarrierMotion:
     """The pose of a frame with x forward and z up, at RATE."""
 
     positions: Array
@@ -37,7 +37,7 @@ class Motion:
         return frustums(joints[:-1], joints[1:], np.array([0.2, 0.15, 0.3]), np.array([0.15, 0.1, 0.3]))
 
 
-Carrier = Callable[[Terrain, Array, Generator], Motion]
+Carrier = Callable[[Terrain, Array, Generator], CarrierMotion]
 
 
 def winding_road(corners: Sequence[tuple[float, float]], rng: Generator) -> Array:
@@ -49,7 +49,7 @@ def winding_road(corners: Sequence[tuple[float, float]], rng: Generator) -> Arra
     return _evenly(gaussian_filter1d(line, min(35, len(line) / 8), axis=0, mode="nearest"))
 
 
-def harvester(terrain: Terrain, road: Array, rng: Generator, haste: float = 1.0) -> Motion:
+def harvester(terrain: Terrain, road: Array, rng: Generator, haste: float = 1.0) -> CarrierMotion:
     """Work cycles: advance a few metres, stop, swing the cabin from tree to tree, and at times reverse.
 
     `haste` shortens the stops and speeds the driving, so that a log covers more ground for its size.
@@ -73,15 +73,15 @@ def harvester(terrain: Terrain, road: Array, rng: Generator, haste: float = 1.0)
     centre, chassis = _ride(terrain, road, distance, wheelbase=3.0, shake=0.004, rng=rng)
     cabin = chassis * Rotation.from_euler("z", yaw[:, None])
     reach = np.clip(6.5 + 1.6 * _noise(len(times), 2 * RATE, rng), 3.5, 10)
-    return Motion(centre + cabin.apply((1.2, 0, 1.8)), cabin, np.array(cuts), reach)
+    return CarrierMotion(centre + cabin.apply((1.2, 0, 1.8)), cabin, np.array(cuts), reach)
 
 
-def atv(terrain: Terrain, road: Array, rng: Generator, speed: float = 1.3) -> Motion:
+def atv(terrain: Terrain, road: Array, rng: Generator, speed: float = 1.3) -> CarrierMotion:
     centre, chassis = _ride(terrain, road, _cruise(road, speed, rng), wheelbase=1.3, shake=0.006, rng=rng)
-    return Motion(centre + chassis.apply((0.5, 0, 1.3)), chassis)
+    return CarrierMotion(centre + chassis.apply((0.5, 0, 1.3)), chassis)
 
 
-def walker(terrain: Terrain, road: Array, rng: Generator, speed: float = 1.1) -> Motion:
+def walker(terrain: Terrain, road: Array, rng: Generator, speed: float = 1.1) -> CarrierMotion:
     distance = _cruise(road, speed, rng)
     centre, chassis = _ride(terrain, road, distance, wheelbase=1.0, shake=0, rng=rng)
     stride = distance / 1.4 * 2 * np.pi
@@ -89,7 +89,7 @@ def walker(terrain: Terrain, road: Array, rng: Generator, speed: float = 1.1) ->
     angles += np.column_stack([size * _noise(len(stride), 0.7 * RATE, rng) for size in (0.12, 0.04, 0.02)])
     angles[:, 0] += chassis.as_euler("ZYX")[:, 0]
     centre[:, 2] += 1.95 + 0.025 * np.sin(2 * stride)
-    return Motion(centre, Rotation.from_euler("ZYX", angles))
+    return CarrierMotion(centre, Rotation.from_euler("ZYX", angles))
 
 
 def _evenly(line: Array) -> Array:

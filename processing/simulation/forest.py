@@ -32,7 +32,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Stem:
+class SimulatedStem:
     group: str
     base: Array  # (3,)
     levels: Array  # (n,) above the ground; the last is the top
@@ -69,7 +69,7 @@ class Terrain:
 @dataclass(frozen=True)
 class Forest:
     terrain: Terrain
-    stems: list[Stem]
+    stems: list[SimulatedStem]
     saplings: Array  # (n, 3) their bases. They are no trees of the inventory
 
 
@@ -108,7 +108,7 @@ def _terrain(site: Site, corner: Array, size: Array, rng: Generator) -> Terrain:
     return Terrain(corner, heights - heights.mean(), site.herb_height_m * np.clip(0.7 + 0.5 * waves(2), 0, 2))
 
 
-def _stem(site: Site, base: Array, rng: Generator) -> Stem:
+def _stem(site: Site, base: Array, rng: Generator) -> SimulatedStem:
     """Its height and taper are not the pipeline's defaults, and each stem has its own: no model can stand in."""
     group = NORDIC[rng.choice(3, p=site.mix)]
     dbh_cm = np.array(4 + (site.mean_dbh_cm - 4) / 0.89 * rng.weibull(2.8))
@@ -120,4 +120,4 @@ def _stem(site: Site, base: Array, rng: Generator) -> Stem:
     lean = rng.normal((0.015, 0), 0.025) * (4 if rng.random() < 0.04 else 1)
     sweep = rng.normal(0, 0.12 if group == "birch" else 0.04, 2)
     offsets = np.outer(levels, lean) + np.outer(np.sin(levels / rng.uniform(2, 5)), sweep)
-    return Stem(group, base, levels, base + np.c_[offsets, levels], np.maximum(diameters, 0.005))
+    return SimulatedStem(group, base, levels, base + np.c_[offsets, levels], np.maximum(diameters, 0.005))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from processing.arrays import Array
-from processing.simulation.forest import Forest, Stem
+from processing.simulation.forest import Forest, SimulatedStem
 
 # The columns of a shape. A frustum runs from START along AXIS; a ball lies at START and has a DENSITY, in hits a metre.
 START, AXIS, LENGTH, RADIUS, END_RADIUS, OVAL, DENSITY, STEM, GONE_AT = 0, 3, 6, 7, 8, 9, 11, 12, 13
@@ -35,7 +35,7 @@ def _shapes(starts: Array, radius: Array | float, density: float = 0) -> Array:
     return shapes
 
 
-def _trunk(stem: Stem, number: int, rng: Generator) -> Array:
+def _trunk(stem: SimulatedStem, number: int, rng: Generator) -> Array:
     """OVAL points along the stem's widest direction, and its length is the share by which the stem is wider there."""
     shapes = frustums(stem.centres[:-1], stem.centres[1:], stem.diameters[:-1] / 2, stem.diameters[1:] / 2)
     oval = rng.uniform(0, 0.04) * np.exp(1j * rng.uniform(0, np.pi))
@@ -43,7 +43,7 @@ def _trunk(stem: Stem, number: int, rng: Generator) -> Array:
     return shapes
 
 
-def _crown(stem: Stem, rng: Generator) -> Array:
+def _crown(stem: SimulatedStem, rng: Generator) -> Array:
     """Dead branches under a live crown, whose branches each carry three tufts."""
     spruce = stem.group == "spruce"
     live_from = stem.height * (rng.uniform(0.08, 0.35) if spruce else rng.uniform(0.4, 0.6))

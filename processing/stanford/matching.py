@@ -23,7 +23,7 @@ LEAST_CERTAINTY = 0.8
 LEAST_SUPPORT = 5  # stems, to tell a shift in place or between the clocks
 
 
-class Stem(Protocol):
+class RecordedStem(Protocol):
     """What matching needs of a `HarvestedStem`."""
 
     @property
@@ -36,7 +36,7 @@ class Stem(Protocol):
     def felled_at(self) -> float | None: ...
 
 
-def match_stems(stems: Sequence[Stem], lonlat: Array, dbh_cm: Array, felled_at: Array) -> Array:
+def match_stems(stems: Sequence[RecordedStem], lonlat: Array, dbh_cm: Array, felled_at: Array) -> Array:
     """For each stem, the index of its tree, or -1. The trees' DBH and Unix time of felling may be NaN."""
     matches, lonlat = np.full(len(stems), -1), np.asarray(lonlat, float).reshape(-1, 2)
     placed = np.flatnonzero([stem.lonlat is not None for stem in stems])

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from processing.arrays import Array
 from processing.stems.tile import Tile
-from processing.terrain.ground import CELL_M, Ground
+from processing.terrain.ground import CELL_M, GroundSurface
 
 _GAP_M = 2.0  # gaps up to twice as wide are shadows within the plot
 _SMOOTHING_CELLS = 7
@@ -39,7 +39,7 @@ def cloud_coverage(tiles: Sequence[Tile]) -> shapely.MultiPolygon:
     return shapely.MultiPolygon([part for part in shapely.get_parts(area) if part.area > 4 * CELL_M**2])
 
 
-def _density(ground: Ground) -> Array:
+def _density(ground: GroundSurface) -> Array:
     """Ground returns to a cell, among the cells with any point, so that a plot's cut edge does not count as thin."""
     returns, occupied = (
         ndimage.uniform_filter(values.astype(float), _SMOOTHING_CELLS)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from processing.arrays import Array, kernel
-from processing.stems.spool import BEAM, BLOCK_M, COUNT, FIRST, TIME, Spool
+from processing.stems.spool import BEAM, BLOCK_M, COUNT, FIRST, TIME, PointSpool
 from processing.stems.stem import Stem
 from processing.stems.tracking import STEP_M
 
@@ -33,7 +33,7 @@ class Fate:
     felled_at: float | None = None  # on the points' clock
 
 
-def find_fates(spool: Spool, stems: Sequence[Stem], pool: Executor) -> list[Fate]:
+def find_fates(spool: PointSpool, stems: Sequence[Stem], pool: Executor) -> list[Fate]:
     if not spool.has_beams or not stems:
         return [Fate()] * len(stems)
     stout = [n for n, stem in enumerate(stems) if stem.heights[-1] < _MACHINE_M and stem.radii[-1] > _STOUT_M]
@@ -78,7 +78,7 @@ def _probe_above(stem: Stem) -> Array:
     return np.c_[places, stem.radii[-1] * (np.arange(_PROBED_LEVELS) < 3)]
 
 
-def _tally_group(spool: Spool, pieces: Array, probes: Array, places: cKDTree) -> Array:
+def _tally_group(spool: PointSpool, pieces: Array, probes: Array, places: cKDTree) -> Array:
     """Rows of stem, spell, returns and passes, for pieces that follow one another in the file."""
     [rows] = spool.read(np.array([[0, 0, pieces[0, FIRST], pieces[:, COUNT].sum()]]))
     corners = pieces[:, :FIRST] * BLOCK_M

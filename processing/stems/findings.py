@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from processing.stems.coverage import has_ground
-from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
+from processing.stems.spool import BLOCK_M, COUNT, FIRST, PointSpool
 from processing.stems.stem import Stem
 from processing.stems.tile import Tile
 from processing.survey.model import Tree
@@ -32,7 +32,7 @@ def quality_figures(stems: Sequence[Stem], trees: Sequence[Tree], has_beams: boo
     return {name: round(float(value), 3) for name, value in figures.items()}
 
 
-def list_warnings(spool: Spool, tiles: Sequence[Tile], trees: Sequence[Tree]) -> tuple[str, ...]:
+def list_warnings(spool: PointSpool, tiles: Sequence[Tile], trees: Sequence[Tree]) -> tuple[str, ...]:
     if not len(spool.pieces):
         return ("There are no points to measure.",)
     if not trees:

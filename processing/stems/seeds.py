@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from processing.arrays import Array, kernel
-from processing.terrain.ground import Ground, height_at
+from processing.terrain.ground import GroundSurface, height_at
 
 BAND_M = 1.6
 
@@ -20,7 +20,7 @@ _SURROUNDINGS_CELLS = 9
 _PROMINENCE = 1.4  # over the mean of the surroundings
 
 
-def find_seeds(points: Array, ground: Ground, low_m: float, high_m: float) -> Array:
+def find_seeds(points: Array, ground: GroundSurface, low_m: float, high_m: float) -> Array:
     """Rows of x, y, z, with x and y between `low_m` and `high_m`. The likeliest come first."""
     cells, per_band = round((high_m - low_m) / _CELL_M), round(BAND_M / _LAYER_M)
     firsts = [round((start - _LOWEST_M) / _LAYER_M) for start in _BANDS_FROM_M]

@@ -9,7 +9,7 @@ from processing.geometry.cylinder import RADIUS, SLOPE_X, SLOPE_Y, X, Y
 from processing.geometry.voxels import Voxels, gather
 from processing.stems.spool import BEAM, TIME
 from processing.stems.tracking import SCATTER, STEP_M, Z
-from processing.terrain.ground import Ground
+from processing.terrain.ground import GroundSurface
 
 LOWEST_LEVEL_M = 0.3
 BREAST_LEVEL = 2  # 1.3 m
@@ -38,7 +38,7 @@ class Sleeve:
         return LOWEST_LEVEL_M + STEP_M * np.arange(len(self.axis))
 
 
-def cut_sleeve(voxels: Voxels, track: Array, ground: Ground) -> Sleeve:
+def cut_sleeve(voxels: Voxels, track: Array, ground: GroundSurface) -> Sleeve:
     slope = track[:3, SLOPE_X:RADIUS].mean(axis=0)
     ground_z = ground.at(*track[0, :SLOPE_X].tolist())
     for _ in range(2):

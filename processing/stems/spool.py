@@ -26,7 +26,7 @@ EAST, NORTH, FIRST, COUNT = range(4)
 
 
 @dataclass(frozen=True)
-class Spool:
+class PointSpool:
     """A file of float32 rows. A piece is the rows of one batch in one square block, relative to the block's corner."""
 
     path: Path
@@ -74,7 +74,7 @@ class Spool:
         return points[:: len(points) // (_POINTS_PER_BLOCK + 1) + 1]
 
 
-def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
+def write_spool(batches: Iterable[MapPoints], path: Path) -> PointSpool:
     pieces = [np.empty((0, 4), np.int64)]
     viewpoints: set[tuple[float, ...]] = set()
     columns, written, base_z, epoch = BEAM, 0, 0.0, 0.0
@@ -90,7 +90,7 @@ def write_spool(batches: Iterable[MapPoints], path: Path) -> Spool:
             file.write(rows.data)
             written += len(rows)
             viewpoints.update(map(tuple, origins[:: len(origins) // _VIEWPOINTS_PER_BATCH + 1, :2].round().tolist()))
-    return Spool(
+    return PointSpool(
         path, columns, np.concatenate(pieces), base_z, epoch, cKDTree(sorted(viewpoints)) if viewpoints else None
     )
 

@@ -10,11 +10,11 @@ from processing.stems.evidence import worth_fitting
 from processing.stems.height import find_top, upward_beams
 from processing.stems.seeds import find_seeds
 from processing.stems.sleeve import BREAST_LEVEL, claim, cut_sleeve
-from processing.stems.spool import BLOCK_M, COUNT, FIRST, Spool
+from processing.stems.spool import BLOCK_M, COUNT, FIRST, PointSpool
 from processing.stems.stem import Stem, measure_stem
 from processing.stems.tracking import Z, track_stem
 from processing.stems.trees import has_diameter
-from processing.terrain.ground import CELL_M, Ground, find_ground
+from processing.terrain.ground import CELL_M, GroundSurface, find_ground
 
 _BLOCKS = 6
 _TILE_M = _BLOCKS * BLOCK_M
@@ -30,11 +30,13 @@ _TALLEST_M = 100.0
 @dataclass(frozen=True)
 class Tile:
     corner: Array  # (2,) m: the south-western one
-    ground: Ground  # without the margin. Heights are above the spool's base, and the lowest points from the corner
+    ground: (
+        GroundSurface  # without the margin. Heights are above the spool's base, and the lowest points from the corner
+    )
     stems: list[Stem]  # x and y in the map's frame
 
 
-def list_tiles(spool: Spool) -> list[tuple[int, int]]:
+def list_tiles(spool: PointSpool) -> list[tuple[int, int]]:
     """The south-western block of each tile that has points, the fullest first so that the threads end together."""
     if not len(spool.pieces):
         return []
@@ -45,7 +47,7 @@ def list_tiles(spool: Spool) -> list[tuple[int, int]]:
     return [(east, north) for east, north in (tiles[order] * _BLOCKS + start).tolist()]
 
 
-def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
+def measure_tile(spool: PointSpool, block: tuple[int, int]) -> Tile:
     points = spool.square(block[0] - 1, block[1] - 1, _BLOCKS + 2)
     ground = find_ground(points, _SIDE_M)
     floor = float(ground.heights.min()) - 1
@@ -71,10 +73,10 @@ def measure_tile(spool: Spool, block: tuple[int, int]) -> Tile:
     ]
     core = (slice(round(_MARGIN_M / CELL_M), -round(_MARGIN_M / CELL_M)),) * 2
     lowest = ground.lowest[core] - (_MARGIN_M, _MARGIN_M, 0)
-    return Tile(corner, Ground(ground.heights[core] + floor, ground.returns[core].copy(), lowest), stems)
+    return Tile(corner, GroundSurface(ground.heights[core] + floor, ground.returns[core].copy(), lowest), stems)
 
 
-def _find_stems(voxels: Voxels, ground: Ground, seeds: Array) -> list[Stem]:
+def _find_stems(voxels: Voxels, ground: GroundSurface, seeds: Array) -> list[Stem]:
     stems = []
     for seed in seeds:
         ground_z = ground.at(seed[0], seed[1])

@@ -7,13 +7,13 @@ from scipy import ndimage
 
 from processing.arrays import Array
 from processing.survey.model import GroundGrid
-from processing.terrain.ground import CELL_M, Ground
+from processing.terrain.ground import CELL_M, GroundSurface
 
 _PER_METRE = round(1 / CELL_M)
 _MOST_CELLS = 50_000_000  # 200 MB, or 7 km square
 
 
-def join_ground(patches: Sequence[tuple[Array, Ground]], base_z: float) -> GroundGrid | None:
+def join_ground(patches: Sequence[tuple[Array, GroundSurface]], base_z: float) -> GroundGrid | None:
     """Takes square patches with their south-western corners, on whole metres. None if no ground was seen.
 
     If they lie too far apart for one grid, those furthest from the first are left out.
@@ -36,7 +36,7 @@ def join_ground(patches: Sequence[tuple[Array, Ground]], base_z: float) -> Groun
     return GroundGrid(float(start[0] + columns[0]), float(start[1] + rows[-1] + 1), heights.T[::-1].copy())
 
 
-def _by_metre(ground: Ground) -> Array:
+def _by_metre(ground: GroundSurface) -> Array:
     """A cell is known if ground was seen in it, or on both sides of it, as behind a stem."""
     shape = (len(ground.heights) // _PER_METRE, _PER_METRE) * 2
     seen = ground.returns.reshape(shape).any(axis=(1, 3))

@@ -21,7 +21,7 @@ _BIN_M = 0.01
 
 
 @dataclass(frozen=True)
-class Ground:
+class GroundSurface:
     """Square cells, indexed east then north from the tile's corner."""
 
     heights: Array  # (n, n) m at the cells' centres, filled in where unseen
@@ -32,7 +32,7 @@ class Ground:
         return height_at(self.heights, x, y)
 
 
-def find_ground(points: Array, side_m: float) -> Ground:
+def find_ground(points: Array, side_m: float) -> GroundSurface:
     """For points with x and y from 0 to `side_m`, of which there is at least one."""
     cells = round(side_m / CELL_M)
     lowest, company = np.full((cells, cells, 3), np.nan), np.zeros((cells, cells), np.int32)
@@ -55,7 +55,7 @@ def find_ground(points: Array, side_m: float) -> Ground:
     for _ in range(2):
         lift = _smoothed(above, returns / (returns + 3) * _trust(above, tolerance), width)
         heights, above = heights + lift, above - lift
-    return Ground(heights, np.where(above < 2 * tolerance, returns, 0), lowest)
+    return GroundSurface(heights, np.where(above < 2 * tolerance, returns, 0), lowest)
 
 
 def _could_be_ground(lowest: Array, company: Array) -> Array:

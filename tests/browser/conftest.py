@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.visitor import SCREENS, Visitor
-from tests.stack import PATIENCE_S
+from harness.stack import PATIENCE_S
+from tests.support.visitor import SCREENS, Visitor
 
 ROOT = Path(__file__).parents[2]
 CHROMIUMS = (
@@ -30,7 +30,7 @@ sys.path.append({root!r})
 from inventory.drives.models import Drive, Run
 from inventory.stands.models import Stand
 from inventory.trees.services import store_survey
-from tests.inventory.forests import Forest
+from tests.support.forests import Forest
 stand = Stand.objects.get(pk={stand})
 drive = Drive.objects.create(organisation=stand.organisation, stand=stand, name={name!r})
 store_survey(Run.objects.create(drive=drive, state="done"), Forest.grown().surveyed(**{options!r}))

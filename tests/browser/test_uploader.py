@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.stack import PATIENCE_S
+from harness.stack import PATIENCE_S
 
 CHUNK_BYTES = 32 * 2**20  # what the page sends in one request
 # A request for more than the first chunk fails while the link is "down", and is never answered while it is "silent".

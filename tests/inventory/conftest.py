@@ -28,7 +28,7 @@ from inventory.drives.models import Drive, Run  # noqa: E402
 from inventory.embedded.postgres import Postgres  # noqa: E402
 from inventory.embedded.redis import Redis  # noqa: E402
 from inventory.stands.models import Stand  # noqa: E402
-from tests.inventory.forests import Surveyed  # noqa: E402
+from tests.support.forests import Surveyed  # noqa: E402
 
 PASSWORD = "correct horse battery"
 

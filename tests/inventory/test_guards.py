@@ -10,9 +10,9 @@ from django.http import HttpResponse
 from prometheus_client.parser import text_string_to_metric_families
 from rest_framework.test import APIClient
 
-from inventory import middleware, pages
 from inventory.drives import uploads
-from inventory.log_format import LineFormatter
+from inventory.processes.log_format import LineFormatter
+from inventory.web import middleware, pages
 
 
 def error(response):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from tests.caps import LAUGHS, ROOM_BYTES, capped
+from tests.support.caps import LAUGHS, ROOM_BYTES, capped
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 

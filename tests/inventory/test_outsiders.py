@@ -4,30 +4,16 @@ A new route fails here until AUDIENCES says whom it is for, and `make_secrets` h
 """
 
 import re
-from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
 from itertools import product
 
 import pytest
-from django.contrib.admindocs.views import simplify_regex
-from django.core.files.uploadedfile import SimpleUploadedFile
-from django.db import transaction
-from django.urls import URLResolver, get_resolver
 from rest_framework.test import APIClient
 
-from inventory.accounts import services as accounts
-from inventory.accounts.models import Membership, ShareLink, Token, User
-from inventory.drives import services as drives
-from inventory.drives import uploads
-from inventory.drives.models import Rig
 from inventory.exchange.exports.kinds import KINDS
-from inventory.exchange.models import Webhook
-from inventory.fieldwork.models import FieldList
 from inventory.stands.models import Stand
-from inventory.trees.models import Calibration, Correction, Tree
-from inventory.trees.services import store_survey
-from tests.inventory.forests import Forest
+from tests.support import interface
+from tests.support.every_row import make_secrets, undone
 
 # Who may read. Writing takes an editor at least, except where SELF_SERVICE says otherwise.
 ANYONE, READERS, ACCOUNTS, STAFF, EDITORS, ADMINS = range(6)
@@ -69,60 +55,8 @@ class Call:
             return getattr(client, self.method)(self.url, headers={"Tus-Resumable": "1.0.0"}, **body)
 
 
-@contextmanager
-def undone():
-    with transaction.atomic():
-        yield
-        transaction.set_rollback(True)
-
-
-def make_secrets(admin):
-    """One of everything in the admin's organisation: the ids, by the word that stands before them in a route."""
-    organisation = admin.organisation
-    stand = Stand.objects.create(organisation=organisation, name="Secret", species="Pinus sylvestris")
-    rig = Rig.objects.create(organisation=organisation, name="Secret")
-    file = uploads.take_whole(organisation, SimpleUploadedFile("secret.pcap", b"secret"))
-    drive, _ = drives.create_drive(admin, stand, [file], "Secret", rig)
-    store_survey(drive.latest_run, Forest.grown(size=(20, 20)).surveyed())
-    tree = Tree.objects.filter(stand=stand).first()
-    member = Membership.objects.create(
-        organisation=organisation, user=User.objects.create(email="secret@example.com"), role="editor"
-    )
-    rows = {
-        "stands": stand,
-        "drives": drive,
-        "surveys": drive,
-        "files": file,
-        "rigs": rig,
-        "trees": tree,
-        "uploads": uploads.begin(organisation, "secret.pcap", 9),
-        "members": member,
-        "tokens": Token.objects.issue(membership=member),
-        "invitations": accounts.invite(organisation, "invited@example.com", "viewer", False, [stand]),
-        "share-links": ShareLink.objects.issue(stand=stand),
-        "webhooks": Webhook.objects.create(organisation=organisation, url="http://127.0.0.1:1/secret"),
-        "corrections": Correction.objects.create(stand=stand, kind="change", trees=[], valid_at=drive.created_at),
-        "field-lists": FieldList.objects.create(
-            stand=stand, content=b"x,y,dbh\n1,2,30\n", measured_on=date.today(), trees=1
-        ),
-        "calibrations": Calibration.objects.create(organisation=organisation, rig=rig, offset_cm=1, pairs=20),
-    }
-    return {word: row.pk for word, row in rows.items()}
-
-
-def routes(patterns=None, prefix=""):
-    for pattern in patterns or get_resolver().url_patterns:
-        if isinstance(pattern, URLResolver):
-            yield from routes(pattern.url_patterns, prefix + str(pattern.pattern))
-            continue
-        route = re.sub(r"<[^>]*>", "<>", simplify_regex(prefix + str(pattern.pattern))).removeprefix("/api/v1/")
-        view = getattr(pattern.callback, "view_class", None) or getattr(pattern.callback, "cls", None)
-        actions = getattr(pattern.callback, "actions", None)
-        for method in METHODS if view else ["get"]:
-            if not view or (
-                method in view.http_method_names and (method in actions if actions else hasattr(view, method))
-            ):
-                yield route, method
+def routes():
+    return [(route.removeprefix("/api/v1/"), method) for route, method in interface.routes() if method in METHODS]
 
 
 def calls(ids):

@@ -25,7 +25,7 @@ from schemathesis.specs.openapi import checks
 
 from inventory.accounts.models import ShareLink, Token
 from inventory.exchange.webhooks import transport
-from tests.inventory.test_outsiders import make_secrets, undone
+from tests.support.every_row import make_secrets, undone
 
 schemathesis.serializer.alias("application/offset+octet-stream", "application/octet-stream")  # of tus
 

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 
 from inventory.cli import main
 from processing import extraction
+from processing.assessment.coverage import with_coverage
 from processing.pipeline import process
 from processing.settings import Settings
 from processing.simulation import SCENARIOS, SimulatedDrive, score
 from processing.survey import read_survey
-from processing.survey.coverage import with_coverage
 
 FILES = {"trees.csv", "stem_profiles.csv", "trajectory.tum", "ground.tif", "survey.json", "overview.png"}
 

@@ -77,7 +77,7 @@ def parameters(function):
     plain = []
     for parameter in inspect.signature(function).parameters.values():
         default = parameter.default
-        if default is not parameter.empty and not isinstance(default, bool | int | float | str | None):
+        if default is not parameter.empty and type(default) not in (bool, int, float, str, type(None)):
             default = ...
         plain.append(parameter.replace(annotation=parameter.empty, default=default))
     return str(inspect.Signature(plain)).replace("Ellipsis", "...")

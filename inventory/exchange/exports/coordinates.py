@@ -9,9 +9,9 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from inventory.errors import Refusal
 from inventory.stands.geometry import as_shapely
-from inventory.trees.selectors import StandView
+from inventory.trees.reading.selectors import StandView
+from inventory.web.errors import Refusal
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.georeference.grids import WGS84

@@ -8,13 +8,13 @@ from typing import IO
 
 from django.conf import settings
 
-from inventory.errors import Refusal
 from inventory.exchange.exports import layers, planning
 from inventory.exchange.exports.coordinates import conversion_for
 from inventory.exchange.formats import finnish, fvs, geotiff, spreadsheets, vectors
-from inventory.trees.ground import merged_ground
 from inventory.trees.models import Ground
-from inventory.trees.selectors import StandView
+from inventory.trees.reading.ground import merged_ground
+from inventory.trees.reading.selectors import StandView
+from inventory.web.errors import Refusal
 from processing.georeference.grids import WGS84
 
 NO_GROUND = "No survey of the stand has a ground model."
@@ -32,7 +32,7 @@ Content = Iterable[bytes] | IO[bytes]
 
 
 @dataclass(frozen=True)
-class Kind:
+class ExportKind:
     file_name: str  # {} stands for the stand's name
     media_type: str
     content: Callable[[Order], Content]  # raises Refusal before the first byte
@@ -101,12 +101,12 @@ def _fvs(order: Order) -> IO[bytes]:
 
 
 KINDS = {
-    "csv": Kind("{}.csv", "text/csv; charset=utf-8", _csv),
-    "xlsx": Kind("{}.xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", _xlsx),
-    "geojson": Kind("{}.geojson", "application/geo+json", _geojson),
-    "shp": Kind("{}.shp.zip", "application/zip", _shapefiles),
-    "gpkg": Kind("{}.gpkg", "application/geopackage+sqlite3", _geopackage),
-    "ground": Kind("{} ground.tif", "image/tiff", _ground, _check_ground),
-    "finnish-xml": Kind("{}.xml", "application/xml", _finnish_xml, planning.finnish_outline),
-    "fvs": Kind(fvs.FILE_NAME, "application/vnd.sqlite3", _fvs, planning.check_diameters),
+    "csv": ExportKind("{}.csv", "text/csv; charset=utf-8", _csv),
+    "xlsx": ExportKind("{}.xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", _xlsx),
+    "geojson": ExportKind("{}.geojson", "application/geo+json", _geojson),
+    "shp": ExportKind("{}.shp.zip", "application/zip", _shapefiles),
+    "gpkg": ExportKind("{}.gpkg", "application/geopackage+sqlite3", _geopackage),
+    "ground": ExportKind("{} ground.tif", "image/tiff", _ground, _check_ground),
+    "finnish-xml": ExportKind("{}.xml", "application/xml", _finnish_xml, planning.finnish_outline),
+    "fvs": ExportKind(fvs.FILE_NAME, "application/vnd.sqlite3", _fvs, planning.check_diameters),
 }

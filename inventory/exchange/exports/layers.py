@@ -12,11 +12,11 @@ from pyproj import CRS
 from inventory.exchange import attributes
 from inventory.exchange.attributes import plain
 from inventory.exchange.exports.coordinates import Conversion, boundary_of
-from inventory.exchange.formats.layer import Batch, Field, Layer
-from inventory.trees.curves import measured_profile, on_map_offsets
+from inventory.exchange.formats.layer import Batch, ExportLayer, Field
 from inventory.trees.models import TreeState
-from inventory.trees.selectors import StandView
-from inventory.trees.statistics import statistics
+from inventory.trees.reading.curves import measured_profile, on_map_offsets
+from inventory.trees.reading.selectors import StandView
+from inventory.trees.reading.statistics import statistics
 from processing.georeference.grids import WGS84
 from processing.mensuration import whole_profiles
 from processing.survey.model import StemProfile
@@ -38,35 +38,35 @@ COVERAGE_FIELDS = (Field("stand_id", int), Field("area_ha"))
 Item = TypeVar("Item")
 
 
-def stands(view: StandView, conversion: Conversion) -> Layer:
+def stands(view: StandView, conversion: Conversion) -> ExportLayer:
     row = attributes.stand_row(view.stand, statistics(view) if view.surveys else None)
     return _small_layer("stands", "MultiPolygon", attributes.STAND_FIELDS, [(conversion.move(boundary_of(view)), row)])
 
 
-def paths(view: StandView, conversion: Conversion) -> Layer:
+def paths(view: StandView, conversion: Conversion) -> ExportLayer:
     features = [(conversion.move(line), attributes.path_row(survey)) for survey, line in view.paths]
     return _small_layer("paths", "LineString", attributes.PATH_FIELDS, features)
 
 
-def coverage(view: StandView, conversion: Conversion) -> Layer:
+def coverage(view: StandView, conversion: Conversion) -> ExportLayer:
     features = (
         [(conversion.move(view.coverage), (view.stand.pk, plain(view.coverage.area / 1e4)))] if view.coverage else []
     )
     return _small_layer("coverage", "MultiPolygon", COVERAGE_FIELDS, features)
 
 
-def trees(view: StandView, conversion: Conversion, with_geometry: bool = True) -> Layer:
-    return Layer("trees", "Point", TREE_FIELDS, _tree_batches(view, conversion, with_geometry))
+def trees(view: StandView, conversion: Conversion, with_geometry: bool = True) -> ExportLayer:
+    return ExportLayer("trees", "Point", TREE_FIELDS, _tree_batches(view, conversion, with_geometry))
 
 
-def stem_profiles(view: StandView, conversion: Conversion) -> Layer:
+def stem_profiles(view: StandView, conversion: Conversion) -> ExportLayer:
     """It is read by tree, and an index of its million places would take longer to write than the rows."""
-    return Layer("stem_profiles", "Point", PROFILE_FIELDS, _profile_batches(view, conversion), indexed=False)
+    return ExportLayer("stem_profiles", "Point", PROFILE_FIELDS, _profile_batches(view, conversion), indexed=False)
 
 
-def _small_layer(name: str, geometry_type: str, fields: tuple[Field, ...], features: list[Any]) -> Layer:
+def _small_layer(name: str, geometry_type: str, fields: tuple[Field, ...], features: list[Any]) -> ExportLayer:
     batch = Batch(np.array([geometry for geometry, _ in features], object), [row for _, row in features])
-    return Layer(name, geometry_type, fields, [batch])
+    return ExportLayer(name, geometry_type, fields, [batch])
 
 
 def _tree_batches(view: StandView, conversion: Conversion, with_geometry: bool) -> Iterator[Batch]:

@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from inventory.errors import Refusal
 from inventory.exchange.exports.coordinates import Conversion, boundary_of, conversion_for
 from inventory.exchange.formats import finnish
 from inventory.exchange.formats.fvs import FvsStand
 from inventory.stands.models import Stand
 from inventory.trees.models import Status
-from inventory.trees.selectors import StandView
-from inventory.trees.statistics import statistics
+from inventory.trees.reading.selectors import StandView
+from inventory.trees.reading.statistics import statistics
+from inventory.web.errors import Refusal
 from processing.georeference.grids import WGS84
 from processing.mensuration import SPECIES
 

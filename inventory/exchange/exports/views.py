@@ -8,15 +8,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from inventory.errors import Refusal
 from inventory.exchange.exports.coordinates import EPSG_CODE
 from inventory.exchange.exports.kinds import KINDS, Order
 from inventory.exchange.exports.planning import finnish_gaps
 from inventory.exchange.formats.fvs import VARIANTS
 from inventory.exchange.views import OneFormatView, disposition, query_of, whole_stand
 from inventory.stands.models import Stand
-from inventory.trees.filters import MapChoice, TreeFilters
-from inventory.trees.selectors import StandView, stand_view
+from inventory.trees.reading.filters import MapChoice, TreeFilters
+from inventory.trees.reading.selectors import StandView, stand_view
+from inventory.web.errors import Refusal
 
 FILES = {(200, kind.media_type.partition(";")[0]): OpenApiTypes.BINARY for kind in KINDS.values()}
 

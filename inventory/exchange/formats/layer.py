@@ -21,7 +21,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Layer:
+class ExportLayer:
     """The batches are read once, so a layer of any size is written in flat memory."""
 
     name: str

@@ -9,14 +9,14 @@ from typing import Any
 
 import xlsxwriter
 
-from inventory.exchange.formats.layer import Layer
+from inventory.exchange.formats.layer import ExportLayer
 
 # Where the decimal mark is a comma, a spreadsheet splits at semicolons, so a cell may begin in the middle of ours.
 BEFORE_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])')
 SHEET_ROWS = 1_048_576  # Excel's limit, the header included
 
 
-def csv_chunks(layer: Layer) -> Iterator[bytes]:
+def csv_chunks(layer: ExportLayer) -> Iterator[bytes]:
     yield "\N{BYTE ORDER MARK}".encode() + _csv_lines([layer.field_names])  # without the mark Excel misreads UTF-8
     for batch in layer.batches:
         yield _csv_lines([_inert(value) for value in row] for row in batch.rows)
@@ -33,7 +33,7 @@ def _inert(value: Any) -> Any:
     return BEFORE_FORMULA.sub("'", value) if isinstance(value, str) else value
 
 
-def write_xlsx(path: Path, layers: Iterable[Layer]) -> None:
+def write_xlsx(path: Path, layers: Iterable[ExportLayer]) -> None:
     """One sheet for each layer, and more where a layer outgrows a sheet."""
     with xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": str(path.parent)}) as book:
         for layer in layers:

@@ -11,13 +11,13 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from inventory.exchange.formats.layer import Batch, Layer
+from inventory.exchange.formats.layer import Batch, ExportLayer
 
 DTYPES = {int: np.int64, float: np.float64, str: object}
 GEOPACKAGE_VERSION = "1.3"  # GDAL before 3.7, and so older QGIS, warns of 1.4
 
 
-def geojson_features(layer: Layer, batch: Batch) -> list[dict[str, Any]]:
+def geojson_features(layer: ExportLayer, batch: Batch) -> list[dict[str, Any]]:
     """The layer's first field is the feature's id."""
     names = layer.field_names
     geometries = shapely.to_geojson(shapely.orient_polygons(batch.geometries))  # RFC 7946's right-hand rule
@@ -32,7 +32,7 @@ def geojson_features(layer: Layer, batch: Batch) -> list[dict[str, Any]]:
     ]
 
 
-def geojson_chunks(layer: Layer, crs: CRS | None) -> Iterator[bytes]:
+def geojson_chunks(layer: ExportLayer, crs: CRS | None) -> Iterator[bytes]:
     head: dict[str, Any] = {"type": "FeatureCollection", "name": layer.name}
     if crs and not crs.equals("EPSG:4326", ignore_axis_order=True):
         # RFC 7946 dropped this member, but GDAL, QGIS and ArcGIS still read it.
@@ -49,13 +49,13 @@ def geojson_chunks(layer: Layer, crs: CRS | None) -> Iterator[bytes]:
     yield b"\n]}\n"
 
 
-def write_geopackage(path: Path, layers: Iterable[Layer], crs: CRS | None) -> None:
+def write_geopackage(path: Path, layers: Iterable[ExportLayer], crs: CRS | None) -> None:
     for layer in layers:
         options = {"VERSION": GEOPACKAGE_VERSION, "SPATIAL_INDEX": "YES" if layer.indexed else "NO"}
         _write_layer(path, layer, layer.field_names, crs, driver="GPKG", **options)
 
 
-def write_shapefiles(path: Path, layers: Iterable[Layer], crs: CRS | None) -> None:
+def write_shapefiles(path: Path, layers: Iterable[ExportLayer], crs: CRS | None) -> None:
     """A zip archive with one Shapefile for each layer."""
     folder = path.with_suffix("")
     folder.mkdir()
@@ -67,7 +67,7 @@ def write_shapefiles(path: Path, layers: Iterable[Layer], crs: CRS | None) -> No
             archive.write(part, part.name)
 
 
-def _write_layer(path: Path, layer: Layer, names: list[str], crs: CRS | None, **options: str) -> None:
+def _write_layer(path: Path, layer: ExportLayer, names: list[str], crs: CRS | None, **options: str) -> None:
     from pyogrio.raw import write  # loads a GDAL of its own, which most requests never need
 
     def write_batch(batch: Batch, append: bool) -> None:

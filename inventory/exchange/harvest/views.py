@@ -7,12 +7,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from inventory.api import validated
 from inventory.exchange.harvest.selectors import harvest_summary, species_lookup
 from inventory.exchange.harvest.services import name_species
 from inventory.exchange.models import HarvestedStem
-from inventory.paging import Paging
 from inventory.stands.models import Stand
+from inventory.web.api import validated
+from inventory.web.paging import Paging
 from processing.mensuration import SPECIES
 
 

@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from inventory.accounts.scoping import Actor
 from inventory.exchange import attributes
 from inventory.exchange.attributes import plain
-from inventory.exchange.formats.layer import Batch, Field, Layer
+from inventory.exchange.formats.layer import Batch, ExportLayer, Field
 from inventory.exchange.formats.vectors import geojson_features
 from inventory.stands.models import Stand
 from inventory.trees.models import Survey, TreeState
@@ -38,7 +38,7 @@ class Collection:
         )
         rounded = shapely.transform(geometries, lambda lonlat: lonlat.round(8))  # a millimetre
         batch = Batch(rounded, [self.values(row) for row in rows])
-        return geojson_features(Layer(self.title, "Unknown", self.fields, []), batch)
+        return geojson_features(ExportLayer(self.title, "Unknown", self.fields, []), batch)
 
 
 def _tree_row(tree: TreeState) -> tuple[Any, ...]:

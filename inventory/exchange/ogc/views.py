@@ -11,13 +11,13 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from inventory.api import site
 from inventory.exchange.ogc import shapes
 from inventory.exchange.ogc.authentication import TokenAsPassword
 from inventory.exchange.ogc.collections import COLLECTIONS, Collection
 from inventory.exchange.ogc.queries import MOST_FEATURES, ItemsQuery, Plain, matching
 from inventory.exchange.views import OneFormatView, query_of
 from inventory.stands.models import Stand
+from inventory.web.api import site
 
 JSON, GEOJSON = "application/json", "application/geo+json"
 OPENAPI = "application/vnd.oai.openapi+json;version=3.0"

@@ -14,9 +14,9 @@ from django.utils import timezone
 
 from inventory.accounts.models import Organisation
 from inventory.drives.models import Run
-from inventory.errors import Refusal
 from inventory.exchange.models import Delivery, Webhook
 from inventory.exchange.webhooks import transport
+from inventory.web.errors import Refusal
 
 RETRY_AFTER_S = (10, 60, 300, 1800, 7200, 21_600, 57_600)  # a day in all, to outlast a receiver's bad night
 LEASE = timedelta(minutes=2)  # far longer than a call can take; after it, a dead worker's delivery is due again

@@ -6,12 +6,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from inventory.accounts.permissions import IsAdmin
-from inventory.api import ScopedViewSet, validated
 from inventory.celery import send
 from inventory.exchange import tasks
 from inventory.exchange.models import Delivery, Webhook
 from inventory.exchange.webhooks import services
 from inventory.exchange.webhooks.transport import Refused
+from inventory.web.api import ScopedViewSet, validated
 
 
 class WebhookSerializer(serializers.ModelSerializer):

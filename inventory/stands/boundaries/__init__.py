@@ -10,7 +10,7 @@ from shapely import MultiPolygon
 
 from inventory.stands.boundaries.geojson import read_geojson
 from inventory.stands.boundaries.geopackage import read_geopackage
-from inventory.stands.boundaries.layer import MAX_FILE_BYTES, MAX_STANDS, MAX_TOTAL_VERTICES, Layer, Outline
+from inventory.stands.boundaries.layer import MAX_FILE_BYTES, MAX_STANDS, MAX_TOTAL_VERTICES, BoundaryLayer, Outline
 from inventory.stands.boundaries.markup import read_markup
 from inventory.stands.boundaries.polygons import as_boundary, coordinate_system, vertices
 from inventory.stands.boundaries.zipped import read_zip
@@ -61,7 +61,7 @@ def read_boundaries(
         raise InputError(f"{file_name}: {error}") from error
 
 
-def _read_layer(content: bytes, layer: str | None) -> Layer:
+def _read_layer(content: bytes, layer: str | None) -> BoundaryLayer:
     if not content:
         raise InputError("the file is empty.")
     if len(content) > MAX_FILE_BYTES:
@@ -80,7 +80,7 @@ def _read_layer(content: bytes, layer: str | None) -> Layer:
     raise InputError("this is not GeoJSON, a zipped Shapefile, a GeoPackage, KML or Finnish stand XML.")
 
 
-def _stands(layer: Layer, stem: str, crs: str | None, name_field: str | None) -> BoundaryFile:
+def _stands(layer: BoundaryLayer, stem: str, crs: str | None, name_field: str | None) -> BoundaryFile:
     outlines = [outline for outline in layer.outlines if outline.polygons]
     if not outlines:
         raise InputError("there are no polygons in the file.")

@@ -5,12 +5,12 @@ from typing import Any
 
 from shapely import Polygon
 
-from inventory.stands.boundaries.layer import Layer, Outline, as_fields, as_text
+from inventory.stands.boundaries.layer import BoundaryLayer, Outline, as_fields, as_text
 from inventory.stands.boundaries.polygons import polygon
 from processing.errors import InputError
 
 
-def read_geojson(content: bytes) -> Layer:
+def read_geojson(content: bytes) -> BoundaryLayer:
     try:
         return geojson_layer(json.loads(as_text(content)))
     except json.JSONDecodeError as error:
@@ -19,7 +19,7 @@ def read_geojson(content: bytes) -> Layer:
         raise InputError("the JSON is not laid out as GeoJSON.") from None
 
 
-def geojson_layer(document: Any) -> Layer:
+def geojson_layer(document: Any) -> BoundaryLayer:
     """From a collection, a feature or a bare geometry."""
     try:
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
@@ -27,7 +27,7 @@ def geojson_layer(document: Any) -> Layer:
             Outline(_polygons(feature.get("geometry", feature)), as_fields((feature.get("properties") or {}).items()))
             for feature in features
         ]
-        return Layer(_crs(document.get("crs")), outlines)
+        return BoundaryLayer(_crs(document.get("crs")), outlines)
     except (KeyError, TypeError, AttributeError, RecursionError):
         raise InputError("the JSON is not laid out as GeoJSON.") from None
 

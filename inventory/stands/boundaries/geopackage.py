@@ -10,7 +10,7 @@ import shapely
 from shapely import Polygon
 from shapely.errors import GEOSException
 
-from inventory.stands.boundaries.layer import MAX_STANDS, Layer, Outline, as_fields, chosen_layer
+from inventory.stands.boundaries.layer import MAX_STANDS, BoundaryLayer, Outline, as_fields, chosen_layer
 from inventory.stands.boundaries.polygons import polygons_in
 from processing.errors import InputError
 
@@ -18,7 +18,7 @@ ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # by bits 1 to 3 of the header's flags
 MAX_STEPS = 10_000_000  # of SQLite's machine, for one query
 
 
-def read_geopackage(content: bytes, layer: str | None) -> Layer:
+def read_geopackage(content: bytes, layer: str | None) -> BoundaryLayer:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "upload.gpkg"
         path.write_bytes(content)
@@ -37,7 +37,7 @@ def _plain_reads_only(action: int, _table: object, _column: object, _database: o
     return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
 
 
-def _read(database: sqlite3.Connection, layer: str | None) -> Layer:
+def _read(database: sqlite3.Connection, layer: str | None) -> BoundaryLayer:
     listed = database.execute("SELECT table_name, column_name, srs_id, geometry_type_name FROM gpkg_geometry_columns")
     layers = {table: (column, srs) for table, column, srs, kind in listed if "POINT" not in kind and "LINE" not in kind}
     table = chosen_layer(list(layers), layer)
@@ -49,7 +49,7 @@ def _read(database: sqlite3.Connection, layer: str | None) -> Layer:
     outlines = [Outline(_polygons(row[place]), as_fields(zip(names, row, strict=True))) for row in rows]
     if len(outlines) > MAX_STANDS:
         raise InputError(f"there are more than {MAX_STANDS:,} features in {table}; split the file.")
-    return Layer(_crs(database, srs), outlines)
+    return BoundaryLayer(_crs(database, srs), outlines)
 
 
 def _crs(database: sqlite3.Connection, srs: int) -> str | None:

@@ -23,7 +23,7 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class Layer:
+class BoundaryLayer:
     crs: str | None
     outlines: list[Outline]
 

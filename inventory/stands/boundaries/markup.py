@@ -8,7 +8,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 from shapely import Polygon
 
-from inventory.stands.boundaries.layer import Layer, Outline, as_fields, as_text
+from inventory.stands.boundaries.layer import BoundaryLayer, Outline, as_fields, as_text
 from inventory.stands.boundaries.polygons import polygon
 from processing.errors import InputError
 
@@ -18,7 +18,7 @@ FINNISH_FIELDS = "StandNumber MainGroup SubGroup FertilityClass SoilType Drainag
 FORECAST = "3"  # the type of tree data that looks ten years ahead
 
 
-def read_markup(content: bytes) -> Layer:
+def read_markup(content: bytes) -> BoundaryLayer:
     declared = re.search(rb"""encoding=["']([\w-]+)""", content[:200])
     text = as_text(content, declared[1].decode() if declared else "cp1252")
     if text.count("<") > MAX_TAGS:
@@ -30,13 +30,13 @@ def read_markup(content: bytes) -> Layer:
     except ParseError as error:
         raise InputError(f"the XML is damaged at line {error.position[0]}.") from None
     if _name(root) == "kml":
-        return Layer("EPSG:4326", [_placemark(placemark) for placemark in _outermost(root, "Placemark")])
+        return BoundaryLayer("EPSG:4326", [_placemark(placemark) for placemark in _outermost(root, "Placemark")])
     if not (stands := list(_outermost(root, "Stand"))):
         raise InputError("the XML is neither KML nor stands in the Finnish forest data standard.")
     systems = {element.get("srsName") for element in root.iter() if _name(element).endswith("Polygon")} - {None}
     if len(systems) > 1:
         raise InputError("the stands are in more than one coordinate system.")
-    return Layer(systems.pop() if systems else FINNISH_GRID, [_finnish_stand(stand) for stand in stands])
+    return BoundaryLayer(systems.pop() if systems else FINNISH_GRID, [_finnish_stand(stand) for stand in stands])
 
 
 def _placemark(placemark: Element) -> Outline:

@@ -16,7 +16,7 @@ from inventory.stands.boundaries.layer import (
     MAX_STANDS,
     MAX_TOTAL_VERTICES,
     MAX_UNPACKED_BYTES,
-    Layer,
+    BoundaryLayer,
     Outline,
     as_fields,
     as_text,
@@ -30,7 +30,7 @@ MAX_SHP_BYTES = 32 * MAX_TOTAL_VERTICES  # x, y, z and m
 MAX_RINGS = 1_000  # of one stand; telling whose hole a ring is takes quadratic time
 
 
-def read_zip(content: bytes, layer: str | None) -> Layer:
+def read_zip(content: bytes, layer: str | None) -> BoundaryLayer:
     files = _unpack(content)
     shapes = _by_name([path for path in files if path.suffix == ".shp" and _holds_polygons(files[path])])
     if shapes:
@@ -72,7 +72,7 @@ def _holds_polygons(shp: bytes) -> bool:
     return int.from_bytes(shp[32:36], "little") in SHAPEFILE_POLYGON_TYPES
 
 
-def _read_shapefile(parts: dict[str, bytes]) -> Layer:
+def _read_shapefile(parts: dict[str, bytes]) -> BoundaryLayer:
     if len(parts[".shp"]) > MAX_SHP_BYTES:
         raise InputError(f"the boundaries have more than {MAX_TOTAL_VERTICES:,} vertices in all; split the file.")
     try:
@@ -93,7 +93,7 @@ def _read_shapefile(parts: dict[str, bytes]) -> Layer:
         shapefile.RingSamplingError,
     ):
         raise InputError("the Shapefile is damaged.") from None
-    return Layer(as_text(parts[".prj"]).strip() or None if ".prj" in parts else None, outlines)
+    return BoundaryLayer(as_text(parts[".prj"]).strip() or None if ".prj" in parts else None, outlines)
 
 
 def _shapes(parts: dict[str, bytes]) -> list[shapefile.Shape]:

@@ -10,8 +10,8 @@ from processing.errors import InputError
 from processing.geometry.points import MapPoints
 from processing.logs.clock import in_seconds
 from processing.logs.clouds.content import Census, y_is_up
+from processing.logs.clouds.coordinates import CloudCoordinates, frame_of
 from processing.logs.clouds.file import CloudFile
-from processing.logs.clouds.frame import CloudFrame, frame_of
 from processing.logs.clouds.las import Las
 from processing.logs.clouds.pcd import Pcd
 from processing.logs.clouds.ply import Ply
@@ -19,7 +19,7 @@ from processing.logs.clouds.sweeps import SweepFiles, are_sweeps
 from processing.logs.clouds.text import Text
 from processing.logs.formats import Format
 from processing.logs.guard import naming_damage
-from processing.logs.source import Reading, Source, names
+from processing.logs.source import LogSource, Reading, names
 from processing.progress import Advance
 
 MIN_TIMES = 20  # distinct ones; fewer number the scans or tiles, and are no clock
@@ -29,7 +29,7 @@ _READERS: dict[Format, Callable[[Path, Reading], CloudFile]] = {
 }  # fmt: skip
 
 
-def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> Source:
+def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> LogSource:
     """A lost sweep does no harm, but a lost tile would be a hole in the stand."""
     files, errors = [], []
     for path, kind in paths.items():
@@ -44,7 +44,7 @@ def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> Source:
         return SweepFiles(files, reading)
     if errors:
         raise errors[0]
-    return Cloud(files, reading)
+    return RegisteredCloud(files, reading)
 
 
 def _open(path: Path, kind: Format, reading: Reading) -> CloudFile:
@@ -55,14 +55,14 @@ def _open(path: Path, kind: Format, reading: Reading) -> CloudFile:
     return _READERS[kind](path, reading)
 
 
-class Cloud(Source):
+class RegisteredCloud(LogSource):
     kind = "cloud"
 
     def __init__(self, files: list[CloudFile], reading: Reading) -> None:
         self._reading, self._name = reading, names([file.path for file in files])
         self._files = sorted(files, key=lambda file: -file.count)
         self.sensor = f"{self._files[0].format} cloud"
-        self._frames: dict[tuple[object, ...], CloudFrame] = {}
+        self._frames: dict[tuple[object, ...], CloudCoordinates] = {}
         with naming_damage(self._files[0].path.name):
             xyz, times = self._files[0].sample()
             xyz = xyz[(np.abs(xyz) < HUGE).all(axis=1)]
@@ -94,7 +94,7 @@ class Cloud(Source):
         self._reading.tally("Stray points left out for lying kilometres from the rest", census.strays)
         census.conclude()
 
-    def _frame(self, file: CloudFile) -> CloudFrame:
+    def _frame(self, file: CloudFile) -> CloudCoordinates:
         if _stated(file) not in self._frames:
             xyz = file.sample()[0]
             frame = frame_of(file, xyz[(np.abs(xyz) < HUGE).all(axis=1)], self._reading, self.crs)

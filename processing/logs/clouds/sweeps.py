@@ -14,7 +14,7 @@ from processing.logs.clouds.file import CloudFile, joined
 from processing.logs.guard import naming_damage
 from processing.logs.point_times import USUAL_PERIOD_S, PointTimes
 from processing.logs.records import Sweep
-from processing.logs.source import Reading, Source
+from processing.logs.source import LogSource, Reading
 from processing.progress import Advance
 
 MIN_SWEEPS = 3
@@ -49,7 +49,7 @@ def are_sweeps(files: list[CloudFile], reading: Reading) -> bool:
     return bool(shares) and bool(np.median(shares) > OVERLAP)
 
 
-class SweepFiles(Source):
+class SweepFiles(LogSource):
     def __init__(self, files: list[CloudFile], reading: Reading) -> None:
         self._reading = reading
         self.sensor = f"{files[0].format} sweeps"

@@ -13,7 +13,6 @@ import numpy as np
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.logs.clock import YEAR_2001, Clocks
-from processing.logs.frames import Frames, Link
 from processing.logs.gnss.nmea import NmeaTrack, unrolled
 from processing.logs.imu import Imu
 from processing.logs.packets import makers, ouster
@@ -22,7 +21,8 @@ from processing.logs.packets.lidar import PacketLidar
 from processing.logs.packets.velodyne import Velodyne
 from processing.logs.packets.velodyne_models import is_velodyne
 from processing.logs.records import Record
-from processing.logs.source import Reading, Scan, Source, names
+from processing.logs.source import LogSource, Reading, Scan, names
+from processing.logs.transforms import Link, TransformTree
 from processing.progress import Advance
 
 SURVEY_BATCHES = 3  # with lidar packets; an HDL-64E needs that many to spell out its calibration
@@ -30,7 +30,7 @@ POSITION_PACKET_SIZE, SENTENCE_AT = 512, 206
 SENTENCE_AGE_S = 2.5  # a position packet repeats the last sentence until the next has come
 
 
-class Captures(Source):
+class Captures(LogSource):
     def __init__(self, paths: Sequence[Path], metadata: Sequence[Path], reading: Reading) -> None:
         self._reading, self._metadata = reading, metadata
         self._first: dict[int, list[Datagrams]] = defaultdict(list)  # batches that hold each lidar's first packets
@@ -113,7 +113,7 @@ class Captures(Source):
             senders = [s for wanted in rig.lidars for s in senders if wanted in (_name(s), _address(s))]
             if len(senders) < len(rig.lidars):
                 raise InputError(f"{names(self._paths)} has lidars at {listed}, not those that the rig profile names.")
-        frames = Frames(rig)
+        frames = TransformTree(rig)
         named = {frame for mount in rig.transforms for frame in (mount.parent, mount.child)}
         frame_of = {s: _address(s) if _address(s) in named else _name(s) for s in senders}
         root = frames.root(frame_of[senders[0]])

@@ -16,7 +16,7 @@ from processing.logs.ros.bag1 import Bag1
 from processing.logs.ros.container import MAX_CHUNK_BYTES, Container, Topic, inflate
 from processing.logs.ros.db3 import Db3
 from processing.logs.ros.mcap import Mcap
-from processing.logs.ros.messages import KINDS, Kind
+from processing.logs.ros.messages import KINDS, MessageKind
 from processing.logs.ros.wire import Wire
 from processing.logs.source import Reading
 from processing.progress import Advance, unreported
@@ -54,7 +54,7 @@ class Index:
         for file in self._files:
             file.entries = file.entries[:0].copy()
 
-    def of_kind(self, *kinds: Kind) -> list[Topic]:
+    def of_kind(self, *kinds: MessageKind) -> list[Topic]:
         return [topic for topic in self.counts if KINDS.get(topic.type) in kinds]
 
     def period(self, topic: Topic) -> float | None:
@@ -143,7 +143,9 @@ class Index:
 
     def _mend_recorder(self, topics: list[Array]) -> None:
         """Where the recorder's clock was set back, sorting by it would shuffle two stretches of the drive together."""
-        steady = self.of_kind(Kind.CLOUD, Kind.LIVOX, Kind.VELODYNE, Kind.OUSTER, Kind.SCAN) or self.of_kind(Kind.IMU)
+        steady = self.of_kind(
+            MessageKind.CLOUD, MessageKind.LIVOX, MessageKind.VELODYNE, MessageKind.OUSTER, MessageKind.SCAN
+        ) or self.of_kind(MessageKind.IMU)
         if not steady:
             return
         witness = self._topics.index(max(steady, key=self.counts.__getitem__))

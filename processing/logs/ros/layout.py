@@ -9,7 +9,6 @@ import numpy as np
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.logs.clock import Clocks
-from processing.logs.frames import Frames, Link, frame_name, is_world
 from processing.logs.guard import DAMAGE
 from processing.logs.packets import makers
 from processing.logs.packets.ouster import IMU_PACKET
@@ -17,13 +16,14 @@ from processing.logs.ros import messages
 from processing.logs.ros.container import Topic
 from processing.logs.ros.index import Index
 from processing.logs.ros.lidars import Lidar
-from processing.logs.ros.messages import KINDS, Kind
+from processing.logs.ros.messages import KINDS, MessageKind
 from processing.logs.ros.wire import Wire
 from processing.logs.source import Reading
+from processing.logs.transforms import Link, TransformTree, frame_name, is_world
 
 SURVEY_SCANS = 5
 BODY_FRAMES = "base|body|sensor"  # points in such a frame above another lidar's are a copy of that lidar's
-LIDAR_KINDS = (Kind.CLOUD, Kind.LIVOX, Kind.VELODYNE, Kind.OUSTER, Kind.SCAN)
+LIDAR_KINDS = (MessageKind.CLOUD, MessageKind.LIVOX, MessageKind.VELODYNE, MessageKind.OUSTER, MessageKind.SCAN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Candidate:
 
     @property
     def flat(self) -> bool:
-        return KINDS[self.topic.type] is Kind.SCAN
+        return KINDS[self.topic.type] is MessageKind.SCAN
 
 
-def named(index: Index, name: str, setting: str, *kinds: Kind) -> Topic:
+def named(index: Index, name: str, setting: str, *kinds: MessageKind) -> Topic:
     """The topic that a setting of the rig profile names."""
     topics = index.of_kind(*kinds)
     for topic in topics:
@@ -54,7 +54,9 @@ def named(index: Index, name: str, setting: str, *kinds: Kind) -> Topic:
 
 def ouster_imu_topics(index: Index) -> list[Topic]:
     """Ouster's driver sends the IMU's packets in the same type of message as the lidar's."""
-    sizes = {topic: index.survey(topic, lambda wire: len(wire.block()), 1) for topic in index.of_kind(Kind.OUSTER)}
+    sizes = {
+        topic: index.survey(topic, lambda wire: len(wire.block()), 1) for topic in index.of_kind(MessageKind.OUSTER)
+    }
     return [topic for topic, found in sizes.items() if found and found[0][1] == IMU_PACKET.itemsize]
 
 
@@ -105,10 +107,10 @@ def _candidate(
     return Candidate(topic, lidar.model, lidar.frame, times, points, timed=not trial.notes)
 
 
-def read_frames(index: Index, clocks: Clocks, reading: Reading, whole: Collection[str] = ()) -> Frames:
+def read_frames(index: Index, clocks: Clocks, reading: Reading, whole: Collection[str] = ()) -> TransformTree:
     """The fixed transforms and a sample of the others. Of the frames in `whole`, every transform is read."""
-    frames = Frames(reading.rig)
-    for topic in sorted(index.of_kind(Kind.TRANSFORMS), key=lambda topic: "static" not in topic.name):
+    frames = TransformTree(reading.rig)
+    for topic in sorted(index.of_kind(MessageKind.TRANSFORMS), key=lambda topic: "static" not in topic.name):
         static = "static" in topic.name
         if whole and not static:
             found = ((received, _transforms(wire)) for _, received, wire in index.messages([topic]))
@@ -129,7 +131,7 @@ def _transforms(wire: Wire) -> list:
         return []
 
 
-def choose_lidars(found: list[Candidate], frames: Frames, reading: Reading) -> tuple[list[Candidate], str]:
+def choose_lidars(found: list[Candidate], frames: TransformTree, reading: Reading) -> tuple[list[Candidate], str]:
     """The lidars to use, and the rig's frame."""
     rig = reading.rig
     chosen = found if rig.lidars else _distinct(found, frames)
@@ -152,7 +154,7 @@ def choose_lidars(found: list[Candidate], frames: Frames, reading: Reading) -> t
     return chosen, main.frame if alone and not rig.root_frame else root
 
 
-def _distinct(found: list[Candidate], frames: Frames) -> list[Candidate]:
+def _distinct(found: list[Candidate], frames: TransformTree) -> list[Candidate]:
     """Leaves out second returns, filtered or merged copies, depth cameras, and lines cut from a 3D lidar."""
     real = [c for c in found if "optical" not in c.frame and "camera" not in c.frame] or found
     real = [c for c in real if c.flat == real[0].flat and (c.timed or not real[0].timed)]

@@ -15,7 +15,7 @@ from processing.logs.point_times import PointTimes
 from processing.logs.ros import messages
 from processing.logs.ros.container import Topic
 from processing.logs.ros.index import Index
-from processing.logs.ros.messages import KINDS, Cloud, Kind
+from processing.logs.ros.messages import KINDS, CloudMessage, MessageKind
 from processing.logs.ros.wire import Wire
 from processing.logs.source import MAX_RANGE_M, MIN_RANGE_M, Reading, Scan
 
@@ -38,13 +38,13 @@ class Lidar(ABC):
 
 def open_lidar(topic: Topic, index: Index, log: Path, metadata: Sequence[Path], reading: Reading) -> Lidar:
     kind = KINDS[topic.type]
-    if kind is Kind.SCAN:
+    if kind is MessageKind.SCAN:
         return ScanLines(index.period(topic))
-    if kind is Kind.CLOUD:
+    if kind is MessageKind.CLOUD:
         return Clouds("PointCloud2", messages.point_cloud, PointTimes(topic.name, index.period(topic), reading))
-    if kind is Kind.LIVOX:
+    if kind is MessageKind.LIVOX:
         return Clouds("Livox", messages.livox_cloud, PointTimes(topic.name, index.period(topic), reading, "ns"))
-    if kind is Kind.OUSTER:
+    if kind is MessageKind.OUSTER:
         return Packets(Ouster(_ouster_metadata(topic, index, log, metadata), reading), _ouster_packet)
     from processing.logs.packets.velodyne import Velodyne
     from processing.logs.packets.velodyne_models import is_velodyne
@@ -58,7 +58,7 @@ def open_lidar(topic: Topic, index: Index, log: Path, metadata: Sequence[Path], 
 
 
 class Clouds(Lidar):
-    def __init__(self, model: str, parse: Callable[[Wire], Cloud], times: PointTimes) -> None:
+    def __init__(self, model: str, parse: Callable[[Wire], CloudMessage], times: PointTimes) -> None:
         self.model, self._parse, self._times = model, parse, times
 
     def scans(self, wire: Wire, received: float) -> Iterable[Scan]:
@@ -138,7 +138,7 @@ def _ouster_packet(wire: Wire) -> tuple[str, Array]:
 def _ouster_metadata(topic: Topic, index: Index, log: Path, given: Sequence[Path]) -> Metadata:
     """From the bag itself where the driver has put it there, else from a file."""
     packets = [found[1][0] for _, found in index.survey(topic, _ouster_packet, 5)] or [np.empty(0, np.uint8)]
-    for text_topic in sorted(index.of_kind(Kind.TEXT), key=lambda other: not is_beside(other, topic)):
+    for text_topic in sorted(index.of_kind(MessageKind.TEXT), key=lambda other: not is_beside(other, topic)):
         for _, text in index.survey(text_topic, Wire.string, 1):
             if "beam_altitude_angles" in text and (metadata := Metadata(text, log.name)).describes(packets[-1]):
                 return metadata

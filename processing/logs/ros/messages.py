@@ -8,11 +8,11 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.logs.clouds.file import wanted_fields
-from processing.logs.frames import Pose
 from processing.logs.ros.wire import Wire
+from processing.logs.transforms import Pose
 
 
-class Kind(Enum):
+class MessageKind(Enum):
     CLOUD = auto()
     LIVOX = auto()
     VELODYNE = auto()
@@ -25,21 +25,21 @@ class Kind(Enum):
 
 
 KINDS = {
-    "sensor_msgs/PointCloud2": Kind.CLOUD,
-    "livox_ros_driver/CustomMsg": Kind.LIVOX,
-    "livox_ros_driver2/CustomMsg": Kind.LIVOX,
-    "livox_interfaces/CustomMsg": Kind.LIVOX,
-    "livox_interfaces2/CustomMsg": Kind.LIVOX,
-    "velodyne_msgs/VelodyneScan": Kind.VELODYNE,
-    "ouster_ros/PacketMsg": Kind.OUSTER,
-    "ouster_sensor_msgs/PacketMsg": Kind.OUSTER,
-    "ouster_msgs/PacketMsg": Kind.OUSTER,
-    "sensor_msgs/LaserScan": Kind.SCAN,
-    "sensor_msgs/Imu": Kind.IMU,
-    "sensor_msgs/NavSatFix": Kind.FIX,
-    "tf2_msgs/TFMessage": Kind.TRANSFORMS,
-    "tf/tfMessage": Kind.TRANSFORMS,
-    "std_msgs/String": Kind.TEXT,
+    "sensor_msgs/PointCloud2": MessageKind.CLOUD,
+    "livox_ros_driver/CustomMsg": MessageKind.LIVOX,
+    "livox_ros_driver2/CustomMsg": MessageKind.LIVOX,
+    "livox_interfaces/CustomMsg": MessageKind.LIVOX,
+    "livox_interfaces2/CustomMsg": MessageKind.LIVOX,
+    "velodyne_msgs/VelodyneScan": MessageKind.VELODYNE,
+    "ouster_ros/PacketMsg": MessageKind.OUSTER,
+    "ouster_sensor_msgs/PacketMsg": MessageKind.OUSTER,
+    "ouster_msgs/PacketMsg": MessageKind.OUSTER,
+    "sensor_msgs/LaserScan": MessageKind.SCAN,
+    "sensor_msgs/Imu": MessageKind.IMU,
+    "sensor_msgs/NavSatFix": MessageKind.FIX,
+    "tf2_msgs/TFMessage": MessageKind.TRANSFORMS,
+    "tf/tfMessage": MessageKind.TRANSFORMS,
+    "std_msgs/String": MessageKind.TEXT,
 }
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 _LIVOX_POINT = np.dtype([("offset_ns", "<u4"), ("xyz", "V12"), ("rest", "V3")])
@@ -47,7 +47,7 @@ _VELODYNE_PACKET = np.dtype([("stamp", "V8"), ("data", "u1", 1206)])
 
 
 @dataclass(frozen=True)
-class Cloud:
+class CloudMessage:
     stamp: float
     frame: str
     xyz: Array  # (n, 3) float32, a copy
@@ -55,7 +55,7 @@ class Cloud:
     rows: int = 1
 
 
-def point_cloud(wire: Wire) -> Cloud:
+def point_cloud(wire: Wire) -> CloudMessage:
     stamp, frame = wire.header()
     height, width, count = wire.take("3I")
     fields: list[tuple] = [(wire.string(), *wire.take("IB"), *wire.take("I")) for _ in range(count)]
@@ -65,7 +65,7 @@ def point_cloud(wire: Wire) -> Cloud:
     # Some drivers leave the row step at zero, or count it in points.
     row_step = row_step if width * point_step <= row_step and height * row_step <= len(data) else width * point_step
     if not height * width:
-        return Cloud(stamp, frame, np.empty((0, 3), np.float32), None)
+        return CloudMessage(stamp, frame, np.empty((0, 3), np.float32), None)
     columns = []
     for _, offset, code, _ in (fields[n] for n in wanted_fields([field[0] for field in fields])):
         kind = np.dtype(order + _FIELD_TYPES[code])
@@ -78,15 +78,15 @@ def point_cloud(wire: Wire) -> Cloud:
     with np.errstate(all="ignore"):
         xyz[..., 0], xyz[..., 1], xyz[..., 2] = columns[:3]
     times = columns[3].astype(columns[3].dtype.newbyteorder("=")).ravel() if len(columns) > 3 else None
-    return Cloud(stamp, frame, xyz.reshape(-1, 3), times, height)
+    return CloudMessage(stamp, frame, xyz.reshape(-1, 3), times, height)
 
 
-def livox_cloud(wire: Wire) -> Cloud:
+def livox_cloud(wire: Wire) -> CloudMessage:
     stamp, frame = wire.header()
     timebase = wire.take("QI4B")[0]
     points = wire.rows(_LIVOX_POINT)
     xyz = points["xyz"].copy().view(np.float32).reshape(-1, 3)
-    return Cloud(stamp or timebase / 1e9, frame, xyz, points["offset_ns"].copy())
+    return CloudMessage(stamp or timebase / 1e9, frame, xyz, points["offset_ns"].copy())
 
 
 def velodyne_packets(wire: Wire) -> tuple[str, Array]:

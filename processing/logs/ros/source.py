@@ -10,7 +10,6 @@ from processing.arrays import Array
 from processing.errors import InputError
 from processing.logs.clock import Clocks
 from processing.logs.formats import Format
-from processing.logs.frames import Link
 from processing.logs.guard import DAMAGE
 from processing.logs.imu import Imu
 from processing.logs.packets.ouster import Ouster
@@ -19,13 +18,14 @@ from processing.logs.ros import layout, messages
 from processing.logs.ros.container import Topic
 from processing.logs.ros.index import Index
 from processing.logs.ros.lidars import Lidar, Packets, is_beside, open_lidar
-from processing.logs.ros.messages import KINDS, Kind
+from processing.logs.ros.messages import KINDS, MessageKind
 from processing.logs.ros.wire import Wire
-from processing.logs.source import Reading, Scan, Source, names
+from processing.logs.source import LogSource, Reading, Scan, names
+from processing.logs.transforms import Link
 from processing.progress import Advance
 
 
-class Bags(Source):
+class Bags(LogSource):
     def __init__(self, paths: Mapping[Path, Format], metadata: Sequence[Path], reading: Reading) -> None:
         self._reading, self._first, self._metadata = reading, next(iter(paths)), metadata
         self._index = index = Index(paths, reading)
@@ -35,13 +35,13 @@ class Bags(Source):
             self._frames = layout.read_frames(index, Clocks({}, Reading()), reading)
             chosen, self._rig_frame = layout.choose_lidars(found, self._frames, reading) if found else ([], "")
             self._imu = self._choose_imu(chosen[0].topic if chosen else None)
-            self._fix_topics = self._choose(reading.rig.gnss_topic, "gnss_topic", Kind.FIX)
+            self._fix_topics = self._choose(reading.rig.gnss_topic, "gnss_topic", MessageKind.FIX)
             self._clocks = self._clock_maker(chosen)
             self._link_lidars(chosen)
         finally:
             index.release()
         if not self._links:
-            if not self._fix_topics and not index.of_kind(Kind.IMU):
+            if not self._fix_topics and not index.of_kind(MessageKind.IMU):
                 types = ", ".join(sorted({topic.type for topic in index.counts})[:8])
                 raise InputError(
                     f"{names(list(paths))} is a ROS bag with no lidar data; it holds {types or 'nothing'}."
@@ -68,7 +68,7 @@ class Bags(Source):
             try:
                 if name in lidars:
                     yield from swept(name, list(lidars[name][0].scans(wire, received)))
-                elif KINDS[topic.type] is Kind.FIX:
+                elif KINDS[topic.type] is MessageKind.FIX:
                     stamp, place = messages.fix(wire)
                     time = clocks.time(name, stamp, received)
                     reading.tracks[name] += [(time, *place)] if place else []
@@ -87,9 +87,9 @@ class Bags(Source):
     def _clock_maker(self, chosen: list[layout.Candidate]) -> Callable[[Reading], Clocks]:
         samples = {candidate.topic.name: candidate.times for candidate in chosen}
         for topic in [*(self._imu[:1] if self._imu else ()), *self._fix_topics]:
-            if KINDS[topic.type] is not Kind.OUSTER and (stamps := self._index.stamps(topic, run=20)).size:
+            if KINDS[topic.type] is not MessageKind.OUSTER and (stamps := self._index.stamps(topic, run=20)).size:
                 samples[topic.name] = stamps
-        witness = all(KINDS[c.topic.type] is Kind.OUSTER or self._index.keeps_pace(c.topic) for c in chosen[:1])
+        witness = all(KINDS[c.topic.type] is MessageKind.OUSTER or self._index.keeps_pace(c.topic) for c in chosen[:1])
         return partial(Clocks, samples, gnss=[topic.name for topic in self._fix_topics], witness=witness)
 
     def _link_lidars(self, chosen: list[layout.Candidate]) -> None:
@@ -103,7 +103,7 @@ class Bags(Source):
         counted = {model: models.count(model) for model in models}
         self.sensor = " + ".join(model if n == 1 else f"{n} x {model}" for model, n in counted.items())
 
-    def _choose(self, setting: str | None, setting_name: str, *kinds: Kind) -> list[Topic]:
+    def _choose(self, setting: str | None, setting_name: str, *kinds: MessageKind) -> list[Topic]:
         if setting is None:
             return self._index.of_kind(kinds[0])
         return [] if setting == "none" else [layout.named(self._index, setting, setting_name, *kinds)]
@@ -112,7 +112,7 @@ class Bags(Source):
         """The best IMU that works, a survey of its samples, and the turn from its axes to the rig's."""
         index, reading = self._index, self._reading
         options = []
-        for topic in self._choose(reading.rig.imu_topic, "imu_topic", Kind.IMU):
+        for topic in self._choose(reading.rig.imu_topic, "imu_topic", MessageKind.IMU):
             found = [sample for _, sample in index.survey(topic, messages.imu, run=25, runs=20)]
             frame = found[0][1] if found else ""
             link = self._frames.link(frame, self._rig_frame)
@@ -128,13 +128,13 @@ class Bags(Source):
                         "agree unless their turns do not; the rig profile's transforms can give it."
                     )
                 return topic, survey, link.matrix[:3, :3] if link else None
-        if main and KINDS[main.type] is Kind.OUSTER and reading.rig.imu_topic is None:
+        if main and KINDS[main.type] is MessageKind.OUSTER and reading.rig.imu_topic is None:
             return next(((t, None, None) for t in layout.ouster_imu_topics(index) if is_beside(t, main)), None)
         return None
 
 
 def _imu_sample(topic: Topic, wire: Wire, lidar: Lidar | None) -> tuple[float, tuple[float, ...]]:
-    if KINDS[topic.type] is Kind.OUSTER and isinstance(lidar, Packets) and isinstance(lidar.decoder, Ouster):
+    if KINDS[topic.type] is MessageKind.OUSTER and isinstance(lidar, Packets) and isinstance(lidar.decoder, Ouster):
         return next(lidar.decoder.imu_samples(np.frombuffer(wire.block(), np.uint8)[None]))
     stamp, _, values = messages.imu(wire)
     return stamp, values

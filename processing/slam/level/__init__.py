@@ -9,7 +9,7 @@ import numpy as np
 from processing.errors import InputError
 from processing.logs.records import Record, Sweep
 from processing.progress import Advance, unreported
-from processing.slam import map_stem_frames
+from processing.slam.frames.mapping import map_stem_frames
 from processing.slam.level.odometry import LevelOdometry
 from processing.slam.level.stems import sift_and_measure
 from processing.slam.odometry.inertial import IMU_REFUSED

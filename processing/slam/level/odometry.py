@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
-from processing.detection.scan_lines import find_circles
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import ImuSample, Record, StemFrame, Sweep
 from processing.slam.level.correlation import step_between
+from processing.slam.level.scan_lines import find_circles
 from processing.slam.odometry.inertial import ImuTrial, mean_reading
 
 FRAME_S = 0.095  # a frame takes one line of each scanner

@@ -12,7 +12,7 @@ from processing.logs.records import Record, StemFrame
 from processing.slam.odometry.inertial import IMU_REFUSED, ImuTrial
 from processing.slam.odometry.mapper import Mapper
 from processing.slam.odometry.own_parts import OwnParts
-from processing.slam.odometry.spool import Spool
+from processing.slam.odometry.spool import SweepSpool
 from processing.slam.odometry.start import OPENING_WINDOWS, start_tracker
 from processing.slam.odometry.stretches import Stretch, join_stretches
 from processing.slam.odometry.views import Views
@@ -31,7 +31,7 @@ class Odometry:
     warnings: tuple[str, ...]
 
 
-def track(records: Iterable[Record], name: str, spool: Spool | None = None) -> Odometry:
+def track(records: Iterable[Record], name: str, spool: SweepSpool | None = None) -> Odometry:
     """Follows the rig through a log, and puts in `spool` the windows that are worth measuring."""
     own_parts, imu, stretches = OwnParts(), ImuTrial(), []
     thinned = ((window, window.thinned(TRACKING_POINTS, TRACKING_REACH_M)) for window in bundle(records))

@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.logs.records import StemFrame
 from processing.slam.odometry.knots import KnotLog, Pose
-from processing.slam.odometry.local_map import FOUNDING_WINDOWS, LocalMap
+from processing.slam.odometry.maps.local_map import FOUNDING_WINDOWS, LocalMap
 from processing.slam.odometry.own_parts import OwnParts
 from processing.slam.odometry.views import Views
 from processing.slam.odometry.windows import Window

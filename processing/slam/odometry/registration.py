@@ -7,10 +7,10 @@ from scipy.linalg.lapack import dgesv, dgetrs
 
 from processing.arrays import Array
 from processing.geometry.turns import turned
-from processing.slam.odometry.contacts import POINT, WEIGHT, normal_equations
-from processing.slam.odometry.local_map import LocalMap
+from processing.slam.odometry.maps.contacts import POINT, WEIGHT, normal_equations
+from processing.slam.odometry.maps.local_map import LocalMap
+from processing.slam.odometry.maps.stem_map import NEAR, ON
 from processing.slam.odometry.motion import EXTRAS, KNOT_S, Motion
-from processing.slam.odometry.stem_map import NEAR, ON
 from processing.slam.odometry.windows import Window
 
 # A schedule gives the doubt in the pose at each step, in radians. Hits farther from a surface than that allows
@@ -27,13 +27,13 @@ MOST_EXTRA_STEPS = 4
 
 
 @dataclass(frozen=True)
-class Fit:
+class Registration:
     motion: Motion
     agreement: float  # share of the hits near stems (or other surfaces) that lie on them
     support: float  # how many do
 
 
-def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule: tuple[float, ...]) -> Fit:
+def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule: tuple[float, ...]) -> Registration:
     change = np.zeros(len(predicted.covariance))
     if schedule is SEARCHING:
         change = _best_heading(window, predicted, surroundings)
@@ -63,7 +63,7 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
         motion = predicted.corrected(change)
         if number >= len(schedule) and (np.abs(change - before)[EXTRAS:].reshape(-1, 6) < SETTLED).all():
             break
-    return Fit(replace(motion, covariance=dgetrs(factors, pivots, covariance)[0]), on / max(near, 1), on)
+    return Registration(replace(motion, covariance=dgetrs(factors, pivots, covariance)[0]), on / max(near, 1), on)
 
 
 def _best_heading(window: Window, predicted: Motion, surroundings: LocalMap) -> Array:

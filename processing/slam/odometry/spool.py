@@ -20,7 +20,7 @@ UNIT_M = 0.00125  # points are stored as 16-bit counts of this
 BATCH_POINTS = 300_000
 
 
-class Spool:
+class SweepSpool:
     def __init__(self, file: Path) -> None:
         self._file, self._count = file, 0
         file.write_bytes(b"")

@@ -8,9 +8,9 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
+from processing.geometry.patterns import match_patterns
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import StemFrame
-from processing.slam.matching import match_patterns
 from processing.slam.odometry.motion import KNOT_S
 
 SAME_STEM_M = 0.3

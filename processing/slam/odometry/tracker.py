@@ -8,7 +8,7 @@ from processing.slam.odometry.knots import KnotLog
 from processing.slam.odometry.levelling import level
 from processing.slam.odometry.mapper import Mapper
 from processing.slam.odometry.motion import Motion
-from processing.slam.odometry.registration import SEARCHING, USUAL, WITH_IMU, Fit, register
+from processing.slam.odometry.registration import SEARCHING, USUAL, WITH_IMU, Registration, register
 from processing.slam.odometry.windows import Window
 
 LONGEST_GAP_S = 0.7  # no guess carries across a longer one
@@ -64,7 +64,7 @@ class Tracker:
         path, forces = self.knots.until(self._trusted_until)
         return level(path, forces if self.imu.credible else None, np.array(self.mapper.leans).reshape(-1, 3))
 
-    def _register(self, window: Window) -> Fit:
+    def _register(self, window: Window) -> Registration:
         has_imu = len(window.imu) > 0
         use_imu, on_trial = has_imu and self.imu.credible, has_imu and self.imu.open
         fit = alone = self._fit(window, use_imu)
@@ -78,7 +78,7 @@ class Tracker:
             self.imu.compare(window.imu, *alone.motion.turn_during(window))
         return alone if better else fit
 
-    def _fit(self, window: Window, use_imu: bool, search: bool = False) -> Fit:
+    def _fit(self, window: Window, use_imu: bool, search: bool = False) -> Registration:
         # Where points have no times, nothing says that the sweeps came evenly either.
         search = search or window.end == window.start or window.start > self.knots.motion.end + DROPOUT_S
         predicted = self.knots.motion.predicted(window, use_imu, JOLT if search else 1.0)

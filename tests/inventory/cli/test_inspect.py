@@ -3,7 +3,7 @@ import json
 import numpy as np
 
 from inventory.cli import main
-from tests.processing.logs.builders import START, captured, las, nmea, pcap, plot, vlp16, written
+from tests.support.log_builders import START, captured, las, nmea, pcap, plot, vlp16, written
 
 
 def test_json_has_the_promised_keys(tmp_path, capsys):

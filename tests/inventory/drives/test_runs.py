@@ -8,8 +8,8 @@ from django.utils import timezone
 from inventory.celery import RUNS, queue_length
 from inventory.drives import attempt, runs, tasks
 from inventory.drives.models import Rig, Run
-from tests.inventory.exchange.test_manual import production
-from tests.processing.logs.test_archives import tarred, zipped
+from tests.support.archives import tarred, zipped
+from tests.support.harvest_files import production
 
 
 def test_a_hundred_drives_do_not_starve_another_organisations_one(make_stand, make_run, other_organisation):

@@ -16,7 +16,7 @@ from rest_framework.test import APIClient
 
 from inventory.drives import files, tasks, uploads
 from inventory.drives.models import Upload
-from inventory.errors import Refusal
+from inventory.web.errors import Refusal
 
 LOG = random.Random(0).randbytes(1000)
 

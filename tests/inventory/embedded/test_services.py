@@ -8,10 +8,10 @@ import psycopg
 import pytest
 import redis
 
+from harness.stack import clean_environment
 from inventory.embedded import services as module
 from inventory.embedded.services import services
 from processing.errors import StemmapError
-from tests.stack import clean_environment
 
 # The libraries are imported first, since this Python may live where that user cannot read.
 AS_NOBODY = """

@@ -3,12 +3,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from tests.inventory.exchange.forests import surveyed_stand, thinned_forest
+from tests.support.thinned_stands import surveyed_stand, thinned_forest
 
 SURVEYED_ON_STACK = """
 from inventory.accounts.models import Organisation
-from tests.inventory.exchange import forests
-print(forests.surveyed_stand(Organisation.objects.get(name={!r}), forests.thinned_forest(), **forests.FINNISH_SITE).pk)
+from tests.support.thinned_stands import FINNISH_SITE, surveyed_stand, thinned_forest
+print(surveyed_stand(Organisation.objects.get(name={!r}), thinned_forest(), **FINNISH_SITE).pk)
 """
 
 

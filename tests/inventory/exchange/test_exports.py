@@ -15,21 +15,15 @@ from pyproj import Transformer
 from inventory.exchange.exports import layers
 from inventory.exchange.exports.kinds import KINDS
 from inventory.exchange.formats import spreadsheets
-from inventory.exchange.formats.layer import Batch, Field, Layer
-from inventory.trees.curves import whole_curve
-from inventory.trees.selectors import stand_view
+from inventory.exchange.formats.layer import Batch, ExportLayer, Field
+from inventory.trees.reading.curves import whole_curve
+from inventory.trees.reading.selectors import stand_view
 from inventory.trees.services import record_facts
-from tests.inventory.exchange import forests
-from tests.inventory.exchange.forests import GRID, entered_boundary, surveyed_stand, thinned_forest
+from tests.support import thinned_stands
+from tests.support.exports import fetch
+from tests.support.thinned_stands import GRID, entered_boundary, surveyed_stand, thinned_forest
 
 FORMULA = '=HYPERLINK("x"), "ä"'
-
-
-def fetch(client, stand, kind, **query):
-    response = client.get(f"/api/v1/stands/{stand.pk}/export/{kind}", query)
-    assert response.status_code == 200, response.content
-    assert response.streaming
-    return b"".join(response.streaming_content)
 
 
 def saved(content, path):
@@ -109,7 +103,7 @@ def test_geopackage_has_its_five_layers(api, surveyed, forest, tmp_path):
 
 
 def test_a_stem_profile_is_the_one_on_the_trees_own_page(api, organisation, tmp_path):
-    stand = surveyed_stand(organisation, forests.without_diameters(thinned_forest(3, 3), every=5))
+    stand = surveyed_stand(organisation, thinned_stands.without_diameters(thinned_forest(3, 3), every=5))
     ids = list(stand.treestates.values_list("tree_id", flat=True))
     record_facts(stand, "test", {tree: {"species": "Betula pendula"} for tree in ids[::2]})
     profiles = read_layer(saved(fetch(api, stand, "gpkg"), tmp_path / "stand.gpkg"), "stem_profiles")[2]
@@ -129,7 +123,8 @@ def test_shapefile_names_fit_without_being_cut(api, surveyed, recwarn):
 def test_ground_has_the_slope_where_it_was_seen(api, surveyed, crs):
     to_crs = Transformer.from_crs(GRID, crs, always_xy=True).transform
     places = [
-        to_crs(forests.WEST + east, forests.SOUTH + north) for east, north in [(10.5, 9.5), (30.5, 20.5), (1.5, 28.5)]
+        to_crs(thinned_stands.WEST + east, thinned_stands.SOUTH + north)
+        for east, north in [(10.5, 9.5), (30.5, 20.5), (1.5, 28.5)]
     ]
     with rasterio.MemoryFile(fetch(api, surveyed, "ground", crs=crs)) as memory, memory.open() as file:
         assert file.crs.to_string() == crs
@@ -150,7 +145,9 @@ def test_a_formula_stays_text(api, organisation, forest):
 @pytest.mark.parametrize("name", ["+1", " @a", "a;=1+1;", 'a;"-1', "a\n=1", "a\t=1"])
 @pytest.mark.parametrize("separator", ",;\t")
 def test_no_cell_is_a_formula_wherever_a_spreadsheet_splits_the_csv(name, separator):
-    layer = Layer("trees", "Point", (Field("id", int), Field("stand", str)), [Batch(np.array([None]), [(1, name)])])
+    layer = ExportLayer(
+        "trees", "Point", (Field("id", int), Field("stand", str)), [Batch(np.array([None]), [(1, name)])]
+    )
     text = b"".join(spreadsheets.csv_chunks(layer)).decode()
     cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
     assert [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@"))] == []
@@ -180,7 +177,7 @@ def test_filters_choose_trees_but_leave_the_stands_figures(api, surveyed, forest
 def test_trees_outside_the_boundary_are_marked(api, organisation, forest):
     stand = surveyed_stand(organisation, forest, **entered_boundary(shapely.box(0, 0, 18, 30)))
     rows = csv_rows(fetch(api, stand, "csv"))
-    assert {(float(row["x"]) < forests.WEST + 18, row["covered"]) for row in rows} == {(True, "1"), (False, "0")}
+    assert {(float(row["x"]) < thinned_stands.WEST + 18, row["covered"]) for row in rows} == {(True, "1"), (False, "0")}
 
 
 def test_an_unplaced_survey_is_given_no_position(api, organisation, tmp_path):
@@ -201,7 +198,7 @@ def test_the_list_of_formats_foretells_every_answer(api, organisation, make_stan
         "new": make_stand,
         "bounded": lambda: make_stand(**entered_boundary(shapely.box(0, 0, 50, 50))),
         "unplaced": lambda: surveyed_stand(organisation, thinned_forest(3, 3, placed=False)),
-        "bare": lambda: surveyed_stand(organisation, forests.without_diameters(thinned_forest(3, 3))),
+        "bare": lambda: surveyed_stand(organisation, thinned_stands.without_diameters(thinned_forest(3, 3))),
         "treeless": lambda: surveyed_stand(organisation, replace(forest, trees=())),
         "surveyed": lambda: surveyed_stand(organisation, thinned_forest(3, 3)),
     }[state]()

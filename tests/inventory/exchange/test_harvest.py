@@ -10,14 +10,10 @@ from inventory.exchange.harvest.services import store_harvest
 from inventory.exchange.models import HarvestedStem
 from inventory.trees.services import store_survey
 from processing.errors import InputError
-from tests.inventory.exchange.forests import entered_boundary, to_lonlat
+from tests.support.harvest_files import FILE, OTHER_MESSAGE
+from tests.support.thinned_stands import entered_boundary, to_lonlat
 
 CRANE_TIP, MACHINE = "Crane tip position when felling the tree", "Base machine position"
-FILE = """<HarvestedProduction xmlns="urn:skogforsk:stanford2010" messageType="hpr" version="3.3"><Machine>
-<MachineKey>one</MachineKey>
-<SpeciesGroupDefinition><SpeciesGroupKey>1</SpeciesGroupKey><SpeciesGroupName>{name}</SpeciesGroupName>
-<DBHHeight>120</DBHHeight></SpeciesGroupDefinition>{stems}</Machine></HarvestedProduction>"""
-OTHER_MESSAGE = '<HarvestingQualityControl xmlns="urn:skogforsk:stanford2010"/>'
 STEM = """<Stem><StemKey>{key}</StemKey><SpeciesGroupKey>1</SpeciesGroupKey><HarvestDate>{time}</HarvestDate>
 <StemCoordinates receiverPosition="{position}"><Latitude latitudeCategory="North">{lat}</Latitude>
 <Longitude longitudeCategory="East">{lon}</Longitude></StemCoordinates>

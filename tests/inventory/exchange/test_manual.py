@@ -11,15 +11,10 @@ from pathlib import Path
 import pyogrio
 from pypdf import PdfReader
 
-from tests.inventory.exchange.test_harvest import FILE, OTHER_MESSAGE
-from tests.stack import eventually
+from harness.stack import eventually
+from tests.support.harvest_files import OTHER_MESSAGE, production
 
 MANUAL = Path(__file__).parents[3] / "docs" / "api.md"
-
-
-def production(stems):
-    stem = "<Stem><StemKey>{}</StemKey><SpeciesGroupKey>1</SpeciesGroupKey></Stem>"
-    return FILE.format(name="TØRRGRAN", stems="".join(map(stem.format, range(stems))))
 
 
 def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, request):

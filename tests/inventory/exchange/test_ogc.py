@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from inventory.accounts.models import Token
-from tests.inventory.exchange.forests import SOUTH, WEST, surveyed_stand, thinned_forest, to_lonlat
+from tests.support.thinned_stands import SOUTH, WEST, surveyed_stand, thinned_forest, to_lonlat
 
 ROOT = "/api/v1/ogc/"
 # In a process of its own, so that its settings reach no other test's GDAL.

@@ -15,7 +15,8 @@ from lxml import etree
 
 from inventory.exchange.formats import finnish, fvs
 from inventory.trees.services import record_facts
-from tests.inventory.exchange.forests import (
+from tests.support.exports import fetch
+from tests.support.thinned_stands import (
     FINNISH_SITE,
     SOUTH,
     WEST,
@@ -23,7 +24,6 @@ from tests.inventory.exchange.forests import (
     surveyed_stand,
     without_diameters,
 )
-from tests.inventory.exchange.test_exports import fetch
 
 AREA_HA = 0.108
 TWO_PARTS_AND_A_HOLE = shapely.box(0, 0, 20, 30).difference(shapely.box(5, 5, 8, 8)) | shapely.box(24, 0, 60, 30)

@@ -9,7 +9,7 @@ from inventory.fieldwork.tasks import apply_calibrations
 from inventory.trees import services
 from processing.joining.tree_lists import read_tree_list
 from processing.survey.model import Survey, Tree
-from tests.inventory.forests import Forest, Surveyed, lonlat
+from tests.support.forests import Forest, Surveyed, lonlat
 
 FOREST = Forest.grown()
 CENTRE = np.array([25, 20])

@@ -7,7 +7,7 @@ import shapely
 from pyproj import Transformer
 
 from inventory.maps import tiles
-from tests.inventory.forests import Forest, ground_height, lonlat
+from tests.support.forests import Forest, ground_height, lonlat
 
 FOREST = Forest.grown()
 TO_MERCATOR = Transformer.from_crs(4326, 3857, always_xy=True)

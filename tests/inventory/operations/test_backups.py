@@ -5,8 +5,8 @@ import json
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from inventory import backups
 from inventory.drives import files, uploads
+from inventory.operations import backups
 from processing.errors import InputError, StemmapError
 
 

@@ -10,11 +10,11 @@ from http.client import HTTPConnection
 import httpx
 import pytest
 
-from inventory import client as client_module
+from harness.stack import STEMMAP, clean_environment
 from inventory.cli import main
-from inventory.client import Client, files_in
+from inventory.operations import client as client_module
+from inventory.operations.client import Client, files_in
 from processing.errors import StemmapError
-from tests.stack import STEMMAP, clean_environment
 
 
 @pytest.fixture

@@ -18,8 +18,8 @@ import pytest
 from celery import Celery
 from redis import Redis
 
+from harness.stack import STEMMAP, Stack, descendants, eventually
 from inventory.cli import main
-from tests.stack import STEMMAP, Stack, descendants, eventually
 
 # A namespace of its own lets the server have a small disk that nothing else sees.
 CAN_MOUNT = bool(shutil.which("unshare")) and not subprocess.call(["unshare", "-m", "true"], stderr=subprocess.DEVNULL)

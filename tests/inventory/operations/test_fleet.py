@@ -10,9 +10,9 @@ import yaml
 from moto.server import ThreadedMotoServer
 from tusclient.client import TusClient
 
-from inventory import children
+from harness.stack import STEMMAP, Stack, clean_environment, descendants, eventually
 from inventory.embedded.server import free_port
-from tests.stack import STEMMAP, Stack, clean_environment, descendants, eventually
+from inventory.processes import children
 
 COMPOSE = yaml.safe_load((Path(__file__).parents[3] / "docker" / "compose.yaml").read_text())
 

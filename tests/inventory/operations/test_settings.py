@@ -10,9 +10,9 @@ import pytest
 import yaml
 from django.core.management import call_command
 
+from harness.stack import clean_environment
 from inventory.cli import main
 from inventory.environment import SettingError
-from tests.stack import clean_environment
 
 ROOT = Path(__file__).parents[3]
 PRODUCTION = {

@@ -12,8 +12,9 @@ from inventory.accounts.models import ShareLink
 from inventory.reports import pdf, views
 from inventory.trees.models import Calibration
 from inventory.trees.services import place_survey, record_facts, store_survey
-from processing.survey.verdict import with_verdict
-from tests.inventory.exchange.forests import (
+from processing.assessment.verdict import with_verdict
+from tests.support.forests import Forest
+from tests.support.thinned_stands import (
     SOUTH,
     WEST,
     entered_boundary,
@@ -22,7 +23,6 @@ from tests.inventory.exchange.forests import (
     to_lonlat,
     without_diameters,
 )
-from tests.inventory.forests import Forest
 
 FOREST, AREA_HA = thinned_forest(), 0.108
 MARKUP = '<img src="report:/x"> & </title><script>1</script>'

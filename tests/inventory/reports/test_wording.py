@@ -4,9 +4,9 @@ from datetime import date
 import pytest
 
 from inventory.reports.wording import LANGUAGES, Wording, phrase_book
+from processing.assessment.verdict import REASONS
 from processing.mensuration.models import MODELS
 from processing.mensuration.trees import NOTES
-from processing.survey.verdict import REASONS
 
 
 def spaced(amount):

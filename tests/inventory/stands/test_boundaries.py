@@ -1,7 +1,5 @@
-import io
 import json
 import sqlite3
-import zipfile
 from contextlib import closing
 
 import numpy as np
@@ -14,18 +12,12 @@ from hypothesis import strategies as st
 from inventory.stands.boundaries import read_boundaries
 from inventory.stands.boundaries.polygons import area_ha
 from processing.errors import InputError
+from tests.support.archives import zipped
 
 # On the grid's central meridian, where it shrinks lengths by 0.9996.
 HOLED = shapely.box(500_000, 6_800_000, 500_100, 6_800_100) - shapely.box(500_010, 6_800_010, 500_060, 6_800_030)
 TWO_PARTS = shapely.box(500_200, 6_800_000, 500_250, 6_800_100) | shapely.box(500_300, 6_800_000, 500_350, 6_800_050)
 EXPECTED = [("Mäntykangas", pytest.approx(0.9 / 0.9996**2, 1e-4)), ("Korpi", pytest.approx(0.75 / 0.9996**2, 1e-4))]
-
-
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def geojson(*rings, crs=None):

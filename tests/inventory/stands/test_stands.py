@@ -3,7 +3,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from inventory.stands.models import Stand
 from inventory.trees.models import Tree
-from tests.inventory.forests import Forest, lonlat, rectangle
+from tests.support.forests import Forest, lonlat, rectangle
 
 URL = "/api/v1/stands/"
 FINNISH_XML = """<ForestPropertyData xmlns:st="stand" xmlns:gml="gml"><st:Stands>{}</st:Stands></ForestPropertyData>"""

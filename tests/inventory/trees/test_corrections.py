@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from inventory.trees import services
-from tests.inventory.forests import Forest, lonlat, positions
+from tests.support.forests import Forest, lonlat, positions
 
 FOREST = Forest.grown()
 CLEARING = (-3.0, 20.0)

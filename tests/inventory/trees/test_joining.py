@@ -10,7 +10,7 @@ from pyproj import Transformer
 from inventory.trees import services
 from inventory.trees.models import TreeState
 from processing.georeference.moving import move_survey
-from tests.inventory.forests import GRID, Forest, Surveyed, contents, ground_height, lonlat, positions, rectangle
+from tests.support.forests import GRID, Forest, Surveyed, contents, ground_height, lonlat, positions, rectangle
 
 FOREST = Forest.grown(size=(80, 40))
 THINNED = np.arange(len(FOREST.xy))[::3]

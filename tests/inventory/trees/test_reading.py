@@ -6,7 +6,7 @@ from django.db import connection
 from django.utils.dateparse import parse_datetime
 
 from inventory.trees import services
-from tests.inventory.forests import Forest, lonlat, rectangle
+from tests.support.forests import Forest, lonlat, rectangle
 
 FOREST = Forest.grown()
 FELLED = np.flatnonzero(FOREST.dbh_cm < 16)

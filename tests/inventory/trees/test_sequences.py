@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from inventory.trees import services
-from tests.inventory.forests import Forest, Surveyed, contents, lonlat, rectangle
+from tests.support.forests import Forest, Surveyed, contents, lonlat, rectangle
 
 FOREST = Forest.grown(size=(60, 30))
 THINNED = np.arange(len(FOREST.xy))[::3]

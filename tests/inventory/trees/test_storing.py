@@ -8,7 +8,7 @@ from inventory.trees import services
 from inventory.trees.models import Measurement, Survey, TreeState
 from processing.mensuration import complete_trees
 from processing.survey import model
-from tests.inventory.forests import CORNER, Forest, ground_height, lonlat, positions
+from tests.support.forests import CORNER, Forest, ground_height, lonlat, positions
 
 FOREST = Forest.grown()
 

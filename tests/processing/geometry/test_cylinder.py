@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from processing.geometry.cylinder import count_shells, fit_cylinder, guess_circle, guess_lean
-from tests.processing.stems.scenes import Pole, bark
+from tests.support.scenes import Pole, bark
 
 
 def as_rows(points):

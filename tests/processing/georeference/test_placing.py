@@ -16,7 +16,7 @@ from processing.georeference.moving import ground_points, tree_positions
 from processing.georeference.placement import fit_placement
 from processing.logs.records import Fixes
 from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
-from tests.processing.slam.woods import drifting, moved, route
+from tests.support.woods import drifting, moved, route
 
 TO_LONLAT = Transformer.from_crs(3067, 4326, always_xy=True)
 TURN, EAST, NORTH, HEIGHT = 130, 680_000, 7_000_000, 140  # where the grid's scale is 1

@@ -10,7 +10,7 @@ from inventory.cli import main
 from processing.joining import TreeMap
 from processing.joining.comparison import compare_lists
 from processing.joining.tree_lists import read_tree_list
-from tests.processing.slam.woods import moved, natural
+from tests.support.woods import moved, natural
 
 ORIGIN = np.array([660_000, 7_025_000])
 FOREST = natural(11, (-40, -30), (40, 30), per_ha=900)

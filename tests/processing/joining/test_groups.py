@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from processing.joining import NoMatch, TreeMap, Warp, join_maps, match_maps, pairing
-from tests.processing.slam.woods import moved, natural, planted
+from tests.support.woods import moved, natural, planted
 
 ORIGIN = np.array([660_000, 7_025_000])
 FOREST = natural(7, (0, 0), (200, 60), per_ha=800)

@@ -1,9 +1,7 @@
 import bz2
 import gzip
-import io
 import lzma
 import shutil
-import tarfile
 import tempfile
 import zipfile
 
@@ -13,30 +11,11 @@ import zstandard
 
 from processing.errors import InputError
 from processing.logs import archives
-from tests.processing.logs.builders import START, captured, nmea, pcap, read, stem_table, vlp16, written
+from tests.support.archives import tarred, zipped
+from tests.support.log_builders import START, captured, nmea, pcap, read, stem_table, vlp16, written
 
 FILES = {"day 1/stems.csv": stem_table(START + np.arange(9)).encode(), "day 1/gnss.nmea": nmea([START]).encode()}
 CAPTURE = pcap(captured(vlp16(60)))
-
-
-def zipped(files, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(out := io.BytesIO(), "w", method) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return out.getvalue()
-
-
-def tarred(files, links=()):
-    with tarfile.open(fileobj=(out := io.BytesIO()), mode="w") as archive:
-        for name, target in links:
-            link = tarfile.TarInfo(name)
-            link.type, link.linkname = tarfile.SYMTYPE, target
-            archive.addfile(link)
-        for name, data in files.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            archive.addfile(member, io.BytesIO(data))
-    return out.getvalue()
 
 
 @pytest.fixture(autouse=True)

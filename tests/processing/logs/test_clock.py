@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.processing.logs.bag_builders import RING, SWEEP_TIMES, bag, cloud, clouds, fix, imus
-from tests.processing.logs.builders import START, nmea, read, written
+from tests.support.bag_builders import RING, SWEEP_TIMES, bag, cloud, clouds, fix, imus
+from tests.support.log_builders import START, nmea, read, written
 
 IMU_TIMES = np.arange(150) / 50
 DAY = 86_400

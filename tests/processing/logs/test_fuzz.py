@@ -11,8 +11,8 @@ import pytest
 from processing.errors import InputError
 from processing.geometry.points import MapPoints
 from processing.logs.records import ImuSample, Sweep
-from tests.processing.logs import bag_builders as ros
-from tests.processing.logs.builders import (
+from tests.support import bag_builders as ros
+from tests.support.log_builders import (
     START,
     captured,
     las,
@@ -27,7 +27,7 @@ from tests.processing.logs.builders import (
     vlp16,
     written,
 )
-from tests.processing.logs.packets.ouster_builder import write_ouster
+from tests.support.ouster_builder import write_ouster
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 20))
 NASTY = [

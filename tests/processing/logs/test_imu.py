@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.processing.logs.bag_builders import bag, clouds, imus
-from tests.processing.logs.builders import read
+from tests.support.bag_builders import bag, clouds, imus
+from tests.support.log_builders import read
 
 
 def read_imu(tmp_path, messages, **rig):

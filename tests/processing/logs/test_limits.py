@@ -11,8 +11,8 @@ import zstandard
 
 from processing.errors import InputError
 from processing.stanford import read_harvest
-from tests.caps import LAUGHS, capped
-from tests.processing.logs.builders import START, las, plot, read, stem_table, written
+from tests.support.caps import LAUGHS, capped
+from tests.support.log_builders import START, las, plot, read, stem_table, written
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 

@@ -9,8 +9,8 @@ from processing.errors import InputError
 from processing.logs import open_log
 from processing.logs.inspection import inspect_log
 from processing.logs.rig import RigProfile
-from tests.processing.logs.bag_builders import bag, cloud, clouds, imus
-from tests.processing.logs.builders import START, captured, las, nmea, pcap, plot, read, vlp16, written
+from tests.support.bag_builders import bag, cloud, clouds, imus
+from tests.support.log_builders import START, captured, las, nmea, pcap, plot, read, vlp16, written
 
 CAPTURE = pcap(captured(vlp16()))
 

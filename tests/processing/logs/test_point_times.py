@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.processing.logs.bag_builders import DELAYS, POINT_TIMES, RING, SWEEP_TIMES, bag, cloud, clouds
-from tests.processing.logs.builders import START, read
+from tests.support.bag_builders import DELAYS, POINT_TIMES, RING, SWEEP_TIMES, bag, cloud, clouds
+from tests.support.log_builders import START, read
 
 
 @pytest.mark.parametrize(

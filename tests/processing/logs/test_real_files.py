@@ -10,7 +10,7 @@ from processing.logs.clouds.content import y_is_up
 from processing.logs.clouds.las import Las
 from processing.logs.inspection import inspect_log
 from processing.logs.source import Reading
-from tests.processing.logs.builders import read
+from tests.support.log_builders import read
 
 FACTS = {
     "velodyne/sample_velodyne_vlp16_gps.pcap": {"sensor": "Velodyne VLP-16", "points": 73_486, "fixes": 1},

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from processing.errors import InputError
 from processing.logs import stem_frames
 from processing.tables import text
-from tests.processing.logs.builders import START, read, stem_table, written
+from tests.support.log_builders import START, read, stem_table, written
 
 TIMES = START + np.arange(40) / 4
 TABLE = stem_table(TIMES)

@@ -3,7 +3,7 @@ import pytest
 
 from processing.geometry.points import MapPoints
 from processing.stems import measure_forest
-from tests.processing.stems.scenes import Pole, bark, floor, tufts
+from tests.support.scenes import Pole, bark, floor, tufts
 
 
 @pytest.mark.parametrize("diameter", [0.055, 0.2, 0.7, 1.5])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from processing.stems import measure_forest
-from tests.processing.stems.scenes import EPOCH, Pole, scan
+from tests.support.scenes import EPOCH, Pole, scan
 
 PAST = [(-3, 0), (3, 0)]
 ROW = [Pole(-2, 5, 0.16), Pole(0, 6, 0.24), Pole(2.5, 5, 0.32)]

@@ -11,8 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from processing.errors import StemmapError
 from processing.geometry.trajectory import Trajectory
-from processing.survey import drawing, read_survey, write_survey
+from processing.survey import read_survey, write_survey
 from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
+from processing.survey.overview import pen
 
 EAST, NORTH = 500_000, 6_651_411.190  # 27 E, 60 N in EPSG:3067
 PROFILE = StemProfile(
@@ -74,8 +75,8 @@ def test_other_programs_read_the_files(folder):
 
 def test_the_overview_shows_each_kind_of_thing_on_its_map(folder):
     with Image.open(folder / "overview.png") as picture:
-        colours = {colour for _, colour in picture.crop((0, 0, drawing.MAP_WIDTH, drawing.HEIGHT)).getcolors(10**6)}
-    kinds = drawing.faded(drawing.STANDING), drawing.FELLED, drawing.NO_DBH, drawing.PATH, drawing.COVERAGE
+        colours = {colour for _, colour in picture.crop((0, 0, pen.MAP_WIDTH, pen.HEIGHT)).getcolors(10**6)}
+    kinds = pen.faded(pen.STANDING), pen.FELLED, pen.NO_DBH, pen.PATH, pen.COVERAGE
     assert set(map(ImageColor.getrgb, kinds)) <= colours  # the standing tree is in the hole of the coverage
 
 

@@ -10,7 +10,7 @@ from processing.errors import InputError
 from processing.logs.clouds import file
 from processing.logs.clouds import las as las_reader
 from processing.logs.clouds.pcd import _inflate_lzf
-from tests.processing.logs.builders import las, pcd, plot, ply, read, written
+from tests.support.log_builders import las, pcd, plot, ply, read, written
 
 PLOT = plot()
 CLOCK = 5000 + np.arange(len(PLOT)) / 1000

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.processing.logs.bag_builders import DELAYS, RING
-from tests.processing.logs.builders import START, pcd, plot, ply, read, written
+from tests.support.bag_builders import DELAYS, RING
+from tests.support.log_builders import START, pcd, plot, ply, read, written
 
 NUMBERS = np.arange(8, 13)
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from processing.errors import InputError
-from tests.processing.logs.bag_builders import bag, clouds, fix
-from tests.processing.logs.builders import START, nmea, read, sentence, stem_table, written
+from tests.support.bag_builders import bag, clouds, fix
+from tests.support.log_builders import START, nmea, read, sentence, stem_table, written
 
 TIMES = START + np.arange(5)
 PLACES = [(30 + 11 / 60, 63 + (19 + n / 1000) / 60) for n in range(5)]

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from processing.errors import InputError
 from processing.logs.packets import capture
-from tests.processing.logs.builders import START, captured, frames, pcap, pcapng, read, vlp16, written
+from tests.support.log_builders import START, captured, frames, pcap, pcapng, read, vlp16, written
 
 PACKETS = vlp16()
 FRAMES = captured(PACKETS)

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from processing.errors import InputError
-from tests.processing.logs.builders import START, read
-from tests.processing.logs.packets.ouster_builder import COLUMNS, PIXEL_BYTES, RISE, TURN, write_ouster
+from tests.support.log_builders import START, read
+from tests.support.ouster_builder import COLUMNS, PIXEL_BYTES, RISE, TURN, write_ouster
 
 
 @pytest.mark.parametrize("profile", PIXEL_BYTES)

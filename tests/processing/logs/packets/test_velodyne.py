@@ -6,7 +6,7 @@ import velodyne_decoder
 from numpy.testing import assert_allclose
 
 from processing.errors import InputError
-from tests.processing.logs.builders import START, captured, frames, nmea, pcap, read, vlp16, written
+from tests.support.log_builders import START, captured, frames, nmea, pcap, read, vlp16, written
 
 AZIMUTH_STEP_M = 0.002  # half of the packet's hundredth of a degree at 13 m, and a little for the rate
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from processing.errors import InputError
-from tests.processing.logs.bag_builders import (
+from tests.support.bag_builders import (
     POINT_TIMES,
     RING,
     Message,
@@ -19,7 +19,7 @@ from tests.processing.logs.bag_builders import (
     transform,
     velodyne_scan,
 )  # fmt: skip
-from tests.processing.logs.builders import START, read, vlp16, written
+from tests.support.log_builders import START, read, vlp16, written
 
 DRIVE = [
     transform("lidar", "imu", rpy=(180, 0, 0)),

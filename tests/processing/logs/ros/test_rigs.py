@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from processing.errors import InputError
-from tests.processing.logs.bag_builders import DELAYS, RING, bag, clouds, imus, scan, transform
-from tests.processing.logs.builders import START, read
+from tests.support.bag_builders import DELAYS, RING, bag, clouds, imus, scan, transform
+from tests.support.log_builders import START, read
 
 LINE_TIMES = np.arange(50) / 50
 ANGLES = np.radians(np.arange(-90, 91))

@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 from processing.geometry.linear import solve_positive
 from processing.geometry.trajectory import Trajectory
 from processing.geometry.turns import place, turn_between, turned
-from processing.slam.odometry.contacts import normal_equations
 from processing.slam.odometry.inertial import mean_reading
 from processing.slam.odometry.levelling import level
+from processing.slam.odometry.maps.contacts import normal_equations
 from processing.slam.odometry.motion import KNOT_S
 
 

@@ -10,7 +10,7 @@ from processing.errors import InputError
 from processing.logs.records import ImuSample, Sweep
 from processing.simulation import SCENARIOS, SimulatedDrive, Site, carriers, scanners
 from processing.slam.odometry import track
-from processing.slam.odometry.spool import Spool
+from processing.slam.odometry.spool import SweepSpool
 
 WALK = replace(SCENARIOS["tiny"], corners=((0, 0), (25, 0)), carrier=carriers.walker, seconds=9)
 SPINNING = partial(scanners.sweeps, scanner=scanners.Spinning(columns=600))
@@ -141,7 +141,7 @@ def test_open_ground_and_a_few_shrubs_are_enough():
 
 def test_the_boom_is_taken_out_of_the_points_and_the_forest_is_not(tmp_path):
     records, drive = recorded(replace(WALK, carrier=partial(carriers.harvester, haste=4), seconds=16))
-    spool = Spool(tmp_path / "spool")
+    spool = SweepSpool(tmp_path / "spool")
     odometry = track(sweeps(records), "drive", spool)
     assert_follows(odometry, drive)
     points = np.concatenate([sweep.points for sweep in sweeps(records)])

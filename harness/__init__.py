@@ -1,0 +1,1 @@
+"""Runs the whole product as its users do, for the tests and the benchmarks alike."""

@@ -1,0 +1,1 @@
+"""The routes for a stand's trees, surveys and corrections."""

@@ -1,0 +1,134 @@
+"""Turns the pipeline's result into rows."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import shapely
+
+from inventory.drives.models import Drive
+from inventory.trees import storage
+from inventory.trees.deriving.joining import measurement_columns
+from inventory.trees.deriving.layout import as_area, mutually_nearest
+from inventory.trees.models import Measurement, Survey
+from inventory.trees.projection import Projection
+from inventory.trees.reading.ground import store_ground
+from inventory.trees.storage import known
+from processing.arrays import Array
+from processing.geometry.planar import PlanarMotion
+from processing.georeference.moving import tree_positions
+from processing.georeference.warp import Warp
+from processing.survey import model
+
+EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)  # a clock that says less was counting from its own start
+CLOCK_AHEAD_S = 366 * 86_400  # and one this far past the upload was not set
+PATH_TOLERANCE_M = 0.05
+SAME_RESULT_M, SAME_RESULT_SHARE = 0.3, 0.9  # when reprocessing leaves the trees in place, no matching is needed
+INHERITED = ("tree_id", "x", "y")
+
+
+def replace_survey(drive: Drive, result: model.Survey) -> Survey:
+    """What the drive's earlier survey had gained is handed on: the ids of its trees, its date and its place."""
+    xy = tree_positions(result.trees)
+    started = result.trajectory.times[0] if result.trajectory else None
+    survey = Survey(
+        drive=drive,
+        stand_id=drive.stand_id,
+        surveyed_at=_moment(started, drive) or drive.created_at,
+        quality=result.quality,
+        tree_count=len(xy),
+        felled_count=sum(tree.status == "felled" for tree in result.trees),
+        own_crs=result.crs or "",
+        own_path=_path(result),
+        own_coverage=as_area(shapely.make_valid(result.coverage)),
+    )
+    if result.crs and not np.isfinite(Projection(result.crs).drawn(xy)).all():
+        survey.own_crs = ""  # its coordinates cannot be in that system
+    inherited = np.full((len(xy), len(INHERITED)), np.nan)
+    if earlier := Survey.objects.filter(pk=drive.pk).first():
+        _inherit(survey, earlier, result, inherited)
+        earlier.delete()
+    survey.save(force_insert=True)
+    store_ground(survey, result.ground)
+    storage.insert(Measurement, (_row(drive, *tree) for tree in zip(result.trees, inherited, strict=True)))
+    return survey
+
+
+def _moment(unix_time: float | None, drive: Drive) -> datetime | None:
+    if unix_time is None or not EARLIEST.timestamp() < unix_time < drive.created_at.timestamp() + CLOCK_AHEAD_S:
+        return None
+    return datetime.fromtimestamp(unix_time, UTC)
+
+
+def _path(result: model.Survey) -> shapely.LineString | None:
+    if result.trajectory is None or len(result.trajectory) < 2:
+        return None
+    return shapely.LineString(result.trajectory.positions).simplify(PATH_TOLERANCE_M, preserve_topology=False) or None
+
+
+def _inherit(survey: Survey, earlier: Survey, result: model.Survey, inherited: Array) -> None:
+    found = measurement_columns(earlier)
+    unfound = np.pad(np.reshape(earlier.unfound, (-1, 4)), ((0, 0), (0, 2)), constant_values=np.nan)
+    old = np.r_[np.column_stack([found[name] for name in ("own_x", "own_y", "dbh_cm", *INHERITED)]), unfound]
+    xy, old_xy = tree_positions(result.trees), old[:, :2]
+    ours, theirs = _same_trees(xy, np.array([tree.dbh_cm for tree in result.trees], float), old_xy, old[:, 2]).T
+    inherited[ours] = old[theirs, 3:]
+
+    left = np.delete(old, theirs, axis=0)[:, :4]
+    if len(ours) > 1:
+        left[:, :2] = PlanarMotion.fit(old_xy[theirs], xy[ours])(left[:, :2])
+    survey.unfound = left.ravel().tolist()
+    if earlier.dated_by_hand:
+        survey.surveyed_at, survey.dated_by_hand = earlier.surveyed_at, True
+    if earlier.placement and len(ours) > 1:
+        placed = Warp.from_json(earlier.placement["warp"])(old_xy[theirs])
+        survey.placement = earlier.placement | {"warp": Warp(PlanarMotion.fit(xy[ours], placed)).to_json()}
+    elif survey.own_crs == earlier.own_crs:
+        survey.placement = earlier.placement
+
+
+def _same_trees(xy: Array, dbh_cm: Array, old_xy: Array, old_dbh_cm: Array) -> Array:
+    pairs = mutually_nearest(xy, old_xy, SAME_RESULT_M)
+    if len(pairs) >= SAME_RESULT_SHARE * min(len(xy), len(old_xy)):
+        return pairs
+    from processing.joining import NoMatch, TreeMap, match_maps  # slow to load, and seldom needed
+
+    try:
+        return match_maps(TreeMap(xy, dbh_cm), TreeMap(old_xy, old_dbh_cm)).pairs
+    except NoMatch:
+        return pairs if 2 * len(pairs) > min(len(xy), len(old_xy)) else pairs[:0]
+
+
+def _row(drive: Drive, tree: model.Tree, inherited: Array) -> dict[str, Any]:
+    profile, (tree_id, x, y) = tree.profile, inherited
+    seen = profile.measured.astype(bool)
+    return {
+        "survey_id": drive.pk,
+        "tree_id": None if np.isnan(tree_id) else int(tree_id),
+        "x": known(x, 3),
+        "y": known(y, 3),
+        "own_x": known(tree.x, 3),
+        "own_y": known(tree.y, 3),
+        "own_z": known(tree.z, 3),
+        "dbh_cm": known(tree.dbh_cm, 2),
+        "dbh_sd_cm": known(tree.dbh_sd_cm, 2),
+        "dbh_at_m": known(tree.dbh_at_m, 2),
+        "height_m": None if tree.height_source == "modelled" else known(tree.height_m, 2),
+        "lean_deg": known(tree.lean_deg, 1),
+        "sweep_cm": known(tree.sweep_cm, 1),
+        "felled": tree.status == "felled",
+        "felled_at": _moment(tree.felled_at, drive),
+        "heights_m": _array(profile.heights_m[seen].round(2)),
+        "diameters_cm": _array(profile.diameters_cm[seen].round(2)),
+        "centres_mm": _millimetres(profile.centres[seen] - (tree.x, tree.y)),
+        "slice_mm": _millimetres(tree.breast_slice),
+    }
+
+
+def _millimetres(metres: Array) -> str:
+    return _array(np.rint(np.where(np.isfinite(metres), metres * 1000, 0)).astype(int).ravel())
+
+
+def _array(values: Array) -> str:
+    """As PostgreSQL writes it, which is several times quicker than to have psycopg adapt a list."""
+    return "{" + str(values.tolist())[1:-1] + "}"

@@ -1,0 +1,136 @@
+"""Joins a stand's surveys anew, and stores where they and their measurements then lie."""
+
+from uuid import UUID
+
+import numpy as np
+import shapely
+
+from inventory.stands.geometry import as_shapely
+from inventory.stands.models import Stand
+from inventory.trees import storage
+from inventory.trees.deriving.identity import identify
+from inventory.trees.deriving.layout import Piece, as_area, lay_out
+from inventory.trees.models import Measurement, Survey
+from inventory.trees.projection import Projection
+from processing.arrays import Array
+from processing.geometry.planar import PlanarMotion
+from processing.georeference.warp import Warp
+
+COLUMNS = ("id", "tree_id", "own_x", "own_y", "own_z", "x", "y", "dbh_cm")
+
+
+def join_surveys(stand: Stand) -> None:
+    surveys = stand.surveys.select_related("drive")
+    entered = stand.boundary_source == Stand.BoundarySource.ENTERED
+    pieces = [Piece(survey, measurement_columns(survey)) for survey in surveys]
+    pieces = lay_out(pieces, as_shapely(stand.boundary) if entered else None)
+
+    maps: dict[str | None, list[Piece]] = {}
+    for piece in pieces:
+        maps.setdefault(piece.group if piece.apart else None, []).append(piece)
+    drives = {piece.key: piece.survey.pk for piece in pieces}
+    for together in maps.values():
+        _level(together)
+        _describe(together, drives)
+    _store_measurements(stand, pieces)
+
+
+def measurement_columns(survey: Survey) -> dict[str, Array]:
+    """In the order in which the run gave them."""
+    columns = storage.columns(survey.measurements.all(), COLUMNS)
+    order = np.argsort(columns["id"])
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _shared(piece: Piece, others: list[Piece], values: list[Array]) -> tuple[Array, Array]:
+    """The places of the piece's trees that the others have too, and the others' values for them."""
+    labels = np.concatenate([other.labels for other in others])
+    common, ours, theirs = np.intersect1d(piece.labels, labels, return_indices=True)
+    return ours[common >= 0], np.concatenate(values)[theirs[common >= 0]]
+
+
+def _level(pieces: list[Piece]) -> None:
+    """Brings each survey's heights to those of the surveys that it shares trees with. GNSS heights are metres off."""
+    waiting = sorted(
+        pieces, key=lambda p: (p.survey.quality.get("heights_from") != "elevation model", not p.survey.own_crs)
+    )
+    levelled: list[Piece] = []
+    while waiting:
+        heights = [piece.trees["own_z"] + piece.survey.raised_m for piece in levelled]
+        chosen, raised = 0, 0.0
+        for place, piece in enumerate(waiting if levelled else []):
+            ours, theirs = _shared(piece, levelled, heights)
+            if np.isfinite(steps := theirs - piece.trees["own_z"][ours]).any():
+                chosen, raised = place, float(np.nanmedian(steps))
+                break
+        levelled.append(waiting.pop(chosen))
+        levelled[-1].survey.raised_m = raised
+
+
+def _describe(pieces: list[Piece], drives: dict[str, UUID]) -> None:
+    """Saves the surveys of one map, which come oldest first."""
+    origin = pieces[0].on_map(pieces[0].own_corners).mean(0).round().tolist()
+    frame, covered = Projection(pieces[0].crs), shapely.MultiPolygon()
+    for step, piece in enumerate(pieces):
+        survey, others = piece.survey, [other for other in pieces if other is not piece]
+        survey.step, survey.group, survey.apart, survey.doubt = step, drives[piece.group], piece.apart, piece.doubt
+        survey.crs, survey.origin = piece.crs or "", origin
+
+        ours, theirs = (
+            _shared(piece, others, [other.xy for other in others]) if others else (piece.labels[:0], piece.xy[:0])
+        )
+        survey.matched_trees, survey.joined_by = len(ours), _joined_by(piece, others, step)
+        survey.residual_m = _rms(piece.xy[ours] - theirs)
+        survey.moved_m = _rms(piece.xy - piece.started(piece.own_xy)) if piece.start_crs else None
+
+        probes = np.r_[piece.own_xy, piece.own_corners]
+        survey.map_from_own = Warp(PlanarMotion.fit(probes, piece.on_map(probes))).to_json()
+        survey.map_path = survey.own_path and _moved_path(piece)
+        survey.map_coverage = piece.coverage
+        survey.covered_so_far = covered = as_area(covered.union(piece.coverage)) if step else piece.coverage
+        bounds = shapely.total_bounds([shapely.multipoints(piece.xy), survey.map_path, piece.coverage])
+        survey.bounds = (bounds if np.isfinite(bounds).all() else np.tile(origin, 2)).tolist()
+        survey.path, survey.coverage = frame.located(survey.map_path), frame.located(piece.coverage)
+        survey.save()
+
+
+def _joined_by(piece: Piece, others: list[Piece], step: int) -> str | None:
+    if piece.apart:
+        return None
+    matched = [other for other in others if other.group == piece.group]
+    if any(other.start_crs for other in matched) and (piece.survey.placement or not piece.start_crs):
+        return Survey.JoinedBy.MATCH
+    if piece.survey.placement:
+        return Survey.JoinedBy.HAND
+    if step == 0:
+        return Survey.JoinedBy.FIRST
+    return Survey.JoinedBy.MATCH if matched else Survey.JoinedBy.POSITION
+
+
+def _moved_path(piece: Piece) -> shapely.LineString:
+    points = shapely.get_coordinates(piece.survey.own_path, include_z=True)
+    return shapely.LineString(np.c_[piece.on_map(points[:, :2]), points[:, 2] + piece.survey.raised_m])
+
+
+def _rms(offsets: Array) -> float | None:
+    return round(float(np.sqrt((offsets**2).sum(1).mean())), 3) if len(offsets) else None
+
+
+def _store_measurements(stand: Stand, pieces: list[Piece]) -> None:
+    old = {name: np.concatenate([np.empty(0), *(piece.trees[name] for piece in pieces)]) for name in COLUMNS}
+    labels = np.concatenate([np.empty(0, int), *(piece.labels for piece in pieces)])
+    xy = np.concatenate([np.empty((0, 2)), *(piece.xy for piece in pieces)]).round(3)
+    xy[labels < 0] = np.nan
+    on_map = np.repeat([not piece.apart for piece in pieces], [len(piece.xy) for piece in pieces]).astype(bool)
+    old_xy = np.c_[old["x"], old["y"]]
+    crs = next((piece.crs for piece in pieces if not piece.apart), None)
+    trees = identify(stand, labels, old["tree_id"], np.where(on_map[:, None], xy, np.nan), old_xy, crs)
+
+    before, after = np.c_[old["tree_id"], old_xy], np.c_[trees, xy]
+    changed = ~np.all(np.isclose(before, after, 0, 0, equal_nan=True), axis=1)
+    values = {
+        "tree_id": [None if np.isnan(tree) else int(tree) for tree in trees[changed]],
+        "x": storage.known_all(xy[changed, 0], 3),
+        "y": storage.known_all(xy[changed, 1], 3),
+    }
+    storage.update(Measurement, old["id"][changed].astype(int).tolist(), values)

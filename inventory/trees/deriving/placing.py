@@ -1,0 +1,45 @@
+"""Placing a survey by hand: a move and a turn on the map, as a motion from the survey's own frame into a grid."""
+
+from typing import Any
+
+import numpy as np
+
+from inventory.trees.models import Survey
+from inventory.trees.reading.selectors import frame_of
+from processing.arrays import Array
+from processing.errors import InputError
+from processing.geometry.planar import PlanarMotion, as_xy
+from processing.georeference.grids import WGS84, TangentPlane, grid_for, reproject
+from processing.georeference.warp import Warp
+
+MOST_FROM_PIVOT_M = 50_000
+PROBES_M = np.array([(-50, -50), (50, -50), (50, 50), (-50, 50)])
+
+
+def centre(survey: Survey) -> Array:
+    """In the metres of its map."""
+    return np.reshape(survey.bounds, (2, 2)).mean(0)
+
+
+def placement(survey: Survey, lon: float, lat: float, rotation_deg: float, pivot: list[float] | None) -> dict[str, Any]:
+    """Takes the survey as it is now drawn, puts its `pivot` at `lon`, `lat`, and turns it anticlockwise about that.
+
+    The turn is worked on the plane that touches the Earth at the pivot, since a web map's up is true north and a
+    grid's is not.
+    """
+    frame, probes = frame_of(survey), centre(survey) + PROBES_M
+    drawn_pivot = frame.drawn(centre(survey))[0] if pivot is None else np.array(pivot)
+    if frame.crs:
+        from_pivot = TangentPlane(*drawn_pivot).from_lonlat(frame.drawn(probes))
+    else:
+        from_pivot = probes - frame.metres(drawn_pivot)
+    if not np.abs(from_pivot).max() < MOST_FROM_PIVOT_M:
+        raise InputError("The pivot must be a point on the survey as it is drawn.")
+
+    crs = grid_for(lon, lat)
+    turned = PlanarMotion(np.radians(rotation_deg))(from_pivot)
+    placed = reproject(TangentPlane(lon, lat).to_lonlat(turned), WGS84, crs)
+    motion = Warp.from_json(survey.map_from_own).motion
+    own = PlanarMotion(-motion.turn)(probes - as_xy(np.array(motion.shift)))
+    warp = Warp(PlanarMotion.fit(own, placed))
+    return {"lon": lon, "lat": lat, "rotation_deg": rotation_deg, "crs": crs, "warp": warp.to_json()}

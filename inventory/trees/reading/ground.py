@@ -1,0 +1,59 @@
+"""Ground grids: stored for each survey in its own frame, and merged on the map when asked for."""
+
+import zlib
+
+import numpy as np
+
+from inventory.trees.models import Ground, Survey
+from inventory.trees.reading.selectors import StandView
+from processing.arrays import Array
+from processing.georeference.moving import move_survey
+from processing.georeference.warp import Warp
+from processing.survey import model
+from processing.survey.model import GroundGrid
+
+MOST_CELLS = 50_000_000  # surveys that lie kilometres apart are merged on coarser cells
+
+
+def store_ground(survey: Survey, grid: GroundGrid | None) -> None:
+    if grid is not None and np.isfinite(grid.heights).any():
+        heights = zlib.compress(grid.heights.astype("<f4").tobytes(), 1)
+        corner = {"west": grid.west, "north": grid.north, "cell_m": grid.cell_m}
+        Ground.objects.create(survey=survey, columns=grid.heights.shape[1], heights=heights, **corner)
+
+
+def merged_ground(view: StandView, most_across: int | None = None) -> GroundGrid | None:
+    """The mean where surveys overlap. With `most_across`, cells grow until there are no more on either side."""
+    stored = Ground.objects.filter(survey__in=view.surveys)
+    grids = [grid for ground in stored if (grid := _on_map(ground, view.survey(ground.pk)))]
+    if not grids:
+        return None
+    west, north = min(grid.west for grid in grids), max(grid.north for grid in grids)
+    width = max(grid.west + grid.heights.shape[1] * grid.cell_m for grid in grids) - west
+    height = north - min(grid.north - grid.heights.shape[0] * grid.cell_m for grid in grids)
+    cell = float(np.ceil(max(width, height) / most_across if most_across else np.sqrt(width * height / MOST_CELLS)))
+    if len(grids) == 1 and cell == grids[0].cell_m:
+        return grids[0]
+
+    shape = int(np.ceil(height / cell)), int(np.ceil(width / cell))
+    cells, heights = zip(*(_cells(grid, west, north, cell, shape[1]) for grid in grids), strict=True)
+    seen, which = np.unique(np.concatenate(cells), return_inverse=True)
+    merged = np.full(shape, np.nan, np.float32)
+    merged.flat[seen] = np.bincount(which, np.concatenate(heights)) / np.bincount(which)
+    return GroundGrid(west, north, merged, cell)
+
+
+def _on_map(ground: Ground, survey: Survey) -> GroundGrid | None:
+    heights = np.frombuffer(zlib.decompress(ground.heights), "<f4").reshape(-1, ground.columns)
+    grid = GroundGrid(ground.west, ground.north, heights + np.float32(survey.raised_m), ground.cell_m)
+    warp, corners = Warp.from_json(survey.map_from_own), np.array([(0, 0), heights.shape]) + (grid.west, grid.north)
+    if np.allclose(warp(corners), corners, 0, 0.01):
+        return grid
+    return move_survey(model.Survey((), ground=grid), warp).ground
+
+
+def _cells(grid: GroundGrid, west: float, north: float, cell: float, columns: int) -> tuple[Array, Array]:
+    """The merged grid's flat index, and the height, of each cell that was seen."""
+    row, column = np.nonzero(np.isfinite(grid.heights))
+    down, right = north - grid.north + (row + 0.5) * grid.cell_m, grid.west - west + (column + 0.5) * grid.cell_m
+    return (down // cell * columns + right // cell).astype(int), grid.heights[row, column]

@@ -1,1 +1,0 @@
-"""Finding stems in what a sensor saw, as landmarks."""
