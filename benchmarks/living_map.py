@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 from benchmarks.runs import add_cache_argument, cached_drive, print_table, process
 from inventory.operations.startup import migrate, platform
 from processing.arrays import Array
+from processing.geometry.nearest import mutually_nearest
 from processing.geometry.planar import PlanarMotion
 from processing.georeference.moving import move_survey, tree_positions
 from processing.simulation import SCENARIOS
@@ -30,7 +31,6 @@ DRIVES = (("harvester", 0), ("revisit", 0), ("revisit", 1))
 
 def true_trees(survey: Survey, truth: Survey) -> Array:
     """For each of the survey's trees, which true one it is, or -1. The paths give the first overlay, not the trees."""
-    from inventory.trees.deriving.layout import mutually_nearest
 
     assert survey.trajectory and truth.trajectory
     xy, true_xy = tree_positions(survey.trees), tree_positions(truth.trees)
@@ -123,7 +123,6 @@ def is_one_map(column: dict[str, float]) -> bool:
 
 def report(surveys: list[Survey], truths: list[Survey]) -> bool:
     """Prints the figures, and tells whether they meet the targets."""
-    from inventory.trees.deriving.layout import mutually_nearest
 
     (first, second, other), identities = surveys, true_trees(surveys[0], truths[0])
     # The second drive's truth lacks the trees that the first one felled, and a few that were cut in between.

@@ -84,7 +84,9 @@ class Stack:
     def __init__(self, folder: Path, *options, command=(*STEMMAP, "serve"), **settings):
         folder.mkdir(exist_ok=True)
         self.command = command
-        self.data, self.options, self.port = folder / "data", options, free_port()
+        self.data = folder / "data"
+        self.options = options
+        self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
             "STEMMAP_WEB_PROCESSES": "1",
@@ -165,7 +167,8 @@ class Stack:
     def add_user(self, email=None, organisation=None, role="admin"):
         """In a new organisation unless one is named, so that tests do not meet."""
         unique = uuid.uuid4().hex[:8]
-        email, organisation = email or f"{role}-{unique}@example.com", organisation or f"Forestry {unique}"
+        email = email or f"{role}-{unique}@example.com"
+        organisation = organisation or f"Forestry {unique}"
         token = self.python(ADD_USER.format(email=email, organisation=organisation, role=role, password=PASSWORD))
         return Account(email, PASSWORD, token.strip(), organisation, self.client(token.strip()))
 

@@ -57,9 +57,11 @@ if S3_BUCKET := text("STEMMAP_S3_BUCKET", ""):
 _mail = urlsplit(url("STEMMAP_SMTP_URL", ("smtp", "smtps"), ""))
 CAN_SEND_MAIL = bool(_mail.hostname)
 if CAN_SEND_MAIL:
-    EMAIL_HOST, EMAIL_USE_SSL = _mail.hostname, _mail.scheme == "smtps"
+    EMAIL_HOST = _mail.hostname
+    EMAIL_USE_SSL = _mail.scheme == "smtps"
     EMAIL_PORT = _mail.port or (465 if EMAIL_USE_SSL else 587)
-    EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = unquote(_mail.username or ""), unquote(_mail.password or "")
+    EMAIL_HOST_USER = unquote(_mail.username or "")
+    EMAIL_HOST_PASSWORD = unquote(_mail.password or "")
     EMAIL_USE_TLS = bool(EMAIL_HOST_USER) and not EMAIL_USE_SSL  # a password never travels in the clear
     EMAIL_TIMEOUT = 20
     DEFAULT_FROM_EMAIL = text("STEMMAP_MAIL_FROM")

@@ -86,6 +86,7 @@ MOVED = {
     "inventory.trees.intake": "inventory.trees.deriving.intake",
     "inventory.trees.joining": "inventory.trees.deriving.joining",
     "inventory.trees.layout": "inventory.trees.deriving.layout",
+    "inventory.trees.layout:mutually_nearest": "processing.geometry.nearest:mutually_nearest",
     "inventory.trees.placing": "inventory.trees.deriving.placing",
     "inventory.trees.selectors": "inventory.trees.reading.selectors",
     "inventory.trees.serializers": "inventory.trees.api.serializers",

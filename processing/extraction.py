@@ -71,7 +71,8 @@ def _sightings(trees: Sequence[Tree], path: Trajectory) -> Array:
     """Rows of time, centre in the rig's frame, diameter and what is stated. A felled tree is listed while it stood."""
     due = np.maximum(np.diff(odometer(path.positions)) / FRAME_EVERY_M, np.diff(path.times) / FRAME_EVERY_S)
     frames = path.at(path.times[np.unique(np.r_[0, np.cumsum(due)] // 1, return_index=True)[1]])
-    places, rows = cKDTree(frames.positions[:, :2]), []
+    places = cKDTree(frames.positions[:, :2])
+    rows = []
     for tree in trees:
         centre = np.array([tree.x, tree.y, 0 if tree.z is None else tree.z + BREAST_HEIGHT_M])
         stood = max(int(np.searchsorted(frames.times, tree.felled_at or inf)), LEAST_FRAMES)

@@ -73,7 +73,8 @@ def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
     # Second pass: place the points by the final path, and measure them as a cloud.
     points = ahead(spool.placed(path, odometry.own_parts), 2)
     survey = measure_forest(points, scratch, stage(progress, "measuring", 0.6, 0.93))
-    quality, warnings = odometry.quality | map_quality | survey.quality, odometry.warnings + survey.warnings
+    quality = odometry.quality | map_quality | survey.quality
+    warnings = odometry.warnings + survey.warnings
     return with_coverage(replace(survey, trajectory=path, quality=quality, warnings=warnings))
 
 

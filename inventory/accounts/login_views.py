@@ -55,7 +55,8 @@ class SessionView(APIView):
 
     @extend_schema(request=serializers.PreferencesSerializer, responses=serializers.SessionSerializer)
     def patch(self, request: Request) -> Response:
-        user, changes = request.user, validated(serializers.PreferencesSerializer, request, partial=True)
+        user = request.user
+        changes = validated(serializers.PreferencesSerializer, request, partial=True)
         if (chosen := changes.pop("organisation", None)) is not None:
             if request.auth:
                 raise ValidationError({"organisation": "A token stays with its own organisation."})

@@ -88,7 +88,8 @@ class Access(models.Model):
     role = models.CharField(max_length=6, choices=Role)
     all_stands = models.BooleanField(default=True)
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
 
     class Meta:
         abstract = True
@@ -149,7 +150,8 @@ class Token(Key):
     read_only = models.BooleanField(default=False)
     last_used_at = models.DateTimeField(null=True)
 
-    organisation_path, stand_path = "membership__organisation", None
+    organisation_path = "membership__organisation"
+    stand_path = None
 
     class Meta:
         ordering = ["-id"]
@@ -172,7 +174,8 @@ class ShareLink(Key):
     name = models.CharField(max_length=200, blank=True, help_text="Whom the link is for.")
     expires_at = models.DateTimeField(default=end_of_a_new_link)
 
-    organisation_path, stand_path = "stand__organisation", None
+    organisation_path = "stand__organisation"
+    stand_path = None
 
     class Meta:
         ordering = ["-id"]

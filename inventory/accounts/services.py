@@ -58,7 +58,8 @@ def add_member(email: str, organisation_name: str, role: str, password: str | No
 def change_member(membership: Membership, role: str, all_stands: bool, stands: Iterable[Any] | None) -> None:
     if role != Role.ADMIN:
         _keep_an_admin_besides(membership)
-    membership.role, membership.all_stands = role, all_stands
+    membership.role = role
+    membership.all_stands = all_stands
     membership.save()
     if stands is not None:
         _grant(membership, stands)

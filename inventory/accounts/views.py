@@ -57,7 +57,8 @@ class TokenViewSet(ListModelMixin, DestroyModelMixin, GenericViewSet):
     permission_classes = [HasAccount]
 
     def get_queryset(self) -> QuerySet:
-        user, tokens = self.request.user, super().get_queryset()
+        user = self.request.user
+        tokens = super().get_queryset()
         if getattr(user, "is_admin", False):
             return tokens.for_user(user)
         return tokens.filter(membership=getattr(user, "membership", None))

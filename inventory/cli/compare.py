@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     field = read_tree_list(arguments.field, dict(arguments.field_overrides))
     listed = read_tree_list(arguments.mapped, dict(arguments.mapped_overrides))
     if not arguments.with_felled:
-        field, listed = field.standing(), listed.standing()
+        field = field.standing()
+        listed = listed.standing()
     crs = grid_for(*listed.xy[0]) if listed.degrees and len(listed.xy) else None
     mapped = TreeMap(reproject(listed.xy, WGS84, crs) if crs else listed.xy, listed.dbh_cm, MAP_SD_M)
     if not arguments.json:

@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _described(facts: Facts) -> str:
-    frames, box = facts.kind == "stem_frames", facts.bounds_m
+    frames = facts.kind == "stem_frames"
+    box = facts.bounds_m
     dated = facts.start is not None and YEAR_2001 < facts.start < 4 * YEAR_2001
     rows = {
         "Holds": KINDS[facts.kind],

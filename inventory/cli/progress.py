@@ -22,7 +22,9 @@ def add_progress_option(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def shown_progress(style: str) -> Iterator[Progress]:
     """Stages overlap and report from several threads. What is shown never goes back."""
-    lock, shown_stage, shown = Lock(), "", 0.0
+    lock = Lock()
+    shown_stage = ""
+    shown = 0.0
     layout = "{desc:<10} {percentage:3.0f}% {bar} {elapsed}, {remaining} left"
     with tqdm(total=1, bar_format=layout, leave=False, smoothing=0.05, disable=style == "json" or None) as bar:
 
@@ -31,7 +33,8 @@ def shown_progress(style: str) -> Iterator[Progress]:
             with lock:
                 if done < shown + (STEP if stage == shown_stage else 0):
                     return
-                shown_stage, shown = stage, done
+                shown_stage = stage
+                shown = done
                 bar.set_description_str(stage, refresh=False)
                 bar.update(done - bar.n)
                 if style == "json":

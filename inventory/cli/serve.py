@@ -12,7 +12,8 @@ from inventory.operations.startup import add_data_argument, add_runs_argument, m
 from inventory.processes.supervisor import Program, supervise, until_stopped, worker_programs
 from processing.errors import StemmapError
 
-PORT, DEMO_PORTS = 8000, 20
+PORT = 8000
+DEMO_PORTS = 20
 THREADS = 8  # for each web process; an upload holds one for as long as its request lasts
 MAX_WEB_PROCESSES = 4  # each thread has a database connection, of which PostgreSQL allows 100 by default
 

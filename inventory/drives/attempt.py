@@ -91,7 +91,9 @@ def _process(run: Run, folder: Path, heartbeat: Heartbeat) -> tuple[Survey | Non
 def _fetch(run: Run, folder: Path, advance: Callable[[float], None], check: Callable[[], None]) -> list[Path]:
     """A file that was sent twice is fetched once."""
     uploads = {(upload.size_bytes, upload.crc32, upload.adler32): upload for upload in run.drive.uploads.all()}.values()
-    total, done, paths = sum(upload.size_bytes for upload in uploads), 0, []
+    total = sum(upload.size_bytes for upload in uploads)
+    done = 0
+    paths = []
     for number, upload in enumerate(uploads, 1):
         path = folder / upload.name
         if path.exists() or any(parent.is_file() for parent in path.parents):  # files of two folders, with one name
@@ -113,8 +115,10 @@ def _move(path: Path, source: Path, target: Path) -> None:
 def _store(run: Run, survey: Survey | None, harvest: list[Path], folder: Path) -> None:
     if survey is not None:
         survey = replace(survey, warnings=tuple(_without_paths(warning, folder) for warning in survey.warnings))
-        run.warnings, run.quality = list(survey.warnings), survey.quality
-        run.placed, run.tree_count = survey.crs is not None, len(survey.trees)
+        run.warnings = list(survey.warnings)
+        run.quality = survey.quality
+        run.placed = survey.crs is not None
+        run.tree_count = len(survey.trees)
         run.save()
         run.warnings += store_survey(run, survey)
     if harvest:

@@ -24,8 +24,10 @@ class Heartbeat:
 
     def __init__(self, run: Run) -> None:
         self.lost = threading.Event()  # the run has been cancelled, deleted or given to another worker
-        self._run, self._earlier_log = run, run.log
-        self._stage, self._progress = "", 0.0
+        self._run = run
+        self._earlier_log = run.log
+        self._stage = ""
+        self._progress = 0.0
         self._lines: deque[str] = deque(maxlen=LOG_LINES)
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._keep_beating, daemon=True)
@@ -48,7 +50,8 @@ class Heartbeat:
     def progress(self, stage: str, share: float) -> None:
         if stage != self._stage:
             self.note(stage.capitalize())
-        self._stage, self._progress = stage, max(share, self._progress)
+        self._stage = stage
+        self._progress = max(share, self._progress)
 
     def beat(self) -> None:
         if not runs.held(self._run).update(

@@ -15,7 +15,8 @@ class Rig(models.Model):
     name = models.CharField(max_length=200)
     profile = models.JSONField(default=dict, blank=True, help_text="The `rig` table of a configuration file.")
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
     objects = ScopedQuerySet.as_manager()
 
     class Meta:
@@ -36,7 +37,8 @@ class Drive(models.Model):
     created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.SET_NULL, null=True, related_name="+")
     created_at = models.DateTimeField(auto_now_add=True)
 
-    organisation_path, stand_path = "organisation", "stand"
+    organisation_path = "organisation"
+    stand_path = "stand"
     objects = ScopedQuerySet.as_manager()
 
     class Meta:
@@ -62,7 +64,8 @@ class Upload(models.Model):
     metadata = models.TextField(blank=True)  # tus gives it back as it came
     expires_at = models.DateTimeField(null=True)
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
     objects = ScopedQuerySet.as_manager()
 
     class Meta:
@@ -117,7 +120,8 @@ class Run(models.Model):
     heartbeat_at = models.DateTimeField(null=True)
     ended_at = models.DateTimeField(null=True)
 
-    organisation_path, stand_path = "drive__organisation", "drive__stand"
+    organisation_path = "drive__organisation"
+    stand_path = "drive__stand"
     objects = ScopedQuerySet.as_manager()
 
     class Meta:

@@ -48,8 +48,12 @@ def claim_next() -> Run | None:
     for turn in turns:
         waiting = queued.filter(drive__organisation=turn["drive__organisation"]).order_by("pk")
         if run := waiting.select_for_update(skip_locked=True, of=["self"]).first():
-            run.state, run.claim, run.attempts = Run.State.RUNNING, uuid.uuid4(), run.attempts + 1
-            run.stage, run.progress, run.version = "fetching", 0, __version__
+            run.state = Run.State.RUNNING
+            run.claim = uuid.uuid4()
+            run.attempts = run.attempts + 1
+            run.stage = "fetching"
+            run.progress = 0
+            run.version = __version__
             run.settings = _settings(run.drive)
             run.started_at = run.heartbeat_at = Now()  # the database's clock is the one that all machines share
             run.save()
@@ -65,7 +69,11 @@ def held(run: Run) -> QuerySet:
 
 def end(run: Run, state: str, error: str = "") -> None:
     """The caller holds the row's lock."""
-    run.state, run.error, run.stage, run.claim, run.ended_at = state, error, "", None, timezone.now()
+    run.state = state
+    run.error = error
+    run.stage = ""
+    run.claim = None
+    run.ended_at = timezone.now()
     if state == Run.State.DONE:
         run.progress = 1
     run.save()
@@ -78,7 +86,10 @@ def put_back(run: Run, cause: str, *, counts: bool = True) -> None:
     if counts and run.attempts >= MAX_ATTEMPTS:
         end(run, Run.State.FAILED, f"{cause} Stemmap gave up after {MAX_ATTEMPTS} attempts.")
         return
-    run.state, run.stage, run.progress, run.claim = Run.State.QUEUED, "", 0, None
+    run.state = Run.State.QUEUED
+    run.stage = ""
+    run.progress = 0
+    run.claim = None
     run.attempts -= not counts
     run.save()
     logger.info("Run put back", extra={"run": run.pk, "cause": cause})

@@ -88,7 +88,8 @@ def append(upload: Upload, body: IO[bytes], length: int, checksum: Checksum | No
     if upload.received_bytes + length > upload.size_bytes:
         raise Refusal("That is more than the upload's length.", "too_large", 413)
     _check_disk(min(length, PART_BYTES), files.free_bytes(settings.SCRATCH_DIR))
-    accepted, end = upload.received_bytes, upload.received_bytes + length
+    accepted = upload.received_bytes
+    end = upload.received_bytes + length
     whole = hashlib.new(checksum.algorithm) if checksum else None
     waiting: list[tuple[int, Part]] = []
     while (offset := upload.received_bytes) < end:
@@ -103,7 +104,8 @@ def append(upload: Upload, body: IO[bytes], length: int, checksum: Checksum | No
                 waiting.append((offset, files.save_part(spool)))
         if not checksum:
             _accept(upload, accepted, waiting)
-            accepted, waiting = upload.received_bytes, []
+            accepted = upload.received_bytes
+            waiting = []
         if spool.size < wanted:
             break
     if checksum and whole:

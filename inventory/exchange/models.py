@@ -17,7 +17,8 @@ class Webhook(models.Model):
     active_since = models.DateTimeField(default=timezone.now)  # runs that ended before are never announced
     created_at = models.DateTimeField(auto_now_add=True)
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
     objects = ScopedQuerySet.as_manager()
 
     class Meta:

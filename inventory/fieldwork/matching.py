@@ -17,6 +17,7 @@ from inventory.trees.reading.selectors import StandView
 from inventory.trees.storage import known
 from processing.arrays import Array
 from processing.errors import StemmapError
+from processing.geometry.robust import robust_sd
 from processing.joining import TreeMap
 from processing.joining.comparison import compare_lists
 
@@ -46,7 +47,8 @@ def match(field_list: FieldList, view: StandView) -> Outcome:
     valid_at = min((survey.surveyed_at for survey in view.surveys), key=lambda at: abs(at - taped_at))
     surveys = [survey for survey in view.surveys if survey.surveyed_at <= valid_at + SEASON]
     dossiers = measured_only(surveys)
-    ids, xy = list(dossiers), np.array([dossier.position() for dossier in dossiers.values()]).reshape(-1, 2)
+    ids = list(dossiers)
+    xy = np.array([dossier.position() for dossier in dossiers.values()]).reshape(-1, 2)
     seen = np.column_stack([shapely.contains_xy(survey.map_coverage, xy) for survey in surveys]).tolist()
     times = [survey.surveyed_at for survey in surveys]
     states = [history(dossier, times, seen_by)[-1] for dossier, seen_by in zip(dossiers.values(), seen, strict=True)]
@@ -58,7 +60,8 @@ def match(field_list: FieldList, view: StandView) -> Outcome:
     except StemmapError as error:
         return Outcome(str(error))
 
-    pairs, species = result.pairs.tolist(), species_of(taped, field_list.species_names)
+    pairs = result.pairs.tolist()
+    species = species_of(taped, field_list.species_names)
     # A tree that has been felled is missing from the map, or from the list, for a good reason.
     missed = result.missed[~taped.felled[result.missed]]
     unseen = zip(view.frame.drawn_list(result.field_xy[missed]), taped.dbh_cm[missed], strict=True)
@@ -101,7 +104,7 @@ def _biases(paired: list[tuple[float, Dossier]], surveys: list[Survey]) -> list[
 
 def _mean(errors_cm: Array) -> dict[str, Any]:
     departures = np.abs(errors_cm - np.median(errors_cm))
-    kept = errors_cm[departures <= SLIP_SDS * max(1.48 * float(np.median(departures)), LEAST_SPREAD_CM)]
+    kept = errors_cm[departures <= SLIP_SDS * max(robust_sd(departures), LEAST_SPREAD_CM)]
     return {
         "pairs": len(kept),
         "bias_cm": known(kept.mean(), 2),

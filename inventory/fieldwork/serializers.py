@@ -51,7 +51,8 @@ class ListUploadSerializer(serializers.Serializer):
                 "dbh_unit": unit.removeprefix("girth_"),
             }
         overrides |= {name: attrs[name] for name in ("position_unit", "height_unit", "plot_name") if attrs.get(name)}
-        file, reading = attrs["file"], {"overrides": overrides, "species_names": attrs.get("species_names", {})}
+        file = attrs["file"]
+        reading = {"overrides": overrides, "species_names": attrs.get("species_names", {})}
         return {"name": file.name, "content": file.read(), "measured_on": attrs["measured_on"], **reading}
 
 
@@ -105,9 +106,11 @@ class FieldListSerializer(serializers.ModelSerializer):
 
     @extend_schema_field(DriveBiasSerializer(many=True))
     def get_drives(self, field_list: FieldList) -> list[dict[str, Any]]:
-        biases, rows = {bias["drive"]: bias for bias in field_list.biases}, []
+        biases = {bias["drive"]: bias for bias in field_list.biases}
+        rows = []
         for survey in field_list.stand.surveys.filter(pk__in=biases).select_related("drive__rig").defer(*BULKY):
-            rig, calibration = survey.drive.rig, calibration_of(survey)
+            rig = survey.drive.rig
+            calibration = calibration_of(survey)
             rows.append(
                 biases[str(survey.pk)] | {"rig": rig and rig.name, "calibration": calibration and calibration.pk}
             )

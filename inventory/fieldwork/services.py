@@ -46,7 +46,9 @@ def match_lists(stand: Stand) -> None:
 
 def _match(field_list: FieldList, stand: Stand) -> None:
     outcome = match(field_list, stand_view(stand))
-    field_list.message, field_list.accuracy, field_list.biases = outcome.message, outcome.accuracy, outcome.biases
+    field_list.message = outcome.message
+    field_list.accuracy = outcome.accuracy
+    field_list.biases = outcome.biases
     field_list.save(update_fields=["message", "accuracy", "biases"])
     record_facts(stand, _source(field_list), outcome.facts, outcome.valid_at)
 

@@ -54,7 +54,8 @@ class FieldListViewSet(ScopedViewSet, RetrieveModelMixin, DestroyModelMixin):
     @action(["post"], detail=True)
     def calibrations(self, request: Request, pk: str) -> Response:
         """Takes a drive's bias against this list out of every diameter that its rig has measured, or will."""
-        field_list, given = self.get_object(), validated(serializers.NewCalibrationSerializer, request)
+        field_list = self.get_object()
+        given = validated(serializers.NewCalibrationSerializer, request)
         calibration = services.calibrate(field_list, given["drive"], request.user)
         return Response(serializers.CalibrationSerializer(calibration, context={"request": request}).data, 201)
 

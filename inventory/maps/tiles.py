@@ -45,11 +45,13 @@ def tree_tile(view: StandView, zoom: int, column: int, row: int) -> bytes:
     # PostGIS from projecting each tree.
     mercator = shapely.get_coordinates(shown)
     xy = view.frame.metres(reproject(mercator, WEB_MERCATOR, WGS84))
-    steps, middle = (mercator - corner) * (1, -1) * EXTENT / size, xy.mean(0)
+    steps = (mercator - corner) * (1, -1) * EXTENT / size
+    middle = xy.mean(0)
     linear = np.linalg.lstsq(xy - middle, steps - steps.mean(0))[0]
     affine = np.r_[linear, [steps.mean(0) - middle @ linear]].T.ravel().tolist()
 
-    (west, south), (east, north) = xy.min(0).tolist(), xy.max(0).tolist()
+    (west, south) = xy.min(0).tolist()
+    (east, north) = xy.max(0).tolist()
     trees = view.trees.filter(x__range=(west, east), y__range=(south, north)).values(*COLUMNS).order_by()
     if sum(survey.tree_count for survey in view.surveys) > MOST_TREES:
         trees = trees.order_by(F("dbh_cm").desc(nulls_last=True))[:MOST_TREES]

@@ -86,7 +86,8 @@ class StemsView(APIView):
     def get(self, request: Request, id: int) -> Response:
         """All the chosen trees as columns, for the 3D view."""
         view = view_of(request, id)
-        sizes, words = ("dbh_cm", "dbh_sd_cm", "height_m"), ("status", "species")
+        sizes = ("dbh_cm", "dbh_sd_cm", "height_m")
+        words = ("status", "species")
         found = storage.columns(view.trees, ("tree_id", "x", "y", "z", "new", *sizes), words)
         lon, lat = view.frame.drawn(np.c_[found["x"], found["y"]]).round(DEGREE_DIGITS).T.tolist()
         stems = {"id": found["tree_id"].astype(int).tolist(), "lon": lon, "lat": lat}

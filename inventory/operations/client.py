@@ -14,7 +14,9 @@ from processing.progress import unreported
 
 TUS = {"Tus-Resumable": "1.0.0"}
 # A chunk is lost whole when the link breaks, so its size follows the link: about CHUNK_S of sending.
-MIN_CHUNK_BYTES, MAX_CHUNK_BYTES, CHUNK_S = 2**18, 2**25, 10
+MIN_CHUNK_BYTES = 2**18
+MAX_CHUNK_BYTES = 2**25
+CHUNK_S = 10
 PASSING = (429, 500, 502, 503, 504)
 OUT_OF_STEP = (409, 460)  # the server has more than we knew, or the chunk was damaged on the way
 MAX_MISSTEPS = 8
@@ -24,7 +26,10 @@ MAX_PAUSE_S = 30
 class Client:
     def __init__(self, http: httpx.Client, memory: Path, patience_s: float, say: Callable[[str], None] = unreported):
         """`memory` is a folder for the addresses of uploads under way. `patience_s` is the longest break waited out."""
-        self._http, self._memory, self._patience_s, self._say = http, memory, patience_s, say
+        self._http = http
+        self._memory = memory
+        self._patience_s = patience_s
+        self._say = say
 
     def send_drive(
         self, files: Mapping[str, Path], fields: dict[str, Any], sent: Callable[[int], None] = unreported
@@ -33,7 +38,8 @@ class Client:
         for kind in ("stand", "rig"):  # a wrong one, or a wrong token, is told before the hours of sending
             if fields.get(kind) is not None and not self.call("GET", f"{kind}s/{fields[kind]}/", (404,)).is_success:
                 raise StemmapError(f"{self._http.base_url} has no {kind} {fields[kind]} for this token.")
-        ids, before = [], 0
+        ids = []
+        before = 0
         for name, path in files.items():
             url, offset = self._resume(name, path)
             for reached in self._send_from(offset, path, url):
@@ -56,7 +62,8 @@ class Client:
             time.sleep(1)
 
     def call(self, method: str, path: str, expected: tuple[int, ...] = (), **options: Any) -> httpx.Response:
-        deadline, pause_s = time.monotonic() + self._patience_s, 1
+        deadline = time.monotonic() + self._patience_s
+        pause_s = 1
         while True:
             try:
                 response = self._http.request(method, f"/api/v1/{path}", **options)
@@ -87,7 +94,9 @@ class Client:
         return url, 0
 
     def _send_from(self, offset: int, path: Path, url: str) -> Iterator[int]:
-        size, chunk_bytes, missteps = path.stat().st_size, 4 * MIN_CHUNK_BYTES, 0
+        size = path.stat().st_size
+        chunk_bytes = 4 * MIN_CHUNK_BYTES
+        missteps = 0
         yield offset
         with path.open("rb") as file:
             while offset < size:

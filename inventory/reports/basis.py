@@ -51,7 +51,8 @@ def _covered(facts: StandFacts, words: Wording) -> list[str]:
 
 
 def _measured(facts: StandFacts, words: Wording) -> list[str]:
-    diameters, heights = facts.sources["dbh_source"], facts.sources["height_source"]
+    diameters = facts.sources["dbh_source"]
+    heights = facts.sources["height_source"]
     sentences = [_counts(words, "diameters", count=diameters[Source.MEASURED], trees=diameters.total())]
     if facts.level_diameters:
         sentences.append(_counts(words, "level", count=facts.level_diameters))
@@ -62,7 +63,8 @@ def _measured(facts: StandFacts, words: Wording) -> list[str]:
     if diameters[None] and facts.statistics["before"]["basal_area_m2_ha"]:
         sentences.append(_counts(words, "no_diameter", count=diameters[None]))
     if growth := (facts.statistics["changes"] or {}).get("growth"):
-        grown, years = words.amount(growth["dbh_cm"], "diameter", growth["dbh_sd_cm"]), words.number(growth["years"], 1)
+        grown = words.amount(growth["dbh_cm"], "diameter", growth["dbh_sd_cm"])
+        years = words.number(growth["years"], 1)
         sentences.append(words.say("basis.growth", growth=grown, years=years, count=words.number(growth["trees"])))
     return [" ".join(sentences)]
 
@@ -82,7 +84,8 @@ def _modelled(facts: StandFacts, words: Wording) -> list[str]:
 
 
 def _entered(facts: StandFacts, words: Wording) -> list[str]:
-    species, sentences = facts.sources["species_source"], [words.say("basis.species")]
+    species = facts.sources["species_source"]
+    sentences = [words.say("basis.species")]
     for key, source in (
         ("own_species", Source.ENTERED),
         ("default_species", Source.DEFAULT),

@@ -11,8 +11,12 @@ from inventory.reports import svg
 from inventory.reports.document import Figure
 from inventory.reports.wording import SD_TO_95_PERCENT, Wording
 
-WIDTH, HEIGHT = 340.0, 220.0
-LEFT, RIGHT, TOP, BOTTOM = 34.0, WIDTH - 10, 26.0, HEIGHT - 38
+WIDTH = 340.0
+HEIGHT = 220.0
+LEFT = 34.0
+RIGHT = WIDTH - 10
+TOP = 26.0
+BOTTOM = HEIGHT - 38
 GUIDE_BAND, GUIDE_LINE = "#e3efe6", "#86ab95"
 LABEL_ROOM = 60.0  # a point nearer than this to the right edge is labelled on its left
 
@@ -53,19 +57,24 @@ def _frame(across: Axis, up: Axis, across_title: str, up_title: str, words: Word
 
 def diameter_chart(classes: Sequence[Mapping[str, Any]], words: Wording) -> Figure:
     """Felled trees are stacked on the standing ones, so the outline is the stand before thinning."""
-    diameter, stems = words.factor("diameter"), words.factor("stems")
+    diameter = words.factor("diameter")
+    stems = words.factor("stems")
     width = round((classes[0]["to_cm"] - classes[0]["from_cm"]) * diameter)
-    low, high = round(classes[0]["from_cm"] * diameter), round(classes[-1]["to_cm"] * diameter)
+    low = round(classes[0]["from_cm"] * diameter)
+    high = round(classes[-1]["to_cm"] * diameter)
     across = Axis(low, high, width * math.ceil((high - low) / width / 12), LEFT, RIGHT)
     up = Axis.around(0, max(row["standing_per_ha"] + row["felled_per_ha"] for row in classes) * stems, BOTTOM, TOP)
     across_title = f"{words.say('diameters.axis')}, {words.unit('diameter')}"
     parts = _frame(across, up, across_title, words.unit("stems"), words)
     for row in classes:
-        left, right = across(row["from_cm"] * diameter), across(row["to_cm"] * diameter)
-        gap, floor = 0.06 * (right - left), 0.0
+        left = across(row["from_cm"] * diameter)
+        right = across(row["to_cm"] * diameter)
+        gap = 0.06 * (right - left)
+        floor = 0.0
         for count, colour in ((row["standing_per_ha"], svg.STANDING), (row["felled_per_ha"], svg.FELLED)):
             if count:
-                top, bottom = up(floor + count * stems), up(floor)
+                top = up(floor + count * stems)
+                bottom = up(floor)
                 box = {"x": left + gap, "y": top, "width": right - left - 2 * gap, "height": bottom - top}
                 parts.append(svg.element("rect", **box, fill=colour))
                 floor += count * stems
@@ -79,8 +88,10 @@ def diameter_chart(classes: Sequence[Mapping[str, Any]], words: Wording) -> Figu
 
 def guide_chart(statistics: Mapping[str, Any], words: Wording) -> Figure:
     """The stand's basal area, before and after, against the band between the guide's two curves."""
-    length, area = words.factor("length"), words.factor("basal_area")
-    guide, standing = statistics["guide"], statistics["standing"]
+    length = words.factor("length")
+    area = words.factor("basal_area")
+    guide = statistics["guide"]
+    standing = statistics["standing"]
     height = guide["dominant_height_m"] * length
     after, before = (statistics[part]["basal_area_m2_ha"] * area for part in ("standing", "before"))
     margin = (standing["sd"].get("basal_area_m2_ha") or 0) * SD_TO_95_PERCENT * area

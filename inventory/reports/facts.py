@@ -20,7 +20,8 @@ from processing.survey.model import BREAST_HEIGHT_M
 
 CLASS_CM = {"metric": 5.0, "us": 5.08}  # two inches
 SOURCES = ("dbh_source", "height_source", "species_source")
-NUMBERS, WORDS = ("x", "y", "dbh_cm", "measured_dbh_cm", "dbh_at_m", "surveys"), ("status", *SOURCES)
+NUMBERS = ("x", "y", "dbh_cm", "measured_dbh_cm", "dbh_at_m", "surveys")
+WORDS = ("status", *SOURCES)
 NORTHWARD_DEG = 1e-4
 
 
@@ -71,7 +72,8 @@ def gather_facts(view: StandView, units: str) -> StandFacts:
     x, y, dbh_cm, measured_cm, dbh_at_m, sightings = table[: len(NUMBERS)].astype(float)
     status, *sources = table[len(NUMBERS) :]
     shapely.prepare(area := view.counted_area)
-    xy, counted = np.column_stack([x, y]), shapely.contains_xy(area, x, y)
+    xy = np.column_stack([x, y])
+    counted = shapely.contains_xy(area, x, y)
     by_lidar = counted & (sources[0] == str(Source.MEASURED))
     offsets_cm = (dbh_cm - measured_cm)[by_lidar]
     figures = statistics(view, class_cm=CLASS_CM[units])
@@ -122,7 +124,8 @@ def _whereabouts(view: StandView, xy: Array) -> tuple[tuple[float, float] | None
     outline = view.boundary or view.coverage or shapely.MultiPoint(xy)
     if not view.crs or not outline:
         return None, None
-    grid, (x, y) = Proj(view.crs), outline.centroid.coords[0]
+    grid = Proj(view.crs)
+    (x, y) = outline.centroid.coords[0]
     lon, lat = grid(x, y, inverse=True)
     north_x, north_y = grid(lon, lat + NORTHWARD_DEG)
     return (lon, lat), math.degrees(math.atan2(north_x - x, north_y - y))

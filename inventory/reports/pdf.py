@@ -50,6 +50,7 @@ def _equipment() -> tuple[Any, Any, Any]:
             path, kind = OWN_FILES[url]
             return URLFetcherResponse(url, path.read_bytes(), {"Content-Type": kind})
 
-    fetcher, fonts = OwnFilesOnly(), FontConfiguration()
+    fetcher = OwnFilesOnly()
+    fonts = FontConfiguration()
     atexit.register(_equipment.cache_clear)  # while it can still remove its copies of the fonts
     return fetcher, fonts, CSS(string=FONT_FACES, font_config=fonts, url_fetcher=fetcher)

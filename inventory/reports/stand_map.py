@@ -12,7 +12,8 @@ from inventory.reports.document import Figure
 from inventory.reports.wording import Wording
 from processing.arrays import Array
 
-WIDTH, LOWEST = 700.0, 300.0
+WIDTH = 700.0
+LOWEST = 300.0
 MARGIN, FOOT = 22.0, 30.0  # the foot is kept clear for the scale bar
 SMALLEST_VIEW_M = 10.0
 PAPER, COVERED, COVERED_EDGE, PATH, NO_DIAMETER = "#f6f6f1", "#e4eedb", "#c5d6b8", "#8c7fa8", "#8d948f"
@@ -49,7 +50,8 @@ class _Sheet:
         """Path data for each ring or line."""
         drawn = shapely.simplify(shapely.transform(geometry, self.place), 0.3)
         parts = shapely.get_parts(drawn)
-        rings, lines = shapely.get_rings(parts), [part for part in parts if part.geom_type == "LineString"]
+        rings = shapely.get_rings(parts)
+        lines = [part for part in parts if part.geom_type == "LineString"]
         return [svg.outline(list(ring.coords)) + "Z" for ring in rings] + [
             svg.outline(list(line.coords)) for line in lines if not line.is_empty
         ]
@@ -77,7 +79,8 @@ def _sheet_for(content: MapContent, tallest: float) -> _Sheet | None:
         points = np.concatenate([points, content.xy])
     if not len(points):
         return None
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     across, up = np.maximum(high - low, SMALLEST_VIEW_M)
     scale = min((WIDTH - 5 * MARGIN) / across, (tallest - FOOT - 2 * MARGIN) / up)
     return _Sheet((low + high) / 2, float(scale), float(round(max(up * scale + FOOT + 2 * MARGIN, LOWEST))))
@@ -105,7 +108,8 @@ def _tree_layers(
 ) -> tuple[list[SafeString], list[tuple[SafeString, str]]]:
     places = sheet.place(content.xy)
     visible = ((places > 0) & (places < [WIDTH, sheet.height - FOOT])).all(axis=1)
-    limits, unit = CLASS_LIMITS[words.units], words.unit("diameter")
+    limits = CLASS_LIMITS[words.units]
+    unit = words.unit("diameter")
     labels = [f"< {limits[0]}", f"{limits[0]}–{limits[1]}", f"{limits[1]}–{limits[2]}", f"≥ {limits[2]}"]
     classes = np.digitize(content.dbh_cm * words.factor("diameter"), limits)
     measured = ~content.felled & np.isfinite(content.dbh_cm)
@@ -153,7 +157,8 @@ def _marks(places: Array, cross: bool, colour: str, size: float, opacity: float)
 def _scale_bar(sheet: _Sheet, words: Wording) -> list[SafeString]:
     per_unit = sheet.scale / words.factor("length")
     length = svg.round_step(WIDTH / 10 / per_unit)
-    width, y = length * per_unit, sheet.height - FOOT / 2 - 2
+    width = length * per_unit
+    y = sheet.height - FOOT / 2 - 2
     bar = {"y": y, "height": 4, "stroke": svg.INK, "stroke_width": 0.8}
     label = f"{words.number(length)} {words.unit('length')}"
     return [
@@ -165,7 +170,8 @@ def _scale_bar(sheet: _Sheet, words: Wording) -> list[SafeString]:
 
 
 def _north_arrow(north_deg: float, words: Wording) -> list[SafeString]:
-    x, y = WIDTH - 28, 52.0
+    x = WIDTH - 28
+    y = 52.0
     needle = svg.element(
         "g",
         svg.element("path", d="M0 -18L7 12L0 7L-7 12Z", fill="#fff", stroke=svg.INK, stroke_linejoin="round"),

@@ -8,11 +8,13 @@ from inventory.reports.wording import SPACE, Wording
 
 WELL_COVERED = 0.8  # under this share, the reader is told before any figure
 # The map takes what is left of the first page, in the drawing's units. Letter paper is shorter than A4.
-MAP_ROOM, NOTICE_ROOM = {"metric": 570.0, "us": 520.0}, 50.0
+MAP_ROOM = {"metric": 570.0, "us": 520.0}
+NOTICE_ROOM = 50.0
 
 
 def stand_report(facts: StandFacts, words: Wording) -> Document:
-    stand, figures = facts.view.stand, facts.statistics
+    stand = facts.view.stand
+    figures = facts.statistics
     notices = _notices(facts, words)
     map_room = MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + len(stand.name) // (2 * TITLE_LINE))
     parts = [
@@ -37,7 +39,8 @@ def stand_report(facts: StandFacts, words: Wording) -> Document:
 
 
 def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
-    view, figures = facts.view, facts.statistics
+    view = facts.view
+    figures = facts.statistics
     values = {}
     if facts.has_area:
         values["area"] = str(words.amount(figures["area_ha"], "area"))
@@ -56,7 +59,8 @@ def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
 
 
 def _lead(facts: StandFacts, words: Wording) -> str:
-    figures, standing = facts.statistics, facts.statistics["standing"]
+    figures = facts.statistics
+    standing = facts.statistics["standing"]
     area = words.amount(figures["covered_area_ha"], "area")
     sentences = []
     if standing["volume_m3"]:
@@ -67,11 +71,13 @@ def _lead(facts: StandFacts, words: Wording) -> str:
 
 
 def _notices(facts: StandFacts, words: Wording) -> list[str]:
-    view, figures = facts.view, facts.statistics
+    view = facts.view
+    figures = facts.statistics
     if not view.surveys:
         holding = {"no_survey": not facts.surveys_apart, "apart": facts.surveys_apart}
     else:
-        covered, standing = figures["covered_area_ha"], figures["standing"]
+        covered = figures["covered_area_ha"]
+        standing = figures["standing"]
         holding = {
             "no_cover": not covered and len(facts.map.xy),
             "no_trees": not figures["before"]["trees"] and (covered or not len(facts.map.xy)),

@@ -39,7 +39,8 @@ class _Line:
 def summary_report(organisation: str, stands: Sequence[Stand], words: Wording) -> Document:
     lines = [_line(stand, words) for stand in stands]
     whole = _combined([line.summed for line in lines if line.summed])
-    standing, area_ha = whole["standing"], whole["covered_area_ha"]
+    standing = whole["standing"]
+    area_ha = whole["covered_area_ha"]
     timber = {"area": words.amount(area_ha, "area"), "volume": sections.figure(standing, "volume_m3", words)}
     parts = [
         _stand_by_stand(lines, whole if area_ha else None, words) if lines else None,

@@ -13,7 +13,8 @@ PHASES = {"before": "before", "removed": "felled", "after": "standing"}
 
 def outcome(statistics: Figures, words: Wording) -> list[str]:
     """The sentences that also open the report."""
-    thinning, guide = statistics["thinning"], statistics["guide"]
+    thinning = statistics["thinning"]
+    guide = statistics["guide"]
     sentences = []
     if thinning and thinning["strength"] is not None and statistics["standing"]["trees"]:
         sentences.append(words.say("head.removed", share=words.percent(thinning["strength"])))
@@ -29,7 +30,8 @@ def outcome(statistics: Figures, words: Wording) -> list[str]:
 
 
 def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Section | None:
-    thinning, guide = statistics["thinning"], statistics["guide"]
+    thinning = statistics["thinning"]
+    guide = statistics["guide"]
     if not thinning and not guide:
         return None
     doubtful = (thinning and thinning["too_strong"]) or (guide and guide["verdict"] != "within")
@@ -45,7 +47,8 @@ def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Secti
 
 
 def _work(statistics: Figures, words: Wording) -> list[str]:
-    thinning, roads = statistics["thinning"], statistics["strip_roads"]
+    thinning = statistics["thinning"]
+    roads = statistics["strip_roads"]
     sentences = []
     if thinning and thinning["area_ha"] < statistics["covered_area_ha"]:
         seen, covered = (words.amount(area, "area") for area in (thinning["area_ha"], statistics["covered_area_ha"]))
@@ -69,9 +72,11 @@ def _guidance(statistics: Figures, words: Wording) -> list[str]:
 def _guide_source(stand: Stand, guide: Figures, words: Wording) -> str:
     name = words.book["guides"].get(guide["name"], guide["name"])
     if isinstance(guide["site"], str):
-        site, entered = guide["site"], stand.fertility_class
+        site = guide["site"]
+        entered = stand.fertility_class
     else:
-        site, entered = f"H100 = {words.amount(guide['site'], 'length')}", stand.site_index_m
+        site = f"H100 = {words.amount(guide['site'], 'length')}"
+        entered = stand.site_index_m
     source = words.say("thinning.guide_source", name=name, species=words.species(guide["species"]), site=site)
     return source if entered else f"{source} {words.say('thinning.assumed_site')}"
 

@@ -54,7 +54,8 @@ def _stand_report(request: Request, stand_id: int) -> tuple[Document, Wording]:
 
 
 def _summary(request: Request) -> tuple[Document, Wording]:
-    query, stands = query_of(SummaryQuery, request), Stand.objects.for_user(request.user)
+    query = query_of(SummaryQuery, request)
+    stands = Stand.objects.for_user(request.user)
     if "stands" in query:
         ids = set(map(int, query["stands"].split(",")))
         stands = stands.filter(pk__in=ids)

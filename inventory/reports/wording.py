@@ -17,7 +17,10 @@ UNKNOWN = "\N{EN DASH}"
 SPACE = "\N{NO-BREAK SPACE}"
 SD_TO_95_PERCENT = 1.96
 
-FOOT_M, INCH_CM, ACRE_HA, SHORT_TON_T = 0.3048, 2.54, 0.40468564224, 0.90718474
+FOOT_M = 0.3048
+INCH_CM = 2.54
+ACRE_HA = 0.40468564224
+SHORT_TON_T = 0.90718474
 
 
 class Quantity(NamedTuple):
@@ -108,7 +111,8 @@ class Wording:
         decimals = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
         if value is None:
             return Amount(UNKNOWN, "", "")
-        shown, margin = value * self.factor(quantity), ""
+        shown = value * self.factor(quantity)
+        margin = ""
         half_width = (sd or 0) * SD_TO_95_PERCENT * self.factor(quantity)
         if self.whole_numbers or half_width >= 10 or abs(shown) >= 1000:
             decimals = 0  # they would claim a precision that is not there
@@ -125,7 +129,8 @@ class Wording:
 
     def figure(self, figures: Mapping[str, Any], key: str, quantity: str, times: float = 1.0) -> Amount:
         """One of processing.mensuration's stand figures, with its margin."""
-        value, sd = figures.get(key), figures.get("sd", {}).get(key)
+        value = figures.get(key)
+        sd = figures.get("sd", {}).get(key)
         return self.amount(None if value is None else value * times, quantity, sd and sd * times)
 
     def species(self, name: str | None) -> str:

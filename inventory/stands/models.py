@@ -46,7 +46,8 @@ class Stand(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     changed_at = models.DateTimeField(db_default=Now())
 
-    organisation_path, stand_path = "organisation", "pk"
+    organisation_path = "organisation"
+    stand_path = "pk"
     objects = ScopedQuerySet.as_manager()
 
     class Meta:
@@ -63,5 +64,6 @@ class DeletedStand(models.Model):
     organisation = models.ForeignKey("accounts.Organisation", models.CASCADE, related_name="+")
     changed_at = models.DateTimeField(db_default=Now())
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
     objects = ScopedQuerySet.as_manager()

@@ -60,7 +60,8 @@ class StandViewSet(ScopedViewSet, ModelViewSet):
     def import_boundaries(self, request: Request) -> Response:
         """Makes a stand of each polygon in a file: all of them, or none if one cannot be used."""
         options = validated(serializers.BoundaryUploadSerializer, request)
-        file, preview = options.pop("file"), options.pop("preview")
+        file = options.pop("file")
+        preview = options.pop("preview")
         found = read_boundaries(file.read(MAX_FILE_BYTES + 1), file.name, **options)
         stands = services.import_stands(request.user.organisation, found.stands, preview)
         answer = serializers.BoundaryImportSerializer(vars(found) | {"stands": stands})

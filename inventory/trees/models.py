@@ -32,7 +32,8 @@ class Source(models.TextChoices):
 class OfStand(models.Model):
     stand = models.ForeignKey("stands.Stand", models.CASCADE, related_name="%(class)ss")
 
-    organisation_path, stand_path = "stand__organisation", "stand"
+    organisation_path = "stand__organisation"
+    stand_path = "stand"
     objects = ScopedQuerySet.as_manager()
 
     class Meta:
@@ -253,7 +254,8 @@ class Calibration(Undoable):
     offset_cm = models.FloatField()
     pairs = models.PositiveIntegerField(help_text="How many taped trees it rests on.")
 
-    organisation_path, stand_path = "organisation", None
+    organisation_path = "organisation"
+    stand_path = None
     objects = ScopedQuerySet.as_manager()
 
     class Meta:

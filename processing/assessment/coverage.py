@@ -16,7 +16,8 @@ from processing.survey.model import Survey
 # Bands of distance, m. Nearer trees say nothing about detection, since a road was cleared or chosen there.
 BAND_EDGES_M = np.arange(3.0, 41.0)
 # Any rig sees this far. Past the longest reach, diameters rest on a few beams even where stems are still found.
-LEAST_REACH_M, MOST_REACH_M = 5.0, 15.0
+LEAST_REACH_M = 5.0
+MOST_REACH_M = 15.0
 RELIABLE_DETECTION = 0.95  # at the corridor's edge; the corridor as a whole misses far less
 FEWEST_TREES = 15  # to fit a curve at all
 STEERING_M = 1.5  # the path is straightened by this much, to drop a cabin's swings and short reversals

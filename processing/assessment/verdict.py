@@ -1,5 +1,6 @@
 """A plain verdict on a survey, from the figures that need no truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 from statistics import median
@@ -7,7 +8,9 @@ from statistics import median
 import numpy as np
 import shapely
 
-from processing.survey.model import BREAST_HEIGHT_M, Survey
+from processing.geometry.trajectory import Trajectory
+from processing.survey.model import BREAST_HEIGHT_M, Survey, Tree
+from processing.survey.quality import Grade, Verdict, VerdictReason
 
 
 @dataclass(frozen=True)
@@ -15,14 +18,18 @@ class Reason:
     """A figure, and the values past which it makes a survey fair and poor. Either way may be the bad one."""
 
     code: str  # stable, so that pages can translate it
-    figure: str
+    figure: str  # a key of `_figures`
     fair: float
     poor: float
     text: str
 
-    def grade(self, value: float) -> str | None:
+    def grade(self, value: float) -> Grade | None:
         worse = 1 if self.poor > self.fair else -1
-        return "poor" if worse * value > worse * self.poor else "fair" if worse * value > worse * self.fair else None
+        if worse * value > worse * self.poor:
+            return "poor"
+        if worse * value > worse * self.fair:
+            return "fair"
+        return None
 
 
 REASONS = (
@@ -48,29 +55,49 @@ REASONS = (
 
 def with_verdict(survey: Survey) -> Survey:
     """Adds `quality["verdict"]`: the worst grade of any figure, and the reasons, worst first."""
-    figures = {**survey.quality, **_tree_figures(survey), "placed": float(survey.crs is not None)}
-    if survey.trajectory is not None and len(survey.trajectory):
-        figures["moved_m"] = np.linalg.norm(np.ptp(survey.trajectory.positions[:, :2], axis=0))
-    reasons = [
-        {"code": reason.code, "grade": grade, "value": round(float(value), 3), "text": reason.text.format(value)}
-        for reason in REASONS
-        if (value := figures.get(reason.figure)) is not None and isfinite(value) and (grade := reason.grade(value))
-    ]
+    figures = _figures(survey)
+    reasons: list[VerdictReason] = []
+    for reason in REASONS:
+        value = figures[reason.figure]
+        if value is None or not isfinite(value):
+            continue
+        if grade := reason.grade(value):
+            text = reason.text.format(value)
+            reasons.append({"code": reason.code, "grade": grade, "value": round(float(value), 3), "text": text})
     reasons.sort(key=lambda reason: reason["grade"] != "poor")
-    verdict = {"grade": reasons[0]["grade"] if reasons else "good", "reasons": reasons}
-    return replace(survey, quality={**survey.quality, "verdict": verdict})
+    verdict: Verdict = {"grade": reasons[0]["grade"] if reasons else "good", "reasons": reasons}
+    return replace(survey, quality=survey.quality | {"verdict": verdict})
 
 
-def _tree_figures(survey: Survey) -> dict[str, float | None]:
-    inside = shapely.contains_xy(survey.coverage, [tree.x for tree in survey.trees], [tree.y for tree in survey.trees])
-    trees = [tree for tree, covered in zip(survey.trees, inside, strict=True) if covered] or survey.trees
+def _figures(survey: Survey) -> dict[str, float | None]:
+    """Every figure that a reason may name, and None where it does not apply.
+
+    Quality figures are picked one by one, so that mypy sees a key that no stage gives.
+    """
+    trees = _counted_trees(survey)
     measured = [tree for tree in trees if tree.dbh_cm is not None]
     errors = [tree.dbh_sd_cm for tree in measured if tree.dbh_sd_cm is not None]
-    level = sum(tree.dbh_at_m != BREAST_HEIGHT_M for tree in measured)
+    level = [tree for tree in measured if tree.dbh_at_m != BREAST_HEIGHT_M]
     return {
         "trees": len(trees),
         "dbh_count": len(measured) if trees else None,
         "dbh_share": len(measured) / len(trees) if measured else None,
         "dbh_sd_cm": median(errors) if errors else None,
-        "level_share": level / len(measured) if measured else None,
+        "level_share": len(level) / len(measured) if measured else None,
+        "moved_m": _extent_m(survey.trajectory) if survey.trajectory else None,
+        "tracked_share": survey.quality.get("tracked_share"),
+        "cluster_rmse_m": survey.quality.get("cluster_rmse_m"),
+        "pass_agreement": survey.quality.get("pass_agreement"),
+        "placed": float(survey.crs is not None),
+        "placement_sd_m": survey.quality.get("placement_sd_m"),
     }
+
+
+def _counted_trees(survey: Survey) -> Sequence[Tree]:
+    """Those in the coverage, or all if it holds none."""
+    inside = shapely.contains_xy(survey.coverage, [tree.x for tree in survey.trees], [tree.y for tree in survey.trees])
+    return [tree for tree, covered in zip(survey.trees, inside, strict=True) if covered] or survey.trees
+
+
+def _extent_m(path: Trajectory) -> float:
+    return float(np.linalg.norm(np.ptp(path.positions[:, :2], axis=0)))

@@ -29,12 +29,15 @@ def guess_lean(points: Array, rows: Array, z: float, cylinder: Array) -> None:
     bins = np.empty(len(rows), np.int64)
     best = -1.0
     for step, steps in ((0.12, 4), (0.04, 2)):
-        around_x, around_y = cylinder[SLOPE_X], cylinder[SLOPE_Y]
+        around_x = cylinder[SLOPE_X]
+        around_y = cylinder[SLOPE_Y]
         for i in range(-steps, steps + 1):
             for j in range(-steps, steps + 1):
                 if i * i + j * j > steps * steps + 1:
                     continue
-                slope_x, slope_y, pairs = around_x + i * step, around_y + j * step, 0
+                slope_x = around_x + i * step
+                slope_y = around_y + j * step
+                pairs = 0
                 for n in range(len(rows)):
                     up = points[rows[n], 2] - z
                     east = int((points[rows[n], 0] - slope_x * up + 1) / _LEAN_BIN_M) & (_LEAN_BINS - 1)
@@ -46,7 +49,9 @@ def guess_lean(points: Array, rows: Array, z: float, cylinder: Array) -> None:
                     counts[bins[n]] = 0
                 score = pairs / (1 + 0.7 * np.hypot(slope_x, slope_y))  # most trees stand upright
                 if score > best:
-                    best, cylinder[SLOPE_X], cylinder[SLOPE_Y] = score, slope_x, slope_y
+                    best = score
+                    cylinder[SLOPE_X] = slope_x
+                    cylinder[SLOPE_Y] = slope_y
 
 
 @kernel
@@ -56,21 +61,35 @@ def guess_circle(points: Array, rows: Array, z: float, cylinder: Array) -> float
     Points inside a circle, or just outside it, count against it: bark has air on one side and wood on the other.
     """
     count = len(rows)
-    x, y = np.empty(count), np.empty(count)
+    x = np.empty(count)
+    y = np.empty(count)
     for n in range(count):
         up = points[rows[n], 2] - z
-        x[n], y[n] = points[rows[n], 0] - cylinder[SLOPE_X] * up, points[rows[n], 1] - cylinder[SLOPE_Y] * up
+        x[n] = points[rows[n], 0] - cylinder[SLOPE_X] * up
+        y[n] = points[rows[n], 1] - cylinder[SLOPE_Y] * up
     best = 0.0
     for trial in range(0, 3 * _TRIALS, 3):
-        a, b, c = int(chance(trial) * count), int(chance(trial + 1) * count), int(chance(trial + 2) * count)
-        bx, by, cx, cy = x[b] - x[a], y[b] - y[a], x[c] - x[a], y[c] - y[a]
-        cross, to_b, to_c = 2 * (bx * cy - by * cx), bx * bx + by * by, cx * cx + cy * cy
-        east, north = (cy * to_b - by * to_c) / cross, (bx * to_c - cx * to_b) / cross
+        a = int(chance(trial) * count)
+        b = int(chance(trial + 1) * count)
+        c = int(chance(trial + 2) * count)
+        bx = x[b] - x[a]
+        by = y[b] - y[a]
+        cx = x[c] - x[a]
+        cy = y[c] - y[a]
+        cross = 2 * (bx * cy - by * cx)
+        to_b = bx * bx + by * by
+        to_c = cx * cx + cy * cy
+        east = (cy * to_b - by * to_c) / cross
+        north = (bx * to_c - cx * to_b) / cross
         radius = np.sqrt(east * east + north * north)
         if not MIN_RADIUS_M <= radius <= MAX_RADIUS_M:
             continue
-        east, north = east + x[a], north + y[a]
-        on, against, sum_x, sum_y = 0.0, 0.0, 0.0, 0.0
+        east = east + x[a]
+        north = north + y[a]
+        on = 0.0
+        against = 0.0
+        sum_x = 0.0
+        sum_y = 0.0
         for n in range(count):
             off = (np.sqrt((x[n] - east) ** 2 + (y[n] - north) ** 2) - radius) / _TOLERANCE_M
             weight = max(1 - off * off, 0.0)
@@ -79,7 +98,10 @@ def guess_circle(points: Array, rows: Array, z: float, cylinder: Array) -> float
             sum_y += weight * (y[n] - north)
             against += 1.0 * (off < -1.5) + 0.5 * ((off > 1.5) & (off < 3.5))
         if on - against > best and np.hypot(sum_x, sum_y) < _FLATTEST_ARC * on * radius:
-            best, cylinder[X], cylinder[Y], cylinder[RADIUS] = on - against, east, north, radius
+            best = on - against
+            cylinder[X] = east
+            cylinder[Y] = north
+            cylinder[RADIUS] = radius
     return best
 
 
@@ -89,12 +111,15 @@ def fit_cylinder(points: Array, rows: Array, z: float, cylinder: Array, leeway: 
 
     The points are taken as a mixture of bark, normally scattered, and of evenly spread clutter.
     """
-    start, terms, system = cylinder.copy(), np.ones(6), np.empty((5, 6))
+    start = cylinder.copy()
+    terms = np.ones(6)
+    system = np.empty((5, 6))
     bark = 0.6 * len(rows)
     for _ in range(7):
         system[:] = 0.0
         clutter = (len(rows) - bark + 1) / (bark + 1) * scatter / 0.06  # spread over some 15 cm of distance
-        bark, squares = 1e-9, 0.0
+        bark = 1e-9
+        squares = 0.0
         for n in rows:
             terms[0], terms[1], off = _from_surface(points, n, z, cylinder)
             if abs(off) < 4 * scatter:
@@ -136,12 +161,19 @@ def count_shells(
 
     Flatness is the length of the bark's mean normal: 0 for a whole ring, 0.64 for half of one, 1 for a wall.
     """
-    shell, air = 2 * scatter, max(3 * scatter, 0.04)
-    on, outside, inside, sum_x, sum_y = 0.0, 0.0, 0.0, 0.0, 0.0
+    shell = 2 * scatter
+    air = max(3 * scatter, 0.04)
+    on = 0.0
+    outside = 0.0
+    inside = 0.0
+    sum_x = 0.0
+    sum_y = 0.0
     for n in rows:
         normal_x, normal_y, off = _from_surface(points, n, z, cylinder)
         if abs(off) <= shell:
-            on, sum_x, sum_y = on + 1, sum_x + normal_x, sum_y + normal_y
+            on = on + 1
+            sum_x = sum_x + normal_x
+            sum_y = sum_y + normal_y
         elif off < -shell - max(scatter, 0.1 * cylinder[RADIUS]):
             inside += 1
         elif shell < off < shell + air:
@@ -152,8 +184,11 @@ def count_shells(
 @kernel
 def _from_surface(points: Array, n: int, z: float, cylinder: Array) -> tuple[float, float, float]:
     """The outward direction at a point, and its distance from the surface, across the axis."""
-    slope_x, slope_y, up = cylinder[SLOPE_X], cylinder[SLOPE_Y], points[n, 2] - z
-    east, north = points[n, 0] - cylinder[X] - slope_x * up, points[n, 1] - cylinder[Y] - slope_y * up
+    slope_x = cylinder[SLOPE_X]
+    slope_y = cylinder[SLOPE_Y]
+    up = points[n, 2] - z
+    east = points[n, 0] - cylinder[X] - slope_x * up
+    north = points[n, 1] - cylinder[Y] - slope_y * up
     along = east * slope_x + north * slope_y
     distance = np.sqrt(east * east + north * north - along * along / (1 + slope_x**2 + slope_y**2) + 1e-12)
     return east / distance, north / distance, distance - cylinder[RADIUS]

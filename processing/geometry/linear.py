@@ -9,7 +9,8 @@ from processing.arrays import Array, kernel
 def solve_positive(matrix: Array, vector: Array) -> Array:
     """Solves a symmetric positive definite system by Cholesky's method, reading only its lower triangle."""
     size = len(vector)
-    lower, result = np.empty((size, size)), np.empty(size)
+    lower = np.empty((size, size))
+    result = np.empty(size)
     for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]

@@ -82,7 +82,8 @@ def match_patterns(
 
 def _explore(judge: "_Judge", shift_m: float, turn: float) -> tuple[list[PatternMatch], float]:
     """The matches in the most promising cells, and the evidence that one needs after so wide a search."""
-    middle, tolerance_m = np.median(judge.moving, axis=0), judge.tolerance_m
+    middle = np.median(judge.moving, axis=0)
+    tolerance_m = judge.tolerance_m
     cells, tries = _branches(
         judge.moving - middle, judge.fixed - middle, judge.moving_sizes, judge.fixed_sizes, tolerance_m, shift_m, turn
     )
@@ -121,7 +122,8 @@ def _branches(
     near = np.linalg.norm(fixed, axis=1) <= shift_m + reach
     if near.sum() < LEAST_PAIRS:
         return np.empty((0, 4)), 1.0
-    low, high = np.maximum(fixed[near].min(0) - reach, -shift_m), np.minimum(fixed[near].max(0) + reach, shift_m)
+    low = np.maximum(fixed[near].min(0) - reach, -shift_m)
+    high = np.minimum(fixed[near].max(0) + reach, shift_m)
     cell_m = max(1.25 * tolerance_m, (high - low).max() / MOST_CELLS)
     steps = int(np.ceil(turn * reach / cell_m / 1.5))
     turns = np.linspace(-turn, turn, 2 * steps + 1)
@@ -149,7 +151,8 @@ def _vote(moving: Array, fixed: Array, moving_sizes: Array, fixed_sizes: Array, 
         for a in range(len(moving)):
             turned = moving[a] * np.exp(1j * turns[t])
             for b in range(len(fixed)):
-                x, y = fixed[b].real - turned.real, fixed[b].imag - turned.imag
+                x = fixed[b].real - turned.real
+                y = fixed[b].imag - turned.imag
                 if (
                     0 <= x < columns
                     and 0 <= y < rows
@@ -176,7 +179,10 @@ def _keep_peak(peaks: Array, count: float, turn: float, x: float, y: float) -> f
         if peaks[k, 0] < peaks[slot, 0]:
             slot = k
     if count > peaks[slot, 0]:
-        peaks[slot, 0], peaks[slot, 1], peaks[slot, 2], peaks[slot, 3] = count, turn, x, y
+        peaks[slot, 0] = count
+        peaks[slot, 1] = turn
+        peaks[slot, 2] = x
+        peaks[slot, 3] = y
     floor = count
     for k in range(len(peaks)):
         floor = min(floor, peaks[k, 0])
@@ -189,20 +195,25 @@ class _Judge:
     NEIGHBOURS = 6  # the local density is taken from the distance to this many trees
 
     def __init__(self, moving: Array, fixed: Array, moving_sizes: Array, fixed_sizes: Array, tolerance_m: float):
-        self.moving, self.fixed, self.tolerance_m = moving, fixed, tolerance_m
-        self.moving_sizes, self.fixed_sizes = moving_sizes, fixed_sizes
+        self.moving = moving
+        self.fixed = fixed
+        self.tolerance_m = tolerance_m
+        self.moving_sizes = moving_sizes
+        self.fixed_sizes = fixed_sizes
         self.index = cKDTree(fixed)
         sample = fixed_sizes[:: len(fixed) // 100 + 1]
         self.alike = np.mean(~(np.abs(moving_sizes[:, None] - sample) > np.log(SIZE_RATIO)), axis=1).clip(0.1)
 
     def apart(self, motion: PlanarMotion, turns: Array, shifts: Array) -> Array:
         """The RMS distance between where one motion and each of many others put the trees."""
-        places, gaps = as_complex(self.moving), np.exp(1j * turns) - np.exp(1j * motion.turn)
+        places = as_complex(self.moving)
+        gaps = np.exp(1j * turns) - np.exp(1j * motion.turn)
         return np.hypot(np.abs(gaps * places.mean() + shifts - motion.shift), np.abs(gaps) * places.std())
 
     def next_row(self, match: PatternMatch) -> PlanarMotion:
         """The match's motion, moved on by that step from a tree to a neighbour which pairs most trees."""
-        laid, paired = match.motion(self.moving[match.pairs[:, 0]]), self.fixed[match.pairs[:LEAST_PAIRS, 1]]
+        laid = match.motion(self.moving[match.pairs[:, 0]])
+        paired = self.fixed[match.pairs[:LEAST_PAIRS, 1]]
         neighbours = self.index.query(paired, min(self.NEIGHBOURS, len(self.fixed)))[1][:, 1:]
         steps = (self.fixed[neighbours] - paired[:, None]).reshape(-1, 2)
         distances = self.index.query(laid[:SEARCHED_TREES] + steps[:, None])[0].clip(max=self.tolerance_m)
@@ -224,7 +235,8 @@ class _Judge:
         chance = -np.expm1(-density * radii**2)
         # The fit has made one and a half pairs agree, whatever the trees.
         trials = len(self.moving) - 1.5
-        share, expected = ((distances <= radii).sum(1) - 1.5).clip(0) / trials, chance.mean(1).clip(1e-9, 1 - 1e-9)
+        share = ((distances <= radii).sum(1) - 1.5).clip(0) / trials
+        expected = chance.mean(1).clip(1e-9, 1 - 1e-9)
         surprise = xlogy(share, share / expected) + xlogy(1 - share, (1 - share) / (1 - expected))
         return PatternMatch(motion, pairs, float(trials * (surprise * (share > expected)).max()))
 

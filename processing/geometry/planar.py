@@ -28,9 +28,11 @@ class PlanarMotion:
     @classmethod
     def fit(cls, source: Array, target: Array, weights: Array | None = None) -> "PlanarMotion":
         """The motion that lays (n, 2) points on their partners with the least squared error."""
-        a, b = as_complex(source), as_complex(target)
+        a = as_complex(source)
+        b = as_complex(target)
         shares = np.full(len(a), 1 / len(a)) if weights is None else weights / weights.sum()
-        middle_a, middle_b = shares @ a, shares @ b
+        middle_a = shares @ a
+        middle_b = shares @ b
         turn = float(np.angle(shares @ ((a - middle_a).conj() * (b - middle_b))))
         return cls(turn, complex(middle_b - middle_a * np.exp(1j * turn)))
 

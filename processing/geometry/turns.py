@@ -9,11 +9,16 @@ from processing.arrays import Array, kernel
 def turned(matrix: Array, x: float, y: float, z: float) -> Array:
     """`matrix`, then a turn by the rotation vector (x, y, z): Rodrigues' formula on each column."""
     angle = max(np.sqrt(x * x + y * y + z * z), 1e-12)
-    sine, versine = np.sin(angle) / angle, 2 * (np.sin(angle / 2) / angle) ** 2
+    sine = np.sin(angle) / angle
+    versine = 2 * (np.sin(angle / 2) / angle) ** 2
     result = np.empty((3, 3))
     for column in range(3):
-        a, b, c = matrix[0, column], matrix[1, column], matrix[2, column]
-        u, v, w = y * c - z * b, z * a - x * c, x * b - y * a
+        a = matrix[0, column]
+        b = matrix[1, column]
+        c = matrix[2, column]
+        u = y * c - z * b
+        v = z * a - x * c
+        w = x * b - y * a
         result[0, column] = a + sine * u + versine * (y * w - z * v)
         result[1, column] = b + sine * v + versine * (z * u - x * w)
         result[2, column] = c + sine * w + versine * (x * v - y * u)
@@ -44,16 +49,19 @@ def place(
     The poses are knots `step` seconds apart, and a delay of zero lies `first` seconds after the first of them.
     Matrices are blended linearly, which is off by a millimetre at 15 m when the rig turns 1 rad/s.
     """
-    xyz, starts = np.empty((len(points), 3)), np.empty((len(points), 3))
+    xyz = np.empty((len(points), 3))
+    starts = np.empty((len(points), 3))
     for n in range(len(points)):
         at = min(max((first + delays[n]) / step, 0.0), len(positions) - 1.000001)
         k = int(at)
-        share, source = at - k, sources[n]
+        share = at - k
+        source = sources[n]
         for row in range(3):
             point = start = positions[k, row] + share * (positions[k + 1, row] - positions[k, row])
             for column in range(3):
                 entry = rotations[k, row, column] + share * (rotations[k + 1, row, column] - rotations[k, row, column])
                 point += entry * points[n, column]
                 start += entry * origins[source, column]
-            xyz[n, row], starts[n, row] = point, start
+            xyz[n, row] = point
+            starts[n, row] = start
     return xyz, starts

@@ -32,7 +32,9 @@ def _sort(points: Array, starts: Array, cubes: Array, ordered: Array) -> int:
     east, north, up = starts.shape
     flat = starts.reshape(-1)
     for n in range(len(points)):
-        x, y, z = points[n, 0] / CELL_M, points[n, 1] / CELL_M, points[n, 2] / CELL_M
+        x = points[n, 0] / CELL_M
+        y = points[n, 1] / CELL_M
+        z = points[n, 2] / CELL_M
         cubes[n] = -1
         if 0 <= x < east and 0 <= y < north and 0 <= z < up - 1:
             cubes[n] = (int(x) * north + int(y)) * up + int(z)
@@ -56,8 +58,12 @@ def gather(voxels: Voxels, axis: Array, z: float, half_length: float, reach: flo
     an even sample of them.
     """
     points, starts, free = voxels
-    x, y, slope_x, slope_y = axis[0], axis[1], axis[2], axis[3]
-    wide_x, wide_y = reach + abs(slope_x) * half_length, reach + abs(slope_y) * half_length
+    x = axis[0]
+    y = axis[1]
+    slope_x = axis[2]
+    slope_y = axis[3]
+    wide_x = reach + abs(slope_x) * half_length
+    wide_y = reach + abs(slope_y) * half_length
     levels = starts.shape[2] - 1
     low = min(max(int((z - half_length) / CELL_M), 0), levels)
     high = min(max(int((z + half_length) / CELL_M) + 1, 0), levels)
@@ -66,7 +72,8 @@ def gather(voxels: Voxels, axis: Array, z: float, half_length: float, reach: flo
         for j in range(max(int((y - wide_y) / CELL_M), 0), min(int((y + wide_y) / CELL_M) + 1, starts.shape[1])):
             for n in range(starts[i, j, low], starts[i, j, high]):
                 up = points[n, 2] - z
-                east, north = points[n, 0] - x - slope_x * up, points[n, 1] - y - slope_y * up
+                east = points[n, 0] - x - slope_x * up
+                north = points[n, 1] - y - slope_y * up
                 if abs(up) <= half_length and east * east + north * north <= reach * reach and free[n]:
                     slot = count if count < len(rows) else int(chance(count) * (count + 1))
                     if slot < len(rows):
@@ -86,7 +93,9 @@ def thin(points: Array, cube_m: float, most: int) -> Array:
 @kernel
 def _thin(points: Array, cube_m: float, most: int, counts: Array, cubes: Array) -> int:
     for n in range(len(points)):
-        i, j, k = np.floor(points[n, 0] / cube_m), np.floor(points[n, 1] / cube_m), np.floor(points[n, 2] / cube_m)
+        i = np.floor(points[n, 0] / cube_m)
+        j = np.floor(points[n, 1] / cube_m)
+        k = np.floor(points[n, 2] / cube_m)
         cubes[n] = ((int(k) * 21 + int(j)) * 21 + int(i)) & (_COUNTERS - 1)  # distinct within 21 x 21 x 148 cubes
         counts[cubes[n]] += 1
     kept = 0

@@ -13,7 +13,8 @@ LEAST_OVERLAP = 0.5  # of the shorter of the two logs
 CONVINCING = 12.0
 MOST_FIXES = 3000  # plenty to tell a delay by
 # What one fix can cost at most, and what it costs off the path's ends: about twice a well-explained one.
-BURST_COST, UNPAIRED_COST = 1.8, 0.75
+BURST_COST = 1.8
+UNPAIRED_COST = 0.75
 NOISE_FLOOR = 1e-4  # m², so that perfect fixes give finite scores
 
 
@@ -43,18 +44,22 @@ def _strides(track: Track, times: Array) -> Array:
 def _gains(path: Track, fixes: Track) -> tuple[Array, Array]:
     """For every whole-second delay at once, by FFT: how much of the fixes' motion the path's motion explains."""
     ours, theirs = (_strides(track, np.arange(track.times[0], track.times[-1])) for track in (path, fixes))
-    known_ours, known_theirs = np.isfinite(ours), np.isfinite(theirs)
+    known_ours = np.isfinite(ours)
+    known_theirs = np.isfinite(theirs)
     if not known_ours.any() or not known_theirs.any():
         return np.empty(0), np.empty(0)
-    ours, theirs = np.where(known_ours, ours, 0), np.where(known_theirs, theirs, 0)
+    ours = np.where(known_ours, ours, 0)
+    theirs = np.where(known_theirs, theirs, 0)
     fastest = 1.5 * np.abs(ours).max() + 0.5  # a jump of the fixes counts for no more than the rig can move
     theirs *= fastest / np.maximum(np.abs(theirs), fastest)
-    size, lags = next_fast_len(len(ours) + len(theirs)), np.arange(1 - len(ours), len(theirs))
+    size = next_fast_len(len(ours) + len(theirs))
+    lags = np.arange(1 - len(ours), len(theirs))
 
     def correlate(a: Array, b: Array) -> Array:
         return np.abs(ifft(fft(a, size).conj() * fft(b, size))[lags])
 
-    overlap, energy = correlate(known_ours, known_theirs), correlate(known_ours, np.abs(theirs) ** 2)
+    overlap = correlate(known_ours, known_theirs)
+    energy = correlate(known_ours, np.abs(theirs) ** 2)
     left = energy + correlate(np.abs(ours) ** 2, known_theirs) - 2 * correlate(ours, theirs)
     enough = overlap > LEAST_OVERLAP * min(known_ours.sum(), known_theirs.sum())
     floor = NOISE_FLOOR * overlap[enough]
@@ -65,12 +70,14 @@ def _gains(path: Track, fixes: Track) -> tuple[Array, Array]:
 def _costs(path: Track, fixes: Track, delays: Array) -> Array:
     """The negative log-likelihood of each delay, with heavy tails for bursts. Only one call's costs compare."""
     times = fixes.times[:: len(fixes.times) // MOST_FIXES + 1]
-    ours, theirs = _strides(path, times - delays[:, None]), _strides(fixes, times)
+    ours = _strides(path, times - delays[:, None])
+    theirs = _strides(fixes, times)
     both = np.isfinite(ours + theirs)
     if not both.any():
         return np.zeros(len(delays))
     turns = np.exp(1j * np.angle(np.nansum(ours.conj() * theirs, axis=1)))
-    squares, counts = np.abs(theirs - turns[:, None] * ours) ** 2, both.sum(1)
+    squares = np.abs(theirs - turns[:, None] * ours) ** 2
+    counts = both.sum(1)
     scale = 3 * np.nanmedian(squares[counts >= 0.8 * counts.max()], axis=1).min() + NOISE_FLOOR
     costs = np.where(both, np.minimum(np.log1p(squares / scale), BURST_COST), UNPAIRED_COST)
     return 3 / STRIDE_S * costs.sum(1)

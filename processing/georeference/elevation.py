@@ -13,6 +13,7 @@ from scipy.ndimage import map_coordinates
 
 from processing.arrays import Array
 from processing.errors import InputError
+from processing.geometry.robust import robust_sd
 from processing.georeference.grids import reproject
 from processing.georeference.moving import ground_points, lift_survey, tree_positions
 from processing.georeference.warp import fit_field
@@ -42,8 +43,10 @@ def lay_on_model(survey: Survey, crs: str, model: Path) -> Survey:
     if not len(seen):
         trees = (replace(t, z=float(z)) if np.isfinite(z) else t for t, z in zip(survey.trees, heights, strict=True))
         return replace(survey, trees=tuple(trees), quality=quality)
-    xy, gaps = xy[known], (heights - seen[:, 2])[known]
-    middle, weights = xy.mean(0), np.ones(len(xy))
+    xy = xy[known]
+    gaps = (heights - seen[:, 2])[known]
+    middle = xy.mean(0)
+    weights = np.ones(len(xy))
     design = np.c_[np.ones(len(xy)), xy - middle]
     for _ in range(5):
         # The ridge holds the tilt of a plot that is too small to show one.
@@ -51,11 +54,11 @@ def lay_on_model(survey: Survey, crs: str, model: Path) -> Survey:
             (design.T * weights) @ design + np.diag([0, 1, 1]) * len(xy), (design.T * weights) @ gaps
         )
         left = gaps - design @ plane
-        spread = 1.48 * np.median(np.abs(left)) + 0.01
+        spread = robust_sd(left) + 0.01
         weights = 1 / (1 + (left / (2.5 * spread)) ** 2)
     per_patch = len(xy) / len(np.unique(xy // PATCH_M, axis=0))
     waves = fit_field(xy, left[:, None], spread * np.sqrt(per_patch / weights), WAVE_M, WAVE_SIZES_M)
-    quality["elevation_residual_m"] = residual_m = round(float(1.48 * np.median(np.abs(left - waves(xy)[:, 0]))), 3)
+    quality["elevation_residual_m"] = residual_m = round(robust_sd(left - waves(xy)[:, 0]), 3)
     if residual_m > WORST_RESIDUAL_M:
         return _unused(survey, model, f"differs from the ground that was seen by {residual_m:.1f} m")
     lifted = lift_survey(survey, lambda at: plane[0] + (at - middle) @ plane[1:] + waves(at)[:, 0])

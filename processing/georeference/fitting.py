@@ -1,7 +1,6 @@
 """From a path and its fixes to the warp that places the map, or to the reason why there is none."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from processing.georeference.placement import LEAST_MEMORY_S, Placement, fit_pla
 from processing.georeference.shape import time_by_shape
 from processing.georeference.track import Track
 from processing.georeference.warp import SmoothField, Warp, fit_field
+from processing.survey.quality import Quality
 
 LEAST_FIXES = 5
 WORST_TURN_SD = np.radians(12)  # beyond this the far trees could be anywhere on an arc of several metres
@@ -33,7 +33,7 @@ class Unplaceable(StemmapError):
 class GnssFit:
     warp: Warp
     lift_m: float | None  # None if the fixes have no heights
-    quality: dict[str, Any]
+    quality: Quality
 
 
 def fit_to_fixes(path: Track, fixes: Track, timed: bool, trees: Array) -> GnssFit:
@@ -94,7 +94,7 @@ def _finish(path: Track, fixes: Track, placement: Placement, trees: Array, doubt
     if sd_m > WORST_SD_M:
         raise Unplaceable(f"the GNSS fixes leave its place uncertain by {sd_m:.0f} m")
     lifts = fixes.heights - np.interp(fixes.times, path.times, path.heights)
-    quality = {
+    quality: Quality = {
         "placement_sd_m": round(sd_m, 2),
         "heading_sd_deg": round(float(np.degrees(placement.turn_sd)), 2),
         "gnss_residual_m": round(placement.residual_m, 2),
@@ -113,7 +113,8 @@ def _bend(fixes: Track, laid: Array, residual_m: float) -> SmoothField:
     # Neighbouring spells share the drift, so their differences show the receiver's error alone.
     steps = np.linalg.norm(np.diff(spells[:, 2:], axis=0), axis=1)
     sd = max(np.median(steps) if len(steps) else residual_m, 0.05)
-    weights, bend = np.ones(len(spells)), SmoothField()
+    weights = np.ones(len(spells))
+    bend = SmoothField()
     for _ in range(3):
         bend = fit_field(spells[:, :2], spells[:, 2:], sd / np.sqrt(weights), BEND_M, BEND_SIZES_M)
         weights = 1 / (1 + ((spells[:, 2:] - bend(spells[:, :2])) ** 2).sum(1) / (3 * sd) ** 2)

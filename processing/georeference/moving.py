@@ -37,7 +37,8 @@ def lift_survey(survey: Survey, lift: Lift) -> Survey:
     trees = tuple(
         t if t.z is None else replace(t, z=t.z + float(up)) for t, up in zip(survey.trees, lifts, strict=True)
     )
-    path, ground = survey.trajectory, survey.ground
+    path = survey.trajectory
+    ground = survey.ground
     if path:
         path = replace(path, positions=path.positions + np.outer(lift(path.positions[:, :2]), (0, 0, 1)))
     if ground:
@@ -54,7 +55,8 @@ def tree_positions(trees: tuple[Tree, ...]) -> Array:
 def ground_points(ground: GroundGrid) -> Array:
     """The (n, 3) centres of the cells that were seen."""
     rows, columns = np.nonzero(np.isfinite(ground.heights))
-    east, north = ground.west + (columns + 0.5) * ground.cell_m, ground.north - (rows + 0.5) * ground.cell_m
+    east = ground.west + (columns + 0.5) * ground.cell_m
+    north = ground.north - (rows + 0.5) * ground.cell_m
     return np.c_[east, north, ground.heights[rows, columns]]
 
 
@@ -89,11 +91,14 @@ def _moved_ground(ground: GroundGrid, mapping: Mapping2D) -> GroundGrid | None:
     old = ground_points(ground)[:, :2]
     if not len(old):
         return None
-    new, cell = mapping(old), ground.cell_m
+    new = mapping(old)
+    cell = ground.cell_m
     # Only cells next to a seen one can get a height, which keeps a long diagonal road cheap.
-    (west, south), (east, north) = (new.min(0) // cell - 1) * cell, (new.max(0) // cell + 2) * cell
+    (west, south) = (new.min(0) // cell - 1) * cell
+    (east, north) = (new.max(0) // cell + 2) * cell
     nearest = np.full((round((north - south) / cell), round((east - west) / cell)), -1, np.int32)
-    rows, columns = ((north - new[:, 1]) // cell).astype(int), ((new[:, 0] - west) // cell).astype(int)
+    rows = ((north - new[:, 1]) // cell).astype(int)
+    columns = ((new[:, 0] - west) // cell).astype(int)
     for down, right in ((0, 1), (1, 0), (0, -1), (-1, 0), (0, 0)):
         nearest[(rows + down).clip(0, len(nearest) - 1), columns + right] = np.arange(len(old))
     moved = GroundGrid(float(west), float(north), np.where(nearest < 0, np.float32("nan"), np.float32(0)), cell)

@@ -40,8 +40,11 @@ def fit_placement(times: Array, path: Array, fixes: Array) -> Placement:
     The fits for all correlation times are averaged by their likelihood, so one fix more or less changes little.
     """
     motion, keep = rough_fit(path, fixes)
-    times, path, fixes = times[keep], path[keep], fixes[keep]
-    memories, memory = np.array(list(MEMORIES_S)), LEAST_MEMORY_S
+    times = times[keep]
+    path = path[keep]
+    fixes = fixes[keep]
+    memories = np.array(list(MEMORIES_S))
+    memory = LEAST_MEMORY_S
     for _ in range(4):
         weights = _burst_weights(_whiten(times, fixes - path * np.exp(1j * motion.turn) - motion.shift, memory))
         turns, shifts, variances, costs = np.array([_fit(times, path, fixes, weights, m) for m in memories]).T
@@ -49,7 +52,8 @@ def fit_placement(times: Array, path: Array, fixes: Array) -> Placement:
         motion = PlanarMotion(float(np.angle(shares @ turns)), complex(shares @ shifts))
         memory = float(np.exp(shares @ np.log(memories)))
     residual = _variance(np.abs(fixes - path * np.exp(1j * motion.turn) - motion.shift) ** 2)
-    variance, memory = max(shares @ variances.real, residual), max(memory, LEAST_MEMORY_S)
+    variance = max(shares @ variances.real, residual)
+    memory = max(memory, LEAST_MEMORY_S)
     one, ours = (_whiten(times, values, memory) * np.sqrt(weights) for values in (np.ones(len(times)), path))
     middle = one @ ours / (one @ one)
     unseen_m = USUAL_ERROR_M * np.exp(-np.ptp(times) / LEAST_MEMORY_S)
@@ -95,8 +99,10 @@ def _fit(
 ) -> tuple[complex, complex, float, float]:
     """The turn as a unit number, the shift, the error's variance, and the negative restricted log-likelihood."""
     one, ours, theirs = (_whiten(times, v, memory_s) * np.sqrt(weights) for v in (np.ones(len(times)), path, fixes))
-    middle, their_middle = one @ ours / (one @ one), one @ theirs / (one @ one)
-    ours, theirs = ours - middle * one, theirs - their_middle * one
+    middle = one @ ours / (one @ one)
+    their_middle = one @ theirs / (one @ one)
+    ours = ours - middle * one
+    theirs = theirs - their_middle * one
     turn = np.exp(1j * np.angle(np.vdot(ours, theirs)))
     freedom = max(weights.sum() - 1.5, 1)
     variance = np.sum(np.abs(theirs - turn * ours) ** 2) / freedom + LEAST_ERROR_M**2

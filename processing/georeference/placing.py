@@ -66,7 +66,8 @@ def _placed(survey: Survey, fixes: Fixes | None, crs: str | None, antenna_offset
     if len(chosen) < LEAST_FIXES or len(path) < 2:
         raise Unplaceable(f"the log is too short: it takes a path and {LEAST_FIXES} GNSS fixes, a second or more apart")
     lon, lat = np.percentile(fixes.lonlat[chosen], 50, axis=0, method="nearest")
-    plane, grid = TangentPlane(lon, lat), crs or grid_for(lon, lat)
+    plane = TangentPlane(lon, lat)
+    grid = crs or grid_for(lon, lat)
     require_true_lengths(grid, lon, lat)
 
     antenna = path.positions + path.rotations.apply(antenna_offset_m)
@@ -76,10 +77,12 @@ def _placed(survey: Survey, fixes: Fixes | None, crs: str | None, antenna_offset
     trees = as_complex(tree_positions(survey.trees)) if survey.trees else ours.places
     fit = fit_to_fixes(ours, theirs, timed, trees)
 
-    quality, warnings = survey.quality | fit.quality, survey.warnings
+    quality = survey.quality | fit.quality
+    warnings = survey.warnings
     survey = move_survey(survey, lambda xy: reproject(plane.to_lonlat(fit.warp(xy)), WGS84, grid))
     if (lift_m := fit.lift_m) is not None:
-        survey, quality["heights_from"] = lift_survey(survey, lambda xy: np.full(len(xy), lift_m)), "gnss"
+        survey = lift_survey(survey, lambda xy: np.full(len(xy), lift_m))
+        quality["heights_from"] = "gnss"
     if abs(delay := fit.quality.get("gnss_delay_s", 0)) >= NOTABLE_DELAY_S:
         warnings += (f"The times of the GNSS fixes differ from the log's by {delay:+.1f} s, which was allowed for.",)
     if fit.quality["placed_by"] == "shape":

@@ -68,7 +68,8 @@ def _settle(places: Array, fixes: Array, pairing: Array) -> tuple[float, Array, 
     for _ in range(MOST_ROUNDS):
         laid = as_complex(rough_fit(places[pairing], fixes)[0](as_xy(places)))
         costs = _costs(laid, fixes)
-        before, pairing = pairing, _in_order(costs)
+        before = pairing
+        pairing = _in_order(costs)
         if np.array_equal(before, pairing):
             break
     return float(costs[np.arange(len(fixes)), pairing].sum()), pairing, laid
@@ -79,7 +80,8 @@ def _in_order(costs: Array) -> Array:
     totals = costs.copy()
     for row in range(1, len(costs)):
         totals[row] += np.minimum.accumulate(totals[row - 1])
-    pairing, last = np.empty(len(costs), int), costs.shape[1] - 1
+    pairing = np.empty(len(costs), int)
+    last = costs.shape[1] - 1
     for row in reversed(range(len(costs))):
         pairing[row] = last = int(totals[row, : last + 1].argmin())
     return pairing

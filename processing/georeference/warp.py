@@ -31,13 +31,15 @@ def fit_field(xy: Array, values: Array, sd: Array, length_m: float, sizes: tuple
     """Gaussian process regression of (n, d) values. Of the typical `sizes`, and of no field, the likeliest is taken."""
     xy, values, variances = _pooled(xy, values, sd**-2.0, length_m / 4)
     likeness = _bumps(xy, xy, length_m)
-    best, best_cost = np.zeros_like(values), np.inf
+    best = np.zeros_like(values)
+    best_cost = np.inf
     for size in (0.0, *sizes):
         factor = cho_factor(size**2 * likeness + np.diag(variances))
         solved = cho_solve(factor, values)
         cost = (values * solved).sum() / 2 + values.shape[1] * np.log(np.diag(factor[0])).sum()
         if cost < best_cost - 2:  # a larger field has to be clearly likelier
-            best, best_cost = size**2 * solved, cost
+            best = size**2 * solved
+            best_cost = cost
     keep = best.any(axis=1)
     return SmoothField(xy[keep], best[keep], length_m)
 

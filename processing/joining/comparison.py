@@ -37,7 +37,9 @@ class Comparison:
         return float(np.sqrt(np.nanmean(self.dbh_errors_cm**2))) if np.isfinite(self.dbh_errors_cm).any() else None
 
     def figures(self) -> dict[str, Any]:
-        found, bias, rmse = len(self.pairs), self.dbh_bias_cm, self.dbh_rmse_cm
+        found = len(self.pairs)
+        bias = self.dbh_bias_cm
+        rmse = self.dbh_rmse_cm
         return {
             "found": found,
             "missed": len(self.missed),
@@ -59,8 +61,10 @@ def compare_lists(field: TreeList, mapped: TreeMap, crs: str | None = None) -> C
     if field.degrees:
         xy = reproject(xy, WGS84, crs) if crs else TangentPlane(*xy[0]).from_lonlat(xy)
     match, mirrored = _best_match(xy, field.dbh_cm, mapped)
-    laid, (ours, theirs) = match.warp(xy[:, ::-1] if mirrored else xy), match.pairs.T
-    single_field, single_mapped = np.ones(len(laid), bool), np.ones(len(mapped), bool)
+    laid = match.warp(xy[:, ::-1] if mirrored else xy)
+    (ours, theirs) = match.pairs.T
+    single_field = np.ones(len(laid), bool)
+    single_mapped = np.ones(len(mapped), bool)
     single_field[ours] = single_mapped[theirs] = False
     on_map = within(laid, mapped.xy, MAP_EDGE_M)
     too_thin = mapped.dbh_cm < (np.nanquantile(field.dbh_cm, THINNEST_SHARE) if np.isfinite(field.dbh_cm).any() else 0)

@@ -45,7 +45,8 @@ class _Group:
     def consensus(self) -> TreeMap:
         if len(self.maps) == 1:
             return self.maps[0]
-        xy, dbh_cm = means_by(self.labels, self.xy), np.concatenate([m.dbh_cm for m in self.maps])
+        xy = means_by(self.labels, self.xy)
+        dbh_cm = np.concatenate([m.dbh_cm for m in self.maps])
         return TreeMap(xy, medians_by(self.labels, dbh_cm, len(xy)), self.placement_sd_m)
 
     def split(self, values: Array) -> list[Array]:
@@ -86,7 +87,8 @@ def _is_amiss(group: _Group, pair: tuple[_Group, _Group], reason: NoMatch) -> bo
 def _merged(fixed: _Group, moving: _Group, match: Match) -> _Group:
     # Nothing tells which side has drifted, so each gives way in proportion to how few maps it has.
     share = len(moving.maps) / (len(moving.maps) + len(fixed.maps))
-    laid, bend = match.warp.motion(moving.xy), match.warp.bend
+    laid = match.warp.motion(moving.xy)
+    bend = match.warp.bend
     xy = np.r_[fixed.xy - share * bend(fixed.xy), laid + (1 - share) * bend(laid)]
     renamed = np.full(moving.labels.max() + 1, -1)
     renamed[match.pairs[:, 0]] = match.pairs[:, 1]

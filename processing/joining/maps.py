@@ -24,7 +24,8 @@ def within(points: Array, trees: Array, margin_m: float = 0.0) -> Array:
     """Which points lie among the trees, or within the margin of one. The trees may stand in several patches."""
     if not len(trees) or not len(points):
         return np.zeros(len(points), bool)
-    points, trees = points - trees[0], trees - trees[0]
+    points = points - trees[0]
+    trees = trees - trees[0]
     near = cKDTree(trees).query(points)[0] <= margin_m
     try:
         mesh = Delaunay(trees)

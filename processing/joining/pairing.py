@@ -18,13 +18,18 @@ LIDAR_TOLERANCES_M = (0.4,)
 TAPE_TOLERANCES_M = (0.4, 0.8, 1.3)  # from a total station to a compass and a tape
 LEAST_TREES = 6
 # GNSS under canopy can be further off than it claims, so the search is wide whatever the placements say.
-LEAST_SHIFT_M, SHIFT_SD, PLACED_TURN = 15.0, 5.0, 0.5
-MOST_PATCHES, LEAST_PATCHES = 12, 4
+LEAST_SHIFT_M = 15.0
+SHIFT_SD = 5.0
+PLACED_TURN = 0.5
+MOST_PATCHES = 12
+LEAST_PATCHES = 4
 PATCH_BUDGET = 60_000  # patches times trees, for a search of a whole map
 GROWTH_M = 15.0  # the match reaches at least this much further in each round
-BEND_M, BEND_SIZES_M = 35.0, (0.03, 0.1, 0.3, 1.0)
+BEND_M = 35.0
+BEND_SIZES_M = (0.03, 0.1, 0.3, 1.0)
 GATE_SD = 4.0  # partners are within so many deviations of each other, but that is kept between these limits:
-LIDAR_GATES_M, TAPE_GATES_M = (0.5, 1.0), (1.0, 2.0)
+LIDAR_GATES_M = (0.5, 1.0)
+TAPE_GATES_M = (1.0, 2.0)
 UNLIKE = np.log(1.8)  # trees whose diameters differ by more than this ratio, after the slack, are not one
 ON_THE_SPOT_M = 0.25
 SIZE_SD = 0.06  # of the logarithm of that ratio
@@ -87,7 +92,8 @@ def match_maps(moving: TreeMap, fixed: TreeMap, *, taped: bool = False) -> Match
 
 def fit_warp(source: Array, target: Array) -> tuple[Warp, float]:
     """The warp that lays points on their partners, a few of which may be wrong, and the deviation that is left."""
-    weights, length_m = np.ones(len(source)), max(BEND_M, float(np.ptp(source, axis=0).max()) / 15)
+    weights = np.ones(len(source))
+    length_m = max(BEND_M, float(np.ptp(source, axis=0).max()) / 15)
     for _ in range(3):
         motion = PlanarMotion.fit(source, target, weights)
         laid = motion(source)
@@ -108,7 +114,8 @@ def _patches(small: Array, large: Array, shift_m: float) -> list[Array]:
     reachable = np.flatnonzero(distances < shift_m)
     if len(reachable) < LEAST_TREES:
         return []
-    index, size = cKDTree(small[reachable]), min(SEARCHED_TREES, len(reachable))
+    index = cKDTree(small[reachable])
+    size = min(SEARCHED_TREES, len(reachable))
     free = np.ones(len(reachable), bool)
     patches: list[Array] = []
     spans, members = index.query(small[reachable], size)
@@ -126,19 +133,23 @@ def _patches(small: Array, large: Array, shift_m: float) -> list[Array]:
 
 
 def _grow(moving: TreeMap, fixed: TreeMap, pairs: Array, gates_m: tuple[float, float]) -> Match:
-    rounds_left, most_pairs = 2, 0
+    rounds_left = 2
+    most_pairs = 0
     while rounds_left:
         paired = moving.xy[pairs[:, 0]]
         warp, sd_m = fit_warp(paired, fixed.xy[pairs[:, 1]])
         reach_m = GROWTH_M + 0.1 * np.ptp(paired, axis=0).max()
         reached = np.flatnonzero(cKDTree(paired).query(moving.xy)[0] < reach_m)
-        laid, gate_m = warp(moving.xy), float(np.clip(GATE_SD * sd_m, *gates_m))
+        laid = warp(moving.xy)
+        gate_m = float(np.clip(GATE_SD * sd_m, *gates_m))
         found = _partners(laid[reached], moving.dbh_cm[reached], fixed, sd_m, gate_m)
         if len(found) < LEAST_TREES // 2:
             break
         pairs = np.c_[reached[found[:, 0]], found[:, 1]]
-        rounds_left, most_pairs = rounds_left - (len(pairs) <= most_pairs), max(most_pairs, len(pairs))
-    ours, theirs = within(laid, fixed.xy), within(fixed.xy, laid)
+        rounds_left = rounds_left - (len(pairs) <= most_pairs)
+        most_pairs = max(most_pairs, len(pairs))
+    ours = within(laid, fixed.xy)
+    theirs = within(fixed.xy, laid)
     ours[pairs[:, 0]] = theirs[pairs[:, 1]] = True
     rms_m = np.sqrt(((laid[pairs[:, 0]] - fixed.xy[pairs[:, 1]]) ** 2).sum(1).mean())
     return Match(pairs, warp, float(rms_m), float(len(pairs) / min(ours.sum(), theirs.sum())), 0.0)

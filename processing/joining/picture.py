@@ -54,7 +54,8 @@ def draw_comparison(comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap
     _draw_plan(draw, comparison, field_dbh_cm, mapped)
     diameters = np.c_[field_dbh_cm[comparison.pairs[:, 0]], mapped.dbh_cm[comparison.pairs[:, 1]]]
     panel = _Panel(draw, SIDE + 2 * BORDER, 0, 1.05 * np.nanmax(diameters, initial=UNKNOWN_DBH_CM))
-    bias, rmse = comparison.dbh_bias_cm, comparison.dbh_rmse_cm
+    bias = comparison.dbh_bias_cm
+    rmse = comparison.dbh_rmse_cm
     title = "No diameters to compare" if rmse is None else f"Bias {bias:+.1f} cm, RMSE {rmse:.1f} cm"
     panel.frame(title, "DBH in the field, cm", "DBH in the map, cm")
     draw.line(panel.pixels(np.array([(0, 0), (panel.high, panel.high)])).ravel().tolist(), UNCOUNTED, FINE)
@@ -65,9 +66,11 @@ def draw_comparison(comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap
 def _draw_plan(draw: ImageDraw.ImageDraw, comparison: Comparison, field_dbh_cm: Array, mapped: TreeMap) -> None:
     counted = np.delete(comparison.field_xy, comparison.outside, axis=0)  # one mistyped position may lie far away
     middle = (counted.min(0) + counted.max(0)) / 2
-    field, trees = comparison.field_xy - middle, mapped.xy - middle
+    field = comparison.field_xy - middle
+    trees = mapped.xy - middle
     half = np.abs(counted - middle).max() + 2
-    panel, (ours, theirs) = _Panel(draw, BORDER, -half, half), comparison.pairs.T
+    panel = _Panel(draw, BORDER, -half, half)
+    (ours, theirs) = comparison.pairs.T
     title = f"{len(ours)} found, {len(comparison.missed)} missed, {len(comparison.false)} false"
     panel.frame(title, "x from the plot's middle, m", "y, m")
     field_radii, radii = (
@@ -83,7 +86,8 @@ def _draw_plan(draw: ImageDraw.ImageDraw, comparison: Comparison, field_dbh_cm: 
     }
     for n, (name, (xy, sizes, fill, outline)) in enumerate(layers.items()):
         panel.circles(xy, sizes, fill, outline)
-        x, y = BORDER + 6 + 170 * n, SIDE + 2 * BORDER + 6
+        x = BORDER + 6 + 170 * n
+        y = SIDE + 2 * BORDER + 6
         draw.circle((FINE * x, FINE * y), 6 * FINE, fill, outline, FINE + 1)
         panel.write(x + 12, y, name, "lm")
     for ends in panel.pixels(np.stack([field[ours], trees[theirs]], axis=1)):

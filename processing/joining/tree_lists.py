@@ -23,7 +23,9 @@ CHOICES = {
 }
 OVERRIDES = (*NAMES, *CHOICES, "plot_name")
 # The median tree of a list is between these, whatever the forest. A unit is guessed from that, and checked by it.
-THINNEST_CM, THICKEST_CM, TALLEST_M = 1.0, 100.0, 60.0
+THINNEST_CM = 1.0
+THICKEST_CM = 100.0
+TALLEST_M = 60.0
 DOUBTFUL_CM = 60.0  # a median above this may as well be saplings in millimetres
 WIDEST_SPACING_M = 12.0  # between nearest neighbours, as a median
 WIDEST_DEGREES = 0.5
@@ -74,7 +76,8 @@ def read_tree_list(
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     reader = _Reader(table, dict(overrides or {}))
     xy, degrees = reader.positions()
-    (dbh_cm, dbh_unit, dbh_kind), heights_m = reader.diameters(), reader.heights()
+    (dbh_cm, dbh_unit, dbh_kind) = reader.diameters()
+    heights_m = reader.heights()
     species, labels, statuses = (reader.texts(role) for role in ("species", "label", "status"))
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     if left := len(xy) - len(rows):
@@ -99,7 +102,9 @@ def _listed_again(xy: Array, dbh_cm: Array) -> Array:
 
 class _Reader:
     def __init__(self, table: Table, overrides: dict[str, str]) -> None:
-        self.warnings, self.overrides, self.name = list(table.notes), overrides, table.name
+        self.warnings = list(table.notes)
+        self.overrides = overrides
+        self.name = table.name
         self.readings: list[ColumnReading] = []
         for key, value in overrides.items():
             if key not in OVERRIDES:
@@ -110,7 +115,8 @@ class _Reader:
             raise InputError(f"{self.name} has no trees.")
         if not table.headers:
             table = replace(table, headers=[f"column {n + 1}" for n in range(len(table.rows[0]))])
-        self.table, self.headers = table, [Header.parse(header) for header in table.headers]
+        self.table = table
+        self.headers = [Header.parse(header) for header in table.headers]
         totals = [any(TOTALS.fullmatch(header_key(cell)) for cell in row[:2]) for row in table.rows]
         if any(totals):
             self.warnings.append(f"Line {table.lines[totals.index(True)]} holds totals. Such rows are left out.")
@@ -149,7 +155,8 @@ class _Reader:
         usual = np.nanmedian(values)
         guess = "m" if usual < THINNEST_CM else "mm" if usual > THICKEST_CM else "cm"
         unit, why = self._unit("dbh_unit", column, guess)
-        usual_cm, title = usual * METRES[unit] * 100, self.table.headers[column]
+        usual_cm = usual * METRES[unit] * 100
+        title = self.table.headers[column]
         if not self.overrides.get("dbh_unit"):
             if not THINNEST_CM <= usual_cm <= 1.5 * THICKEST_CM:
                 raise InputError(
@@ -158,7 +165,8 @@ class _Reader:
             if header.unit is None and unit == "cm" and usual_cm > DOUBTFUL_CM:
                 raise InputError(f"{self.name}: {title} may be in centimetres or in millimetres; set dbh_unit.")
         if len(giants := np.flatnonzero(values > max(GIANT * usual, THICKEST_CM / 100 / METRES[unit]))):
-            line, giant_cm = self.table.lines[giants[0]], values[giants[0]] * METRES[unit] * 100
+            line = self.table.lines[giants[0]]
+            giant_cm = values[giants[0]] * METRES[unit] * 100
             self.warnings.append(f"The tree on line {line} is {giant_cm:.0f} cm thick. Is that in another unit?")
         self._note("dbh", column, f"{kind} in {unit}, {why}")
         return values * METRES[unit] * 100, unit, kind
@@ -232,7 +240,8 @@ class _Reader:
             return xy
         distances, nearest = cKDTree(xy[known]).query(xy[known], [2])
         for _, column in self._columns("plot")[:1]:
-            plots, local = np.array(self.table.texts(column))[known], np.abs(xy[known]).max() < OWN_COORDINATES_M
+            plots = np.array(self.table.texts(column))[known]
+            local = np.abs(xy[known]).max() < OWN_COORDINATES_M
             if local and "" not in plots and (plots != plots[nearest[:, 0]]).mean() > 0.3:
                 raise InputError(
                     f"{self.name} holds {len(set(plots))} plots, each in its own coordinates; set plot_name."

@@ -54,10 +54,13 @@ class Unpacker:
     """Unpacks the archives of one log. The limits hold for all of them together."""
 
     def __init__(self, scratch: Path, reading: Reading) -> None:
-        self._scratch, self._reading = scratch, reading
+        self._scratch = scratch
+        self._reading = reading
         self._folders: dict[tuple[Path, PurePosixPath], Path] = {}
         self._numbers = count()
-        self._room, self._members, self._packed = FREE_BYTES, 0, 0
+        self._room = FREE_BYTES
+        self._members = 0
+        self._packed = 0
 
     def unpack(self, path: Path, depth: int) -> list[Path]:
         """The files of an archive that lies inside `depth` others."""
@@ -141,8 +144,13 @@ class _Metered:
     """An inflated stream that ends quietly where it is damaged, and stops a bomb as soon as it shows itself."""
 
     def __init__(self, path: Path, stream: Any, packed: IO[bytes], reading: Reading, most: int = BLOCK_BYTES) -> None:
-        self._path, self._stream, self._packed, self._reading, self._most = path, stream, packed, reading, most
-        self._given, self._ended = 0, False
+        self._path = path
+        self._stream = stream
+        self._packed = packed
+        self._reading = reading
+        self._most = most
+        self._given = 0
+        self._ended = False
 
     def read(self, size: int) -> bytes:
         parts = []

@@ -35,7 +35,8 @@ class Clocks:
 
         `gnss` names the receivers among them. A recorder that did not run at the sensors' pace is no `witness`.
         """
-        self._reading, self._witness = reading, witness
+        self._reading = reading
+        self._witness = witness
         samples = {name: (stamps, received if witness else stamps) for name, (stamps, received) in samples.items()}
         lags = {name: _lag(*sample) for name, sample in samples.items()}
         self._recorder_error = 0.0
@@ -63,14 +64,16 @@ class Clocks:
             return received - self._recorder_error
         received = received if self._witness else stamp
         clock = self._clocks.get(name) or self._meet(name, received - stamp)
-        step, waited = stamp - clock.stamp, received - clock.received
+        step = stamp - clock.stamp
+        waited = received - clock.received
         early = received - (stamp + clock.offset) < clock.delay - JUMP_S
         if step < -JUMP_S or (step > waited + JUMP_S and waited >= 0 and early):
             clock.offset = self._known(clock.offset - step + (waited if waited > 0 else clock.step), SAME_JUMP_S)
             self._reading.tally(f"Jumps in the clock of {name} that were mended")
         elif step > 0:
             clock.step = step
-        clock.stamp, clock.received = stamp, received
+        clock.stamp = stamp
+        clock.received = received
         return stamp + clock.offset
 
     def _meet(self, name: str, lag: float) -> _Clock:
@@ -113,14 +116,16 @@ def steps_back(times: Array) -> list[tuple[int, float]]:
     if not 0 < len(places) <= min(len(times) / 8, 1000) or not (steps > 0).any():
         return []
     period = float(np.median(steps[steps > 0]))
-    starts, ends = times[np.r_[0, places]], times[np.r_[places - 1, -1]]
+    starts = times[np.r_[0, places]]
+    ends = times[np.r_[places - 1, -1]]
     ordered = np.sort(times)
     found = []
     for n, place in enumerate(places, 1):
         run = times[place : places[n] if n < len(places) else None]
         # Of the run, only what comes before the point that the series had reached is in question.
         behind = run[run <= ends[n - 1]]
-        first, last = np.searchsorted(ordered, behind.min()), np.searchsorted(ordered, behind.max(), "right")
+        first = np.searchsorted(ordered, behind.min())
+        last = np.searchsorted(ordered, behind.max(), "right")
         crowded = np.median(np.diff(ordered[first:last])) < 0.75 * period if last - first > 2 else False
         joined = len(places) > 3 or len(behind) < len(run) or np.abs(starts - ends[n]).min() < JUMP_S + 2 * period
         if crowded or not joined:

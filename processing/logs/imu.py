@@ -19,7 +19,8 @@ STUCK_SAMPLES = 10  # a working gyro's noise never repeats so many times, though
 class Imu:
     def __init__(self, name: str, survey: Array | None, rig_from_imu: Array | None, reading: Reading) -> None:
         """`survey` has rows of turn rate and force from all over the log. Without it, samples are in SI units."""
-        self._name, self._reading = name, reading
+        self._name = name
+        self._reading = reading
         self._last: tuple[float, ...] = ()
         self._repeats = 0
         self.usable = True
@@ -27,7 +28,8 @@ class Imu:
         self._has_gravity = True
         if survey is not None:
             self._judge(survey[(np.abs(survey) < 1e6).all(axis=1)])
-        self._most_rate, self._most_force = float(MAX_TURN_RATE / self._scales[0]), float(MAX_FORCE / self._scales[3])
+        self._most_rate = float(MAX_TURN_RATE / self._scales[0])
+        self._most_force = float(MAX_FORCE / self._scales[3])
         self._to_rig = np.kron(np.eye(2), np.eye(3) if rig_from_imu is None else rig_from_imu) * self._scales
 
     def sample(self, time: float, values: tuple[float, ...]) -> ImuSample | None:
@@ -45,8 +47,10 @@ class Imu:
         return ImuSample(time, both[:3], both[3:] if self._has_gravity else None)
 
     def _judge(self, survey: Array) -> None:
-        rig, warn = self._reading.rig, self._reading.warn
-        rates, forces = survey[:, :3], survey[:, 3:]
+        rig = self._reading.rig
+        warn = self._reading.warn
+        rates = survey[:, :3]
+        forces = survey[:, 3:]
         if not len(survey) or (len(survey) > STUCK_SAMPLES and not np.ptp(rates, axis=0).any()):
             warn(f"The IMU {self._name} is stuck: its turn rates never change, so it is not used.")
             self.usable = False
@@ -56,7 +60,8 @@ class Imu:
             warn(f"The IMU {self._name} gives its turn rates in degrees, which were converted.")
         self._scales[:3] = TURN_RATES[rig.turn_rate_unit or ("deg/s" if in_degrees else "rad/s")]
         # Shaking alone can be as strong as 1 m/s², but only gravity keeps to one direction.
-        size, steady = np.median(np.linalg.norm(forces, axis=1)), np.linalg.norm(np.median(forces, axis=0))
+        size = np.median(np.linalg.norm(forces, axis=1))
+        steady = np.linalg.norm(np.median(forces, axis=0))
         units = [ACCELERATIONS[rig.acceleration_unit]] if rig.acceleration_unit else [1.0, GRAVITY, GRAVITY / 1000]
         unit = next((unit for unit in units if abs(size * unit / GRAVITY - 1) < GRAVITY_TOLERANCE), None)
         if unit is None or steady < size / 2:

@@ -41,13 +41,18 @@ def inspect_log(inputs: Sequence[Path], rig: RigProfile | None = None, most_poin
             remarks.append(str(error))
         if share < 1:
             remarks.append(f"The first {share:.0%} was read and the counts are estimated from it; --all reads it all.")
-            facts.sweeps, facts.points = round(facts.sweeps / share), round(facts.points / share)
-            facts.imu_samples, facts.seconds = round(facts.imu_samples / share), facts.seconds / share
+            facts.sweeps = round(facts.sweeps / share)
+            facts.points = round(facts.points / share)
+            facts.imu_samples = round(facts.imu_samples / share)
+            facts.seconds = facts.seconds / share
         if fixes := log.fixes():
-            facts.fixes, facts.first_fix = len(fixes.times), fixes.lonlat[0].round(7).tolist()
+            facts.fixes = len(fixes.times)
+            facts.first_fix = fixes.lonlat[0].round(7).tolist()
             if facts.start is None and log.kind != "cloud" and fixes.times[0] >= 0:
-                facts.start, facts.seconds = float(fixes.times[0]), float(fixes.times[-1] - fixes.times[0])
-        facts.seconds, facts.warnings = round(facts.seconds, 3), log.warnings + remarks
+                facts.start = float(fixes.times[0])
+                facts.seconds = float(fixes.times[-1] - fixes.times[0])
+        facts.seconds = round(facts.seconds, 3)
+        facts.warnings = log.warnings + remarks
     return facts
 
 

@@ -62,7 +62,8 @@ class Log:
         reading.spans += [(track[0][0], track[-1][0]) for track in self._tracks.values() if track]
         reading.spans += [(self.prior.times[0], self.prior.times[-1])] if self.prior else []
         self._source = source = choose_source(files, reading)
-        unknown, self._stanford = files[Format.UNKNOWN], files[Format.STANFORD]
+        unknown = files[Format.UNKNOWN]
+        self._stanford = files[Format.STANFORD]
         if source is None and unknown:
             raise InputError(why_unusable(max(unknown, key=lambda path: path.stat().st_size)))
         if source is None and self._stanford:

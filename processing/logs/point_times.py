@@ -20,7 +20,9 @@ class PointTimes:
 
     def __init__(self, name: str, period: float | None, reading: Reading, unit: str | None = None) -> None:
         """`period` is the time between sweeps, if the log tells it, and `unit` is given if the format fixes it."""
-        self._name, self._period, self._reading = name, period, reading
+        self._name = name
+        self._period = period
+        self._reading = reading
         self._longest = LONGEST_SWEEP * min(max(period or USUAL_PERIOD_S, 0.02), LONGEST_PERIOD_S)
         self._relative = True
         self._given = SECONDS.get(unit or reading.rig.point_time_unit or "")
@@ -40,7 +42,8 @@ class PointTimes:
         with np.errstate(all="ignore"):
             since = times - base
             since = (since.view(f"i{since.itemsize}") if since.dtype.kind == "u" else since).astype(np.float32)
-            low, span = float(since.min()), float(since.max() - since.min())
+            low = float(since.min())
+            span = float(since.max() - since.min())
         if not 0 < span < math.inf:
             return None
         unit = self._given or next((unit for unit in SECONDS.values() if span * unit <= self._longest), 1.0)
@@ -105,11 +108,16 @@ def _keep_returns(xyz: Array) -> Array:
     kept = np.empty(len(xyz), np.int64)
     count = 0
     for n in range(len(xyz)):
-        x, y, z = xyz[n, 0], xyz[n, 1], xyz[n, 2]
+        x = xyz[n, 0]
+        y = xyz[n, 1]
+        z = xyz[n, 2]
         if not MIN_RANGE_M**2 <= x * x + y * y + z * z < MAX_RANGE_M**2:
             continue
         if count and x == xyz[count - 1, 0] and y == xyz[count - 1, 1] and z == xyz[count - 1, 2]:
             continue
-        xyz[count, 0], xyz[count, 1], xyz[count, 2], kept[count] = x, y, z, n
+        xyz[count, 0] = x
+        xyz[count, 1] = y
+        xyz[count, 2] = z
+        kept[count] = n
         count += 1
     return kept[:count]

@@ -42,7 +42,8 @@ class StemFrames(LogSource):
         self._paths = sorted(paths, key=_start)
 
     def records(self, advance: Advance) -> Iterator[StemFrame]:
-        held, shift = np.empty((0, 5 + len(STATED))), 0.0
+        held = np.empty((0, 5 + len(STATED)))
+        shift = 0.0
         for n, path in enumerate(self._paths):
             for block, done in _blocks(path):
                 rows = self._usable(block, path)

@@ -47,7 +47,8 @@ class Joint:
     @property
     def matrix(self) -> Array:
         matrix = np.eye(4)
-        matrix[:3, 3], matrix[:3, :3] = self.table[0, 1:4], self.table[0, 4:13].reshape(3, 3)
+        matrix[:3, 3] = self.table[0, 1:4]
+        matrix[:3, :3] = self.table[0, 4:13].reshape(3, 3)
         return matrix
 
 
@@ -91,7 +92,8 @@ class TransformTree:
 
     def link(self, source: str, target: str) -> "Link | None":
         """How to carry points from one frame to another. None if no chain of joints leads there."""
-        up, down = self.ancestors(source), self.ancestors(target)
+        up = self.ancestors(source)
+        down = self.ancestors(target)
         common = next((frame for frame in up if frame in down), None)
         if common is None:
             return None
@@ -139,15 +141,23 @@ def is_world(frame: str) -> bool:
 @kernel
 def _carry(points: Array, delays: Array, origin: Array, time: float, table: Array) -> bool:
     """Moves the points in place, and the origin as of the middle one. Between two rows the motion is uniform."""
-    last, row, high = len(table) - 1, 0, len(table)
+    last = len(table) - 1
+    row = 0
+    high = len(table)
     while high - row > 1:
         middle = (row + high) // 2
         row, high = (middle, high) if table[middle, 0] <= time else (row, middle)
     for n in range(len(points) + 1):
         if n < len(points):
-            x, y, z, delay = float(points[n, 0]), float(points[n, 1]), float(points[n, 2]), delays[n]
+            x = float(points[n, 0])
+            y = float(points[n, 1])
+            z = float(points[n, 2])
+            delay = delays[n]
         else:
-            x, y, z, delay = origin[0], origin[1], origin[2], delays[len(points) // 2]
+            x = origin[0]
+            y = origin[1]
+            z = origin[2]
+            delay = delays[len(points) // 2]
         since = 0.0
         if last > 0:
             while row < last and table[row + 1, 0] - time <= delay:
@@ -158,9 +168,12 @@ def _carry(points: Array, delays: Array, origin: Array, time: float, table: Arra
             gap = table[row + 1, 0] - table[row, 0] if row < last else 2 * since
             if since < -MAX_TF_GAP_S / 10 or (gap > MAX_TF_GAP_S and since > MAX_TF_GAP_S / 10):
                 return False
-            a, b, c = table[row, 16] * since, table[row, 17] * since, table[row, 18] * since
+            a = table[row, 16] * since
+            b = table[row, 17] * since
+            c = table[row, 18] * since
             angle = math.sqrt(a * a + b * b + c * c) + 1e-12
-            sine, versine = math.sin(angle) / angle, 2 * (math.sin(angle / 2) / angle) ** 2
+            sine = math.sin(angle) / angle
+            versine = 2 * (math.sin(angle / 2) / angle) ** 2
             u, v, w = b * z - c * y, c * x - a * z, a * y - b * x  # Rodrigues' formula
             x += sine * u + versine * (b * w - c * v)
             y += sine * v + versine * (c * u - a * w)

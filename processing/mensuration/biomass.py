@@ -17,11 +17,13 @@ def biomass_parts(
     dbh_cm: Array, height_m: Array, species: Sequence[str | None] | Array, region: str | None = None
 ) -> dict[str, Array]:
     """The kg of each part of each tree. The generic model is the mean of pine, spruce and birch."""
-    stump_cm, height_m = 2 + 1.25 * np.asarray(dbh_cm, float), np.asarray(height_m, float)
+    stump_cm = 2 + 1.25 * np.asarray(dbh_cm, float)
+    height_m = np.asarray(height_m, float)
     parts: dict[str, Array] = defaultdict(lambda: np.zeros(len(stump_cm)))
     groups = model_groups(species_names(species), region)
     for group, chosen in members(groups):
-        k, h = stump_cm[chosen], height_m[chosen]
+        k = stump_cm[chosen]
+        h = height_m[chosen]
         sources = NORDIC if group == OTHER else (group,)
         for source in sources:
             for part, (b0, b1, n, b2, m, b3, b4, var_u, var_e, factor) in MODELS["biomass"][source].items():

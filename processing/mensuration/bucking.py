@@ -38,7 +38,8 @@ class BuckedLog:
 
 def log_rules(region: str | None = None, overrides: Mapping[str, Any] | None = None) -> dict[str, LogRules]:
     """The region's rules for each species group, with a user's changes: {"pine": {"sawlog_top_cm": 16}}."""
-    defaults, groups = MODELS["logs"][region_models(region)["logs"]], (*NORDIC, OTHER)
+    defaults = MODELS["logs"][region_models(region)["logs"]]
+    groups = (*NORDIC, OTHER)
     names = [field.name for field in fields(LogRules)]
     overrides = _with_keys(overrides or {}, groups)
     rules = {}
@@ -60,8 +61,11 @@ def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRule
     if len(curve.heights_m) < 2:
         return []
     rules = (logs or log_rules())[group_of(species)]
-    heights, diameters = curve.heights_m[None], curve.diameters_cm[None]
-    below, start, cut = volumes_below(heights, diameters)[0], float(heights[0, 0]), []
+    heights = curve.heights_m[None]
+    diameters = curve.diameters_cm[None]
+    below = volumes_below(heights, diameters)[0]
+    start = float(heights[0, 0])
+    cut = []
     kinds = {"sawlog": rules.sawlog_lengths_m, "pulpwood": rules.pulpwood_lengths_m}
     for (assortment, lengths), (end,) in zip(kinds.items(), _ends(heights, diameters, rules), strict=True):
         while (left_cm := round((end - start) * 100)) > 0:
@@ -90,12 +94,14 @@ def _ends(heights: Array, diameters: Array, rules: LogRules) -> tuple[Array, Arr
 def _first_logs(lengths_m: tuple[float, ...]) -> Array:
     """For each length of stem in cm, the longest log that begins a way to cut it with nothing left; 0 if none does."""
     lengths = sorted(round(length * 100) for length in lengths_m)
-    first, possible = np.zeros(LONGEST_STEM_CM, int), np.arange(LONGEST_STEM_CM) == 0
+    first = np.zeros(LONGEST_STEM_CM, int)
+    possible = np.arange(LONGEST_STEM_CM) == 0
     for start in range(0, LONGEST_STEM_CM, lengths[0]):
         totals = np.arange(start, min(start + lengths[0], LONGEST_STEM_CM))
         for length in lengths:
             fits = totals[(totals >= length) & possible[totals - length]]
-            first[fits], possible[fits] = length, True
+            first[fits] = length
+            possible[fits] = True
     return first
 
 

@@ -19,7 +19,8 @@ STUMP_M = 0.1
 LEVELS = np.linspace(0, 1, 48) ** 1.6  # shares of the stem at which it is integrated: densest in the butt swell
 FULLNESS_SD, MOST_FULLNESS = 0.17, 0.5  # among real trees of one DBH and height
 # A measured diameter departs from the smooth curve by the fit's error and by the stem's own bumps.
-DIAMETER_SD_CM, DIAMETER_SD_SHARE = 0.5, 0.02
+DIAMETER_SD_CM = 0.5
+DIAMETER_SD_SHARE = 0.02
 INDEPENDENT_M = 2.0  # diameters closer than this share their errors
 FADE_M = 1.5  # beyond the measured part, the curve returns to the model within this
 VOLUME_MODEL_DBH_CM, VOLUME_MODEL_LEAST_HEIGHT_M = (5, 50), 5  # the volume functions go astray outside their data
@@ -84,7 +85,8 @@ class StemCurves:
 
     def through(self, measured: Measurements) -> "StemCurves":
         measured = measured.where(measured.height_m < self.height_m[measured.tree])
-        tree, weights = measured.tree, measured.weights()
+        tree = measured.tree
+        weights = measured.weights()
         model, effect = self._model_at(measured)
         pull = np.bincount(tree, weights * effect * (measured.diameter_cm - model), len(self.dbh_cm))
         certainty = np.bincount(tree, weights * effect**2, len(self.dbh_cm)) + FULLNESS_SD**-2
@@ -93,7 +95,9 @@ class StemCurves:
 
     def misfit(self, measured: Measurements) -> Array:
         """How ill each tree's diameters suit its modelled curve, allowing for its own fullness: a chi-square."""
-        tree, weights, count = measured.tree, measured.weights(), len(self.dbh_cm)
+        tree = measured.tree
+        weights = measured.weights()
+        count = len(self.dbh_cm)
         model, effect = self._model_at(measured)
         error = measured.diameter_cm - model
         certainty = np.bincount(tree, weights * effect**2, count) + FULLNESS_SD**-2
@@ -126,7 +130,8 @@ class StemCurves:
         basic = np.empty(heights.shape)
         for group, of_group in members(self.groups):
             own = of_group[trees]
-            dbh, top = self.dbh_cm[trees[own], None], self.height_m[trees[own], None]
+            dbh = self.dbh_cm[trees[own], None]
+            top = self.height_m[trees[own], None]
             if self.kozak and group != OTHER:
                 at_breast = taper.kozak_diameter(group, dbh, top, np.array(BREAST_HEIGHT_M))
                 basic[own] = taper.kozak_diameter(group, dbh, top, heights[own]) * dbh / at_breast
@@ -138,7 +143,8 @@ class StemCurves:
 
 def volumes_below(heights: Array, diameters: Array) -> Array:
     """The m³ between a curve's first level and each of its levels, as frustums of cones."""
-    lower, upper = diameters[:, :-1], diameters[:, 1:]
+    lower = diameters[:, :-1]
+    upper = diameters[:, 1:]
     pieces = np.pi / 12e4 * (lower * lower + lower * upper + upper * upper) * np.diff(heights)
     return np.c_[np.zeros(len(heights)), np.cumsum(pieces, axis=1)]
 
@@ -149,7 +155,8 @@ def _levels(height_m: Array) -> Array:
 
 def _published_fullness(group: str, dbh_cm: Array, height_m: Array) -> Array:
     """The fullness at which the taper curve holds what the volume function says: the root of a quadratic."""
-    dbh_cm, height_m = np.clip(dbh_cm, *VOLUME_MODEL_DBH_CM), np.maximum(height_m, VOLUME_MODEL_LEAST_HEIGHT_M)
+    dbh_cm = np.clip(dbh_cm, *VOLUME_MODEL_DBH_CM)
+    height_m = np.maximum(height_m, VOLUME_MODEL_LEAST_HEIGHT_M)
     # The curve's shape depends on the height alone, and smoothly, so a short table serves all trees.
     tops = np.geomspace(VOLUME_MODEL_LEAST_HEIGHT_M, TALLEST_M, 100)
     heights = _levels(tops)
@@ -158,6 +165,7 @@ def _published_fullness(group: str, dbh_cm: Array, height_m: Array) -> Array:
     thin, plain, full = (
         np.interp(height_m, tops, volumes_below(heights, basic + k * effect)[:, -1]) for k in (-1, 0, 1)
     )
-    a, b = (full + thin) / 2 - plain, (full - thin) / 2
+    a = (full + thin) / 2 - plain
+    b = (full - thin) / 2
     c = plain - taper.laasasenaho_volume(group, dbh_cm, height_m) / dbh_cm**2
     return np.clip((np.sqrt(np.maximum(b * b - 4 * a * c, 0)) - b) / (2 * a), -MOST_FULLNESS, MOST_FULLNESS)

@@ -20,14 +20,18 @@ MISCOUNTED_SHARE, COUNT_BIAS = 0.03, 0.02  # of trees that are missed or false a
 DBH_SD_CM, DBH_BIAS_CM = 1.5, 0.3  # of a tree that states no error, and of a whole survey
 HEIGHT_SD_M, HEIGHT_BIAS = 1.0, 0.03  # of a measured height, and of a whole survey as a share
 # Where a stand is partly covered: the variation between its patches, beyond the chance of where single trees stand.
-PATCH_HA, PATCH_VARIATION = 0.04, 0.2
+PATCH_HA = 0.04
+PATCH_VARIATION = 0.2
 # Trees that could not be measured are mostly small ones, so each counts as this share of a mean tree, give or take.
-UNMEASURED_SIZE, UNMEASURED_SIZE_SD = 0.5, 0.3
+UNMEASURED_SIZE = 0.5
+UNMEASURED_SIZE_SD = 0.3
 LEAST_MEASURED_SHARE = 0.5  # with fewer, the figure is missing
 DOMINANT_PER_HA = 100
 # The powers of DBH and of height by which each value grows, and the bias that its model may have in a whole stand.
-VOLUME_ERRORS, BIOMASS_ERRORS = (1.9, 0.9, 0.03), (2.1, 0.5, 0.1)
-SAWLOG_ERRORS, PULPWOOD_ERRORS = (3, 1, 0.06), (1, 1, 0.08)
+VOLUME_ERRORS = (1.9, 0.9, 0.03)
+BIOMASS_ERRORS = (2.1, 0.5, 0.1)
+SAWLOG_ERRORS = (3, 1, 0.06)
+PULPWOOD_ERRORS = (1, 1, 0.08)
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,8 @@ class _Errors:
     """The errors of a set of trees, as shares of each tree's DBH and height."""
 
     def __init__(self, trees: TreeColumns, area_ha: float, covered_share: float) -> None:
-        self.area_ha, self.unseen = area_ha, max(1 - covered_share, 0)
+        self.area_ha = area_ha
+        self.unseen = max(1 - covered_share, 0)
         self.dbh_own = np.nan_to_num(np.nan_to_num(trees.dbh_sd_cm, nan=DBH_SD_CM) / trees.dbh_cm)
         self.dbh_shared = np.nan_to_num(DBH_BIAS_CM / trees.dbh_cm)
         modelled = np.nan_to_num(trees.height_sd_m / trees.height_m)
@@ -90,7 +95,8 @@ class _Errors:
         known = np.isfinite(values * weights)
         if not known.any() or known.sum() < LEAST_MEASURED_SHARE * len(values):
             return np.nan, np.nan
-        values, weights = np.where(known, values, 0), np.where(known, weights, 0) / weights[known].sum()
+        values = np.where(known, values, 0)
+        weights = np.where(known, weights, 0) / weights[known].sum()
         parts = weights * values
         mean = parts.sum()
         return mean, np.sqrt(self._variance(weights * (values - mean), dbh_power * parts, height_power * parts))
@@ -98,7 +104,9 @@ class _Errors:
 
 def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0) -> Figures:
     """`area_ha` is where the trees were counted, and `covered_share` its share of the area that they stand for."""
-    errors, dbh, each = _Errors(trees, area_ha, covered_share), trees.dbh_cm, np.ones(len(trees))
+    errors = _Errors(trees, area_ha, covered_share)
+    dbh = trees.dbh_cm
+    each = np.ones(len(trees))
     thickest = np.zeros(len(trees))
     thickest[np.argsort(-dbh)[: max(round(DOMINANT_PER_HA * area_ha), 1)]] = 1
     mean_square, mean_square_sd = errors.mean(dbh**2, each, 2)

@@ -28,11 +28,15 @@ def curve_heights(dbh_cm: Array, height_m: Array, groups: Array) -> tuple[Array,
 
     `height_m` is NaN where unknown.
     """
-    default, terms = np.empty(len(dbh_cm)), np.zeros((len(dbh_cm), 2 + len(MODELS["height"])))
+    default = np.empty(len(dbh_cm))
+    terms = np.zeros((len(dbh_cm), 2 + len(MODELS["height"])))
     for column, (group, own) in enumerate(members(groups), 2):
         a, b, power = MODELS["height"][group]
-        default[own], thinness = (dbh_cm[own] / (a + b * dbh_cm[own])) ** power, a / (a + b * dbh_cm[own])
-        terms[own, 0], terms[own, 1], terms[own, column] = thinness, 1 - thinness, 1
+        default[own] = (dbh_cm[own] / (a + b * dbh_cm[own])) ** power
+        thinness = a / (a + b * dbh_cm[own])
+        terms[own, 0] = thinness
+        terms[own, 1] = 1 - thinness
+        terms[own, column] = 1
     known = height_m > LEAST_HEIGHT_M
     departures = np.log((height_m[known] - BREAST_HEIGHT_M) / default[known])
     thin = dbh_cm[known] < (np.median(dbh_cm) if known.any() else 0)
@@ -48,7 +52,8 @@ def _sample_weights(height_m: Array, thin: Array) -> Array:
     would flatten the curve, so the more lopsided it is the less it counts, down to one height in all. Heights above
     its ceiling were taken in another way, and count in full.
     """
-    thins, thicks = thin.sum(), (~thin).sum()
+    thins = thin.sum()
+    thicks = (~thin).sum()
     if thins - thicks <= LOPSIDED_SDS * np.sqrt(len(thin)):
         return np.ones(len(thin))
     ceiling = np.quantile(height_m[thin], 0.9) * (1 + TREE_SD)

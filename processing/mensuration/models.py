@@ -11,6 +11,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.mensuration.species import SPECIES
+from processing.survey.quality import ModelUsed
 
 MODELS: dict[str, Any] = tomllib.loads(Path(__file__).with_name("models.toml").read_text(encoding="utf-8"))
 REGIONS: tuple[str, ...] = tuple(MODELS["regions"])
@@ -27,6 +28,9 @@ class ModelNote:
     code: str  # stable, so that pages can translate it
     text: str
     rough: bool
+
+    def as_used(self) -> ModelUsed:
+        return ModelUsed(species=self.species, kind=self.kind, code=self.code, text=self.text, rough=self.rough)
 
 
 def region_models(region: str | None) -> dict[str, str]:

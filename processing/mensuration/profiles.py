@@ -1,7 +1,7 @@
 """Whole stem curves as rows of a profile: for one tree, and for every tree of a survey."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 from shapely import LineString
@@ -44,7 +44,8 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
     places = [n for n, tree in enumerate(survey.trees) if tree.dbh_cm]
     trees = list(survey.trees)
     sized = [trees[n] for n in places]
-    dbh, profiles = np.array([tree.dbh_cm for tree in sized], float), [tree.profile for tree in sized]
+    dbh = np.array([tree.dbh_cm for tree in sized], float)
+    profiles = [tree.profile for tree in sized]
     given = np.array([None if tree.height_source == "modelled" else tree.height_m for tree in sized], float)
     whole = whole_trees(dbh, given, [name] * len(sized), profiles, region=region)
     curves = whole_profiles(dbh, whole.height_m, name, profiles, region, [(tree.x, tree.y) for tree in sized])
@@ -56,7 +57,7 @@ def complete_trees(survey: Survey, species: str | None = None, region: str | Non
             volume_m3=float(whole.volume_m3[n]),
             profile=curves[n],
         )
-    models = [asdict(note) for note in whole.notes]
+    models = [note.as_used() for note in whole.notes]
     figures = _figures(survey, np.array(places, int), whole, name, region)
     return replace(survey, trees=tuple(trees), quality={**survey.quality, "models": models}, figures=figures)
 

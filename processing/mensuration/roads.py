@@ -24,7 +24,8 @@ def strip_roads(paths: Sequence[shapely.LineString], area: shapely.Geometry, sta
     """Of the roads within the area; None if no path runs there."""
     stations, directions = _stations(paths)
     inside = shapely.contains_xy(area, stations)
-    stations, directions = stations[inside], directions[inside]
+    stations = stations[inside]
+    directions = directions[inside]
     if not len(stations):
         return None
     road = KDTree(stations, balanced_tree=False)
@@ -35,7 +36,8 @@ def strip_roads(paths: Sequence[shapely.LineString], area: shapely.Geometry, sta
 
 
 def _stations(paths: Sequence[shapely.LineString]) -> tuple[Array, Array]:
-    stations, directions = [np.empty((0, 2))], [np.empty((0, 2))]
+    stations = [np.empty((0, 2))]
+    directions = [np.empty((0, 2))]
     for path in shapely.get_parts(list(paths)):
         corners = shapely.get_coordinates(path.simplify(STEERING_M, preserve_topology=False))
         along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))]
@@ -59,7 +61,8 @@ def _width(road: KDTree, length: float, trees: Array) -> tuple[float, float]:
     edge = round(length / EDGE_TREE_EVERY_M / one_in)
     if edge < 2 or np.isfinite(distances).sum() < 4 * edge:
         return np.nan, np.nan
-    near, far = distances[edge - 1], distances[4 * edge - 1]
+    near = distances[edge - 1]
+    far = distances[4 * edge - 1]
     back = (far - near) / 3
     return 2 * max(near - back, 0), 2 * back * np.sqrt(4 / 3 / edge)
 
@@ -67,7 +70,8 @@ def _width(road: KDTree, length: float, trees: Array) -> tuple[float, float]:
 def _spacing(road: KDTree, directions: Array) -> tuple[float, float]:
     """Square to the road, to the first parallel road on either side."""
     every = max(len(directions) // MOST_CROSSINGS, round(EDGE_TREE_EVERY_M / 2 / STEP_M))
-    starts, ahead = np.tile(road.data[::every], (2, 1)), np.r_[directions[::every], -directions[::every]]
+    starts = np.tile(road.data[::every], (2, 1))
+    ahead = np.r_[directions[::every], -directions[::every]]
     probes = starts[:, None] + SPACINGS_M[:, None] * (ahead[:, ::-1] * (-1, 1))[:, None]
     distance, met = road.query(probes, distance_upper_bound=0.75 * STEP_M)
     met = np.minimum(met, len(directions) - 1)

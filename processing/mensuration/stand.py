@@ -26,7 +26,8 @@ def stand_statistics(
     """Counts the trees where coverage and boundary overlap, and divides by that area. All is in one metric frame."""
     coverage = shapely.MultiPolygon() if coverage is None else coverage
     covered = coverage if boundary is None else coverage.intersection(boundary)
-    area_ha, covered_ha = (covered if boundary is None else boundary).area / 1e4, covered.area / 1e4
+    area_ha = (covered if boundary is None else boundary).area / 1e4
+    covered_ha = covered.area / 1e4
     share = min(covered_ha / area_ha, 1) if area_ha else 0
     shapely.prepare(covered)
     trees = replace(trees, felled=np.asarray(trees.felled, bool), species=species_names(trees.species))
@@ -36,7 +37,8 @@ def stand_statistics(
         statuses = {"standing": ~some.felled, "felled": some.felled}
         return {status: stand_figures(some.where(own), covered_ha, share) for status, own in statuses.items()}
 
-    whole, left = apart(trees), trees.where(~trees.felled)
+    whole = apart(trees)
+    left = trees.where(~trees.felled)
     by_species = [
         {"species": name, **(whole if own.all() else apart(trees.where(own)))} for name, own in members(trees.species)
     ]

@@ -9,7 +9,9 @@ from processing.mensuration.figures import MISCOUNTED_SHARE, Figures, number, wi
 from processing.mensuration.models import MODELS, group_of, region_models
 
 # After Skogskunskap: the ratio of mean DBH removed to mean DBH left, and the share of basal area not to be passed.
-FROM_BELOW_RATIO, FROM_ABOVE_RATIO, MOST_STRENGTH = 0.9, 1.0, 0.4
+FROM_BELOW_RATIO = 0.9
+FROM_ABOVE_RATIO = 1.0
+MOST_STRENGTH = 0.4
 GUIDE_HEIGHTS_M = np.arange(10.0, 31.0, 2)  # the guides hold for these dominant heights
 SITE_INDEX_RANGE_M = (12, 40)
 
@@ -35,11 +37,14 @@ def thinning_figures(standing: Figures, felled: Figures) -> Figures | None:
 
 def against_guide(standing: Figures, species: str, region: str | None, site: str | float | None) -> Figures | None:
     """The standing basal area against the guide for the main species; None where no guide holds."""
-    height, basal_area = standing["dominant_height_m"], standing["basal_area_m2_ha"]
-    guide, group = MODELS["guide"].get(region_models(region).get("guide"), {}), group_of(species)
+    height = standing["dominant_height_m"]
+    basal_area = standing["basal_area_m2_ha"]
+    guide = MODELS["guide"].get(region_models(region).get("guide"), {})
+    group = group_of(species)
     if group not in guide or basal_area is None or not GUIDE_HEIGHTS_M[0] <= (height or 0) <= GUIDE_HEIGHTS_M[-1]:
         return None
-    heights, group = np.r_[height, GUIDE_HEIGHTS_M], species if species in guide else group
+    heights = np.r_[height, GUIDE_HEIGHTS_M]
+    group = species if species in guide else group
     site, limits = (_tabled if "sites" in guide else _regressed)(guide, group, site, heights)
     here, *curve = (
         {"dominant_height_m": number(at), "thin_at_m2_ha": number(thin), "leave_m2_ha": number(leave)}
@@ -54,7 +59,8 @@ def against_guide(standing: Figures, species: str, region: str | None, site: str
 
 def _tabled(guide: dict[str, Any], group: str, site: str | float | None, heights: Array) -> tuple[str, Array]:
     """By the species' nearest site type to the given one, which is a name or a fertility class."""
-    classes, text = guide["sites"], str(site).upper()
+    classes = guide["sites"]
+    text = str(site).upper()
     fertility = int(text) if text.isdecimal() else classes.get(text, classes[guide["default_site"]])
     nearest = min(guide[group], key=lambda name: abs(classes[name] - fertility))
     return nearest, np.array([np.interp(heights, guide["heights_m"], limit) for limit in guide[group][nearest]])

@@ -56,14 +56,19 @@ def whole_trees(
     logs: Mapping[str, LogRules] | None = None,
 ) -> WholeTrees:
     """Takes all the trees of a stand. `height_m` holds measured or entered heights, and NaN for the rest."""
-    dbh_cm, given, names = np.asarray(dbh_cm, float), np.asarray(height_m, float), species_names(species)
+    dbh_cm = np.asarray(dbh_cm, float)
+    given = np.asarray(height_m, float)
+    names = species_names(species)
     sized = dbh_cm > 0
-    dbh, names, modelled = dbh_cm[sized], names[sized], np.isnan(given[sized])
+    dbh = dbh_cm[sized]
+    names = names[sized]
+    modelled = np.isnan(given[sized])
     groups = model_groups(names, region)
     measured = Measurements.of([] if profiles is None else [profiles[n] for n in np.flatnonzero(sized).tolist()])
 
     on_curve, curve_sd = curve_heights(dbh, given[sized], groups)
-    height, height_sd = np.where(modelled, on_curve, given[sized]), modelled * np.hypot(TREE_SD, curve_sd)
+    height = np.where(modelled, on_curve, given[sized])
+    height_sd = modelled * np.hypot(TREE_SD, curve_sd)
     height = np.maximum(height, _least_heights(len(dbh), measured.where(modelled[measured.tree])))
     unsure = modelled & (curve_sd > ROUGH_SD)
     height = _heights_by_taper(dbh, height, height_sd, groups, measured.where(unsure[measured.tree]), region)
@@ -72,7 +77,8 @@ def whole_trees(
     levels = model.levels()
     diameters = model.through(measured).diameters(levels)
     volume = volumes_below(levels, diameters)[:, -1]
-    assortments, logs = np.zeros((2, len(dbh))), logs or log_rules(region)
+    assortments = np.zeros((2, len(dbh)))
+    logs = logs or log_rules(region)
     for group, own in members(model_groups(names, None)):
         assortments[:, own] = assortment_volumes(levels[own], diameters[own], logs[group])
     # The stem's mass follows its measured form, and the crown's and the roots' follow the models.
@@ -113,8 +119,12 @@ def _heights_by_taper(
         return height
     rows = measured.where(telling[measured.tree] & (measured.height_m > TELLING_SHARE / 2 * height[measured.tree]))
     rows = replace(rows, tree=(np.cumsum(telling) - 1)[rows.tree])
-    dbh, start, sd, groups = dbh[telling], height[telling], sd[telling], groups[telling]
-    least, best = _least_heights(len(dbh), rows), np.zeros(len(dbh))
+    dbh = dbh[telling]
+    start = height[telling]
+    sd = sd[telling]
+    groups = groups[telling]
+    least = _least_heights(len(dbh), rows)
+    best = np.zeros(len(dbh))
     for step in SEARCH_STEPS_SD:
         sds = best + step * np.arange(-3, 4)[:, None]
         tried = np.maximum(start * np.exp(sd * sds), least)

@@ -54,11 +54,16 @@ def harvester(terrain: Terrain, road: Array, rng: Generator, haste: float = 1.0)
 
     `haste` shortens the stops and speeds the driving, so that a log covers more ground for its size.
     """
-    length, time, done = (len(road) - 1) * ROAD_STEP_M, 1.0, 0.0
-    progress, swing, cuts = [(0.0, 0.0), (time, 0.0)], [(0.0, 0.0)], []
+    length = (len(road) - 1) * ROAD_STEP_M
+    time = 1.0
+    done = 0.0
+    progress = [(0.0, 0.0), (time, 0.0)]
+    swing = [(0.0, 0.0)]
+    cuts = []
     while done < length - 1e-6:
         step = -min(1.5, done) if rng.random() < 0.12 / haste else min(rng.uniform(3, 6), length - done)
-        time, done = time + 0.1 + abs(step) / rng.uniform(0.6, 0.9) / haste, done + step
+        time = time + 0.1 + abs(step) / rng.uniform(0.6, 0.9) / haste
+        done = done + step
         progress.append((time, done))
         swing.append((time, swing[-1][1] * (1 - 1 / haste) + rng.normal(0, 0.1)))
         for _ in range(rng.integers(1, 3) if haste == 1 else 1):
@@ -121,7 +126,8 @@ def _ride(
     ahead = np.c_[np.cos(heading), np.sin(heading)] * wheelbase / 2
     left = ahead[:, ::-1] * (-0.8, 0.8)
     wheels = np.array([[terrain.on_ground(road + a * ahead + b * left)[:, 2] for b in (1, -1)] for a in (1, -1)])
-    (front, rear), (port, starboard) = wheels.mean(1), wheels.mean(0)
+    (front, rear) = wheels.mean(1)
+    (port, starboard) = wheels.mean(0)
     tilts = np.arctan((rear - front) / wheelbase), np.arctan((port - starboard) / 0.8 / wheelbase)
     along = np.arange(len(road)) * ROAD_STEP_M
     pose = np.column_stack([np.interp(distance, along, v) for v in (*road.T, (front + rear) / 2, heading, *tilts)])

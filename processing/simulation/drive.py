@@ -51,7 +51,8 @@ class SimulatedDrive:
     """Methods take seconds from the start. Records and the truth are in Unix time and in the scenario's CRS."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.rng = scenario, np.random.default_rng([scenario.site.seed, scenario.seed, 1])
+        self.scenario = scenario
+        self.rng = np.random.default_rng([scenario.site.seed, scenario.seed, 1])
         self.road = winding_road(scenario.corners, np.random.default_rng([scenario.site.seed, 2]))
         self.forest = grow(scenario.site, self.road)
         first, last = (round(share * (len(self.road) - 1)) for share in scenario.stretch)
@@ -80,8 +81,10 @@ class SimulatedDrive:
         """The sensor's positions and rotation matrices in the forest's own frame."""
         tick = (times * RATE).astype(int)
         share = (times * RATE - tick)[:, None]
-        positions, matrices = self._motion.positions, self._matrices
-        here, turned = positions.take(tick, 0), matrices.take(tick, 0)
+        positions = self._motion.positions
+        matrices = self._matrices
+        here = positions.take(tick, 0)
+        turned = matrices.take(tick, 0)
         here += share * (positions.take(tick + 1, 0) - here)
         turned += share[..., None] * (matrices.take(tick + 1, 0) - turned)
         return here, turned
@@ -100,7 +103,8 @@ class SimulatedDrive:
     def imu(self, hz: int = 100) -> list[ImuSample]:
         """A consumer MEMS unit at the sensor, with bias and noise."""
         ticks = np.arange(1, int(self.seconds * RATE), RATE // hz)
-        positions, rotations = self._motion.positions, self._rotations
+        positions = self._motion.positions
+        rotations = self._rotations
         turn = (rotations[ticks - 1].inv() * rotations[ticks + 1]).as_rotvec() * RATE / 2
         push = (positions[ticks - 1] - 2 * positions[ticks] + positions[ticks + 1]) * RATE**2
         force = rotations[ticks].inv().apply(push + (0, 0, GRAVITY))
@@ -110,7 +114,8 @@ class SimulatedDrive:
 
     def fixes(self) -> Fixes:
         """1 Hz under canopy: 1.5 m of slow wander, a burst of about 6 m every 90 s, and one outage."""
-        times, memory = np.arange(0.0, self.seconds), np.exp(-1 / 25)
+        times = np.arange(0.0, self.seconds)
+        memory = np.exp(-1 / 25)
         errors = self.rng.normal(0, 1.5 / np.sqrt(2), (len(times), 3)) * (1, 1, 2)
         for n in range(1, len(times)):
             errors[n] = memory * errors[n - 1] + np.sqrt(1 - memory**2) * errors[n]
@@ -123,7 +128,9 @@ class SimulatedDrive:
 
     def truth(self) -> Survey:
         """Every tree that stood at the start. Its quality holds `reach_m`, and the `hits` on each tree so far."""
-        place, terrain, present = np.array(self.scenario.place), self.forest.terrain, self.felled_at > -np.inf
+        place = np.array(self.scenario.place)
+        terrain = self.forest.terrain
+        present = self.felled_at > -np.inf
         west, south = terrain.corner + place[:2] - CELL_M / 2
         heights = (terrain.heights.T[::-1] + place[2]).astype(np.float32)
         return Survey(
@@ -135,7 +142,8 @@ class SimulatedDrive:
         )
 
     def _true_tree(self, number: int, place: Array) -> Tree:
-        stem, felled_at = self.forest.stems[number], self.felled_at[number]
+        stem = self.forest.stems[number]
+        felled_at = self.felled_at[number]
         x, y, _ = self.stem_centres[number] + place
         above = stem.levels >= 0
         centres = stem.centres[above, :2] + place[:2]
@@ -149,7 +157,8 @@ class SimulatedDrive:
 
     def _fellings(self) -> Array:
         """When each tree falls: at the stop that faces it best. Thin trees are marked more often than thick ones."""
-        scenario, xy = self.scenario, self.stem_centres[:, :2]
+        scenario = self.scenario
+        xy = self.stem_centres[:, :2]
         odds = scenario.thinning * scenario.site.mean_dbh_cm / np.array([stem.dbh * 100 for stem in self.forest.stems])
         marked = np.random.default_rng([scenario.site.seed, 4]).random(len(xy)) < odds
         marked &= KDTree(self.road).query(xy)[0] < BOOM_REACH_M - 1

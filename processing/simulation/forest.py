@@ -74,7 +74,8 @@ class Forest:
 
 
 def grow(site: Site, road: Array) -> Forest:
-    rng, centre_line = np.random.default_rng(site.seed), KDTree(road)
+    rng = np.random.default_rng(site.seed)
+    centre_line = KDTree(road)
     corner = np.floor(road.min(0) - site.margin_m)
     size = np.ceil(road.max(0) + site.margin_m) - corner
     terrain = _terrain(site, corner, size, rng)

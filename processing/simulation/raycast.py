@@ -45,7 +45,8 @@ class Scene:
         starts = self._shapes[:, START:AXIS]
         ends = starts + self._shapes[:, AXIS:LENGTH] * self._shapes[:, LENGTH, None]
         pad = 1.05 * np.maximum(shapes[:, RADIUS], shapes[:, END_RADIUS])[:, None] + BEAM_M
-        low, high = np.minimum(starts, ends) - pad, np.maximum(starts, ends) + pad
+        low = np.minimum(starts, ends) - pad
+        high = np.maximum(starts, ends) + pad
         top = high[:, 2].max(initial=self._ground[..., 0].max() + 5)
         self._size = np.r_[(np.array(terrain.heights.shape) - 1) * CELL_M, top + 1].astype(np.int64)
         low, high = (np.clip(corner, 0, self._size - 1).astype(np.int32) for corner in (low, high))
@@ -57,8 +58,10 @@ class Scene:
         self, origins: Array, directions: Array, times: Array, movers: Array, optics: Optics, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Each ray's range, 0 for no return, and the stem that it hit. `movers` are shapes that ride along."""
-        rays, chances = np.c_[origins - self._corner, directions, times], rng.random((len(times), 2))
-        ranges, stems = np.empty(len(rays)), np.empty(len(rays), np.int64)
+        rays = np.c_[origins - self._corner, directions, times]
+        chances = rng.random((len(times), 2))
+        ranges = np.empty(len(rays))
+        stems = np.empty(len(rays), np.int64)
         world = (self._local(movers), self._shapes, self._first, self._members, self._size, self._ground)
 
         def trace(part: slice) -> None:
@@ -101,18 +104,23 @@ def _list_by_cube(low: Array, high: Array, size: Array, first: Array, members: A
 @kernel
 def _ground_range(rays: Array, ray: int, limit: float, ground: Array, lift: float) -> float:
     """Marches along the ray in steps that cannot pass the ground. Herbs stop it at the share `lift` of their height."""
-    reached, before, gap_before = 0.0, 0.0, 1.0
+    reached = 0.0
+    before = 0.0
+    gap_before = 1.0
     while reached < limit:
-        u, v = (rays[ray, 0] + reached * rays[ray, 3]) / CELL_M, (rays[ray, 1] + reached * rays[ray, 4]) / CELL_M
+        u = (rays[ray, 0] + reached * rays[ray, 3]) / CELL_M
+        v = (rays[ray, 1] + reached * rays[ray, 4]) / CELL_M
         if not (0 <= u < ground.shape[0] - 1 and 0 <= v < ground.shape[1] - 1):
             break
-        i, j = int(u), int(v)
+        i = int(u)
+        j = int(v)
         west = ground[i, j, 0] + (v - j) * (ground[i, j + 1, 0] - ground[i, j, 0])
         east = ground[i + 1, j, 0] + (v - j) * (ground[i + 1, j + 1, 0] - ground[i + 1, j, 0])
         gap = rays[ray, 2] + reached * rays[ray, 5] - west - (u - i) * (east - west) - lift * ground[i, j, 1]
         if gap <= 0:
             return before + (reached - before) * gap_before / (gap_before - gap)
-        before, gap_before = reached, gap
+        before = reached
+        gap_before = gap
         reached += max(0.15, gap / max(0.5 - rays[ray, 5], 0.1))
     return MISS
 
@@ -120,9 +128,14 @@ def _ground_range(rays: Array, ray: int, limit: float, ground: Array, lift: floa
 @kernel
 def _passing(shapes: Array, n: int, ray: Ray) -> tuple[float, float, float]:
     """The squared distance of a ray's point from a shape's axis is a t² - 2 b t + c. A ball's axis is a point."""
-    x, y, z = ray[0] - shapes[n, START], ray[1] - shapes[n, START + 1], ray[2] - shapes[n, START + 2]
-    wx, wy, wz = shapes[n, AXIS], shapes[n, AXIS + 1], shapes[n, AXIS + 2]
-    along, climb = x * wx + y * wy + z * wz, ray[3] * wx + ray[4] * wy + ray[5] * wz
+    x = ray[0] - shapes[n, START]
+    y = ray[1] - shapes[n, START + 1]
+    z = ray[2] - shapes[n, START + 2]
+    wx = shapes[n, AXIS]
+    wy = shapes[n, AXIS + 1]
+    wz = shapes[n, AXIS + 2]
+    along = x * wx + y * wy + z * wz
+    climb = ray[3] * wx + ray[4] * wy + ray[5] * wz
     b = along * climb - (x * ray[3] + y * ray[4] + z * ray[5])
     return 1 - climb * climb + 1e-12, b, x * x + y * y + z * z - along * along
 
@@ -135,7 +148,8 @@ def _shape_range(shapes: Array, n: int, ray: Ray, divergence: float, chance: flo
     # A shape is met again in each cube that it touches, and must give the same answer there.
     chance = (chance * 977 + n * 0.6180339887) % 1
     if shapes[n, DENSITY] > 0:
-        half_chord, depth = sqrt(max(shapes[n, RADIUS] ** 2 - c + b * b, 0.0)), -np.log(chance) / shapes[n, DENSITY]
+        half_chord = sqrt(max(shapes[n, RADIUS] ** 2 - c + b * b, 0.0))
+        depth = -np.log(chance) / shapes[n, DENSITY]
         return b - half_chord + depth if depth < 2 * half_chord else MISS
 
     along = climb = wide = wide_step = 0.0
@@ -153,7 +167,8 @@ def _shape_range(shapes: Array, n: int, ray: Ray, divergence: float, chance: flo
     oval = sqrt(shapes[n, OVAL] ** 2 + shapes[n, OVAL + 1] ** 2) + 1e-9
     stretch = (1 - oval) ** -2
     shrink = (stretch - (1 + oval) ** -2) / oval**2
-    a, b = stretch * a - shrink * wide_step * wide_step, stretch * b + shrink * wide * wide_step
+    a = stretch * a - shrink * wide_step * wide_step
+    b = stretch * b + shrink * wide * wide_step
     miss = sqrt(max(stretch * c - shrink * wide * wide - b * b / a, 0.0))
     # An edge returns when it catches enough of the beam, so the beam's width fattens a stem.
     footprint = 0.004 + divergence * b / a / 2
@@ -172,15 +187,22 @@ def _trace(
 ) -> None:  # fmt: skip
     """Walks each ray from cube to cube (Amanatides and Woo 1987) until nothing ahead can be nearer than its hit."""
     for ray in range(len(rays)):
-        best, stem, chance = max_range, NO_STEM, chances[ray, 0]
+        best = max_range
+        stem = NO_STEM
+        chance = chances[ray, 0]
         line = (rays[ray, 0], rays[ray, 1], rays[ray, 2], rays[ray, 3], rays[ray, 4], rays[ray, 5])
         for n in range(len(movers)):
             best = min(best, _shape_range(movers, n, line, divergence, chance))
         best = min(best, _ground_range(rays, ray, best, ground, chances[ray, 1] ** 2))
         x, y, z, dx, dy, dz = line
-        i, j, k = int(x), int(y), int(z)
-        per_x, per_y, per_z = 1 / max(abs(dx), 1e-9), 1 / max(abs(dy), 1e-9), 1 / max(abs(dz), 1e-9)
-        next_x, next_y = (i + 1 - x if dx > 0 else x - i) * per_x, (j + 1 - y if dy > 0 else y - j) * per_y
+        i = int(x)
+        j = int(y)
+        k = int(z)
+        per_x = 1 / max(abs(dx), 1e-9)
+        per_y = 1 / max(abs(dy), 1e-9)
+        per_z = 1 / max(abs(dz), 1e-9)
+        next_x = (i + 1 - x if dx > 0 else x - i) * per_x
+        next_y = (j + 1 - y if dy > 0 else y - j) * per_y
         next_z = (k + 1 - z if dz > 0 else z - k) * per_z
         while 0 <= i < size[0] and 0 <= j < size[1] and 0 <= k < size[2]:
             cube = (i * size[1] + j) * size[2] + k
@@ -191,14 +213,19 @@ def _trace(
                     continue
                 distance = _shape_range(shapes, n, line, divergence, chance)
                 if distance < best and rays[ray, 6] < shapes[n, GONE_AT]:
-                    best, stem = distance, int(shapes[n, STEM])
+                    best = distance
+                    stem = int(shapes[n, STEM])
             leaves = min(next_x, next_y, next_z)
             if best <= leaves:
                 break
             if leaves == next_x:
-                i, next_x = i + (1 if dx > 0 else -1), next_x + per_x
+                i = i + (1 if dx > 0 else -1)
+                next_x = next_x + per_x
             elif leaves == next_y:
-                j, next_y = j + (1 if dy > 0 else -1), next_y + per_y
+                j = j + (1 if dy > 0 else -1)
+                next_y = next_y + per_y
             else:
-                k, next_z = k + (1 if dz > 0 else -1), next_z + per_z
-        ranges[ray], stems[ray] = best, stem
+                k = k + (1 if dz > 0 else -1)
+                next_z = next_z + per_z
+        ranges[ray] = best
+        stems[ray] = stem

@@ -118,7 +118,8 @@ def map_points(drive: SimulatedDrive, scans: Iterable[Sweep]) -> Iterator[MapPoi
 
 def stem_frames(drive: SimulatedDrive) -> Iterator[StemFrame]:
     """As from an on-board detector: noisy centres that lie towards the sensor, fewer with distance, and clutter."""
-    rng, stems = drive.rng, drive.forest.stems
+    rng = drive.rng
+    stems = drive.forest.stems
     dbh = np.array([stem.dbh for stem in stems])
     axes = np.array([(stem.centres[-1] - stem.base) / stem.height for stem in stems]).reshape(-1, 3)
     times = np.arange(0, drive.seconds, 1 / FRAME_HZ)
@@ -139,7 +140,8 @@ def stem_frames(drive: SimulatedDrive) -> Iterator[StemFrame]:
 
 def _lines(drive: SimulatedDrive, scanner: LineScanner, starts: Array, hz: float) -> Iterator[Sweep]:
     angles = np.radians(np.arange(-90, 90.01, scanner.step_deg))
-    delays, origin = (angles - angles[0]) / (2 * np.pi * hz), np.array(scanner.origin, float)
+    delays = (angles - angles[0]) / (2 * np.pi * hz)
+    origin = np.array(scanner.origin, float)
     times = (starts[:, None] + delays).ravel()
     attitude = np.c_[scanner.yaw_deg + 360 * scanner.turns_per_s * times, np.full(len(times), scanner.roll_deg)]
     fan = np.tile(unit_vectors(angles, 0), (len(starts), 1))
@@ -158,5 +160,6 @@ def _sweep(
 ) -> Iterator[Sweep]:
     """One sweep, or none if nothing returned."""
     if (hit := ranges > 0).any():
-        points, first = origin + directions[hit] * ranges[hit, None], delays[hit].min()
+        points = origin + directions[hit] * ranges[hit, None]
+        first = delays[hit].min()
         yield Sweep(time + first, points.astype("f4"), (delays[hit] - first).astype("f4"), origin, sensor, beam_step)

@@ -37,7 +37,8 @@ class _Overlay:
 
     @classmethod
     def fitted(cls, xy: Array, true_xy: Array) -> "_Overlay":
-        source, target = xy @ (1, 1j), true_xy @ (1, 1j)
+        source = xy @ (1, 1j)
+        target = true_xy @ (1, 1j)
         turn = np.exp(1j * np.angle(np.vdot(source - source.mean(), target - target.mean())))
         return cls(turn, target.mean() - turn * source.mean())
 
@@ -50,7 +51,9 @@ def score(truth: Survey | Path, survey: Survey) -> dict[str, float]:
     """`truth` is a drive's `truth()`, or its folder. A figure that the survey gives no grounds for is left out."""
     truth = read_survey(truth) if isinstance(truth, Path) else truth
     assert truth.trajectory is not None and truth.ground is not None
-    path, overlay, figures = KDTree(truth.trajectory.positions[:, :2]), _Overlay(), {}
+    path = KDTree(truth.trajectory.positions[:, :2])
+    overlay = _Overlay()
+    figures = {}
     if (found := survey.trajectory) is not None:
         true = truth.trajectory.at(found.times).positions
         overlay = _Overlay.fitted(found.positions[:, :2], true[:, :2])
@@ -63,7 +66,9 @@ def score(truth: Survey | Path, survey: Survey) -> dict[str, float]:
 
 
 def _tree_figures(truth: Survey, survey: Survey, overlay: _Overlay, path: KDTree) -> dict[str, float]:
-    xy, true_xy, reach = _column(survey.trees, "x", "y"), _column(truth.trees, "x", "y"), truth.quality["reach_m"]
+    xy = _column(survey.trees, "x", "y")
+    true_xy = _column(truth.trees, "x", "y")
+    reach = truth.quality["reach_m"]
     for radius in (2 * MATCH_M, MATCH_M, MATCH_M):
         mine, theirs = _mutual_pairs(overlay(xy), true_xy, radius)
         if len(mine) < 3:
@@ -73,7 +78,8 @@ def _tree_figures(truth: Survey, survey: Survey, overlay: _Overlay, path: KDTree
     wanted &= np.array(truth.quality["hits"]) >= LEAST_HITS
     claimed = (path.query(overlay(xy))[0] <= reach) & ~(_column(survey.trees, "dbh_cm") < LEAST_DBH_CM)
     correctness = claimed[mine].sum() / max(claimed.sum(), 1)
-    mine, theirs = mine[wanted[theirs]], theirs[wanted[theirs]]
+    mine = mine[wanted[theirs]]
+    theirs = theirs[wanted[theirs]]
     placed = survey.crs == truth.crs
     return {
         "trees_wanted": wanted.sum(),
@@ -90,12 +96,11 @@ def _pair_figures(found: Sequence[Tree], true: Sequence[Tree]) -> dict[str, floa
     dbh, height, volume = (_column(found, name) - _column(true, name) for name in ("dbh_cm", "height_m", "volume_m3"))
     sd = _column(found, "dbh_sd_cm")
     felled, truly_felled = (np.array([tree.status == "felled" for tree in trees], bool) for trees in (found, true))
-    errors, metres = [np.empty(0)], []
+    errors = [np.empty(0)]
+    metres = []
     for tree, truth in zip(found, true, strict=True):
-        heights, diameters = (
-            tree.profile.heights_m[tree.profile.measured],
-            tree.profile.diameters_cm[tree.profile.measured],
-        )
+        heights = tree.profile.heights_m[tree.profile.measured]
+        diameters = tree.profile.diameters_cm[tree.profile.measured]
         errors.append(diameters - np.interp(heights, truth.profile.heights_m, truth.profile.diameters_cm))
         metres.append(len(np.unique(heights.round())))
     return {
@@ -123,7 +128,8 @@ def _stand_errors(truth: Survey, survey: Survey, overlay: _Overlay) -> dict[str,
 
 def _per_hectare(trees: Sequence[Tree], area: shapely.Geometry) -> dict[str, Any]:
     x, y, dbh, dbh_sd, height, volume = _column(trees, "x", "y", "dbh_cm", "dbh_sd_cm", "height_m", "volume_m3").T
-    none, felled = np.full(len(x), np.nan), np.array([tree.status == "felled" for tree in trees], bool)
+    none = np.full(len(x), np.nan)
+    felled = np.array([tree.status == "felled" for tree in trees], bool)
     columns = TreeColumns(x, y, dbh, dbh_sd, height, none, volume, none, none, none, np.full(len(x), ""), felled)
     return stand_statistics(columns, area)
 

@@ -7,7 +7,15 @@ from processing.arrays import Array
 from processing.simulation.forest import Forest, SimulatedStem
 
 # The columns of a shape. A frustum runs from START along AXIS; a ball lies at START and has a DENSITY, in hits a metre.
-START, AXIS, LENGTH, RADIUS, END_RADIUS, OVAL, DENSITY, STEM, GONE_AT = 0, 3, 6, 7, 8, 9, 11, 12, 13
+START = 0
+AXIS = 3
+LENGTH = 6
+RADIUS = 7
+END_RADIUS = 8
+OVAL = 9
+DENSITY = 11
+STEM = 12
+GONE_AT = 13
 COLUMNS = 14
 NO_STEM = -1
 STUMP_M = 0.1  # shapes that begin above this fall with their tree
@@ -24,14 +32,17 @@ def forest_shapes(forest: Forest, felled_at: Array, rng: Generator) -> Array:
 
 def frustums(starts: Array, ends: Array, radius: Array | float, end_radius: Array | float) -> Array:
     shapes = _shapes(starts, radius)
-    shapes[:, LENGTH], shapes[:, END_RADIUS] = np.linalg.norm(ends - starts, axis=1), end_radius
+    shapes[:, LENGTH] = np.linalg.norm(ends - starts, axis=1)
+    shapes[:, END_RADIUS] = end_radius
     shapes[:, AXIS:LENGTH] = (ends - starts) / shapes[:, LENGTH, None]
     return shapes
 
 
 def _shapes(starts: Array, radius: Array | float, density: float = 0) -> Array:
     shapes = np.zeros((len(starts), COLUMNS), np.float32)
-    shapes[:, START:AXIS], shapes[:, RADIUS], shapes[:, DENSITY:] = starts, radius, (density, NO_STEM, np.inf)
+    shapes[:, START:AXIS] = starts
+    shapes[:, RADIUS] = radius
+    shapes[:, DENSITY:] = (density, NO_STEM, np.inf)
     return shapes
 
 
@@ -39,7 +50,8 @@ def _trunk(stem: SimulatedStem, number: int, rng: Generator) -> Array:
     """OVAL points along the stem's widest direction, and its length is the share by which the stem is wider there."""
     shapes = frustums(stem.centres[:-1], stem.centres[1:], stem.diameters[:-1] / 2, stem.diameters[1:] / 2)
     oval = rng.uniform(0, 0.04) * np.exp(1j * rng.uniform(0, np.pi))
-    shapes[:, OVAL:DENSITY], shapes[:, STEM] = (oval.real, oval.imag), number
+    shapes[:, OVAL:DENSITY] = (oval.real, oval.imag)
+    shapes[:, STEM] = number
     return shapes
 
 
@@ -52,7 +64,8 @@ def _crown(stem: SimulatedStem, rng: Generator) -> Array:
     up_crown = rng.random(int((stem.height - live_from) * 4))
     roots = stem.centre(np.r_[live_from + up_crown * (stem.height - live_from), dead])
     live_lengths = (0.7 + 6 * stem.dbh) * (1.05 - up_crown) * rng.uniform(0.6, 1, len(up_crown))
-    bearing, rise = rng.uniform(0, 2 * np.pi, len(roots)), rng.normal(-0.25 if spruce else 0.1, 0.15, len(roots))
+    bearing = rng.uniform(0, 2 * np.pi, len(roots))
+    rise = rng.normal(-0.25 if spruce else 0.1, 0.15, len(roots))
     reach = np.r_[live_lengths, rng.uniform(0.2, 1, len(dead))][:, None] * np.c_[np.cos(bearing), np.sin(bearing), rise]
     tufts = (roots + rng.uniform(0.35, 1, (3, len(roots), 1)) * reach)[:, : len(up_crown)].reshape(-1, 3)
     branches = frustums(roots, roots + reach, rng.uniform(0.006, 0.016, len(roots)), 0.004)

@@ -21,7 +21,11 @@ from processing.survey import write_survey
 
 # The VLP-16, from its manual: a packet is 12 blocks of two firings of 16 lasers.
 ELEVATIONS = np.radians([-15, 1, -13, 3, -11, 5, -9, 7, -7, 9, -5, 11, -3, 13, -1, 15])
-FIRING_S, LASER_S, FIRINGS, RANGE_UNIT_M, FOCUS_M = 55.296e-6, 2.304e-6, 24, 0.002, 0.04191
+FIRING_S = 55.296e-6
+LASER_S = 2.304e-6
+FIRINGS = 24
+RANGE_UNIT_M = 0.002
+FOCUS_M = 0.04191
 BLOCK = np.dtype([("flag", "<u2"), ("azimuth", "<u2"), ("returns", [("range", "<u2"), ("intensity", "u1")], 32)])
 RECORD = np.dtype(
     [("pcap", "<u4", 4), ("udp", "V42"), ("blocks", BLOCK, 12), ("microsecond", "<u4"), ("model", "u1", 2)]
@@ -68,13 +72,16 @@ def _packets(drive: SimulatedDrive, first: int) -> bytes:
 
     records = np.zeros(PACKETS_AT_ONCE, RECORD)
     blocks = records["blocks"]
-    blocks["flag"], blocks["azimuth"] = 0xEEFF, np.round(clockwise[::2, 0] * 100).reshape(-1, 12) % 36000
+    blocks["flag"] = 0xEEFF
+    blocks["azimuth"] = np.round(clockwise[::2, 0] * 100).reshape(-1, 12) % 36000
     blocks["returns"]["range"] = np.round(ranges / RANGE_UNIT_M).reshape(-1, 12, 32)
     blocks["returns"]["intensity"] = 30
     sent = np.round(times[::FIRINGS, 0] * 1e6).astype(np.int64) + drive.scenario.epoch * 10**6
     received = sent + drive.rng.integers(1330, 2200, len(sent))
     records["pcap"] = np.c_[received // 10**6, received % 10**6, np.full((len(sent), 2), RECORD.itemsize - 16)]
-    records["udp"], records["model"], records["microsecond"] = np.void(UDP_HEADERS), (0x37, 0x22), sent % (3600 * 10**6)
+    records["udp"] = np.void(UDP_HEADERS)
+    records["model"] = (0x37, 0x22)
+    records["microsecond"] = sent % (3600 * 10**6)
     return records.tobytes()
 
 
@@ -92,7 +99,8 @@ def _write_cloud(drive: SimulatedDrive, folder: Path, advance: Advance) -> None:
     import laspy
 
     header = laspy.LasHeader(version="1.4", point_format=6)
-    header.offsets, header.scales = np.array(drive.scenario.place, float), np.full(3, 0.001)
+    header.offsets = np.array(drive.scenario.place, float)
+    header.scales = np.full(3, 0.001)
     header.add_crs(CRS(drive.scenario.crs))
     with laspy.open(folder / "plot.laz", "w", header=header) as out:
         for placed in scanners.map_points(drive, scanners.sweeps(drive, HANDHELD)):
@@ -111,7 +119,8 @@ def _write_nmea(fixes: Fixes, path: Path) -> None:
 
     with path.open("w", encoding="ascii", newline="\r\n") as out:
         for time, (lon, lat), height in zip(fixes.times, fixes.lonlat.tolist(), fixes.heights, strict=True):
-            utc, place = datetime.fromtimestamp(time, UTC), f"{angle(lat, 2, 'NS')},{angle(lon, 3, 'EW')}"
+            utc = datetime.fromtimestamp(time, UTC)
+            place = f"{angle(lat, 2, 'NS')},{angle(lon, 3, 'EW')}"
             for body in (
                 f"GPGGA,{utc:%H%M%S}.00,{place},1,08,1.4,{height:.1f},M,17.0,M,,",
                 f"GPRMC,{utc:%H%M%S}.00,A,{place},,,{utc:%d%m%y},,",

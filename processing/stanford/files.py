@@ -19,7 +19,8 @@ from processing.stanford.stems import HarvestedStem, Machine, read_stem
 OTHER_MESSAGES = {"HarvestingQualityControl": "quality control", "ForwardedProduction": "forwarder's production"}
 UNITS = {"diameterUnit": "mm", "lengthUnit": "cm", "volumeUnit": "m3"}  # the only ones that the standard allows
 # A product's price matrix is the largest element, at some 100 kB, and a season's file holds 100,000 stems of 30 kB.
-MOST_ELEMENT_BYTES, MOST_FILE_BYTES = 4 * 2**20, 4 * 2**30
+MOST_ELEMENT_BYTES = 4 * 2**20
+MOST_FILE_BYTES = 4 * 2**30
 MOST_DEPTH = 50  # of elements; the standard goes about ten deep
 FREE_BYTES, MOST_EXPANSION = 4 * 2**20, 200  # real files shrink 20 to 35 times; a bomb shrinks 1,000 times
 DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, LookupError, ParseError)
@@ -82,11 +83,16 @@ class _Metered:
 
     def __init__(self, file: BufferedReader, name: str) -> None:
         self.stream: Stream = file
-        self._file, self._name, self._read, self._dropped, self._packed = file, name, 0, 0, 0
+        self._file = file
+        self._name = name
+        self._read = 0
+        self._dropped = 0
+        self._packed = 0
 
     def read(self, size: int) -> bytes:
         data = self.stream.read(size)
-        self._read, self._packed = self._read + len(data), max(self._packed, self._file.tell())
+        self._read = self._read + len(data)
+        self._packed = max(self._packed, self._file.tell())
         if self._read > FREE_BYTES + MOST_EXPANSION * self._packed:
             raise InputError(f"{self._name} unpacks to more than the limit of {MOST_EXPANSION} times its size.")
         if self._read - self._dropped > MOST_ELEMENT_BYTES:
@@ -101,7 +107,8 @@ class _Metered:
 
 def _stems(source: _Metered, name: str) -> Iterator[HarvestedStem]:
     """Each child of `Machine` is dropped as soon as it has been read."""
-    machine, parents = Machine(), list[Element]()
+    machine = Machine()
+    parents = list[Element]()
     for event, element in iterparse(source, ("start", "end")):
         if event == "start":
             if not parents:

@@ -38,7 +38,8 @@ class RecordedStem(Protocol):
 
 def match_stems(stems: Sequence[RecordedStem], lonlat: Array, dbh_cm: Array, felled_at: Array) -> Array:
     """For each stem, the index of its tree, or -1. The trees' DBH and Unix time of felling may be NaN."""
-    matches, lonlat = np.full(len(stems), -1), np.asarray(lonlat, float).reshape(-1, 2)
+    matches = np.full(len(stems), -1)
+    lonlat = np.asarray(lonlat, float).reshape(-1, 2)
     placed = np.flatnonzero([stem.lonlat is not None for stem in stems])
     if not len(placed) or not len(lonlat):
         return matches
@@ -49,7 +50,9 @@ def match_stems(stems: Sequence[RecordedStem], lonlat: Array, dbh_cm: Array, fel
     near = KDTree(stem_xy).sparse_distance_matrix(KDTree(tree_xy), REACH_M, output_type="ndarray")
     if not len(near):
         return matches
-    stem, tree, gaps = placed[near["i"]], near["j"], tree_xy[near["j"]] - stem_xy[near["i"]]
+    stem = placed[near["i"]]
+    tree = near["j"]
+    gaps = tree_xy[near["j"]] - stem_xy[near["i"]]
     dbh, times, at_tree = np.array([(s.dbh_cm, s.felled_at, s.position_kind == "crane_tip") for s in stems], float)[
         stem
     ].T
@@ -92,8 +95,10 @@ def _odds(errors: Array, sd: Array | float, spread: float) -> Array:
 def _clock_offset(lags: Array, weights: Array) -> float:
     """The lag that most likely pairs share, as the two clocks may differ by hours. NaN if there is none."""
     order = np.argsort(lags)[: np.isfinite(lags).sum()]
-    lags, weights = lags[order], weights[order]
-    ends, before = np.searchsorted(lags, lags + 4 * TIME_SD_S), np.r_[0, np.cumsum(weights)]
+    lags = lags[order]
+    weights = weights[order]
+    ends = np.searchsorted(lags, lags + 4 * TIME_SD_S)
+    before = np.r_[0, np.cumsum(weights)]
     support = before[ends] - before[:-1]
     if support.max(initial=0) < max(LEAST_SUPPORT, weights.sum() / 4):
         return np.nan

@@ -105,7 +105,8 @@ def read_stem(element: Element, machine: Machine) -> HarvestedStem:
 def _position(places: list[Element]) -> tuple[tuple[float, float] | None, PositionKind | None]:
     found: dict[PositionKind, tuple[float, float]] = {}
     for place in places:
-        lon, lat = _degrees(place.find("Longitude"), 180), _degrees(place.find("Latitude"), 90)
+        lon = _degrees(place.find("Longitude"), 180)
+        lat = _degrees(place.find("Latitude"), 90)
         # A receiver with no fix writes zeros. A crane tip during processing is beside the road, like the machine.
         if lon is not None and lat is not None and (lon or lat):
             felling = place.get("receiverPosition") == "Crane tip position when felling the tree"

@@ -24,11 +24,13 @@ def cloud_coverage(tiles: Sequence[Tile]) -> shapely.MultiPolygon:
         for stem in tile.stems
     ]
     least = _THIN_SHARE * np.median(at_stems) if at_stems and has_ground(tiles) else -1.0
-    strips, outlines = [], []
+    strips = []
+    outlines = []
     for tile, density in zip(tiles, densities, strict=True):
         covered = np.isfinite(tile.ground.lowest[..., 2]) & (density >= least)
         column, ends = np.nonzero(np.diff(covered, axis=1, prepend=False, append=False))
-        west, (south, north) = tile.corner[0] + column[::2] * CELL_M, tile.corner[1] + ends.reshape(-1, 2).T * CELL_M
+        west = tile.corner[0] + column[::2] * CELL_M
+        (south, north) = tile.corner[1] + ends.reshape(-1, 2).T * CELL_M
         strips.append(shapely.union_all(shapely.box(west, south, west + CELL_M, north)))
         outlines.append(shapely.multipoints(tile.ground.lowest[covered][:, :2] + tile.corner).convex_hull)
     area = (

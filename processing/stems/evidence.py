@@ -18,7 +18,8 @@ _STRETCH_LEVELS = 6  # a stem is judged by its best 3 m
 _LAYERS_PER_LEVEL = 4
 _LEAST_POINTS, _COMMON_RADIUS_M = 80, 0.15  # a thicker stem needs more in proportion
 # Foliage scores 0.2 to 0.5 for evenness, bark 0.8 to 1 when simulated and down to 0.5 in patchy real scans.
-_PATCHY, _EVEN = 0.5, 0.75
+_PATCHY = 0.5
+_EVEN = 0.75
 _CLEAR_AIR = 0.25  # clutter to bark
 _SWOLLEN, _SWOLLEN_M = 1.05, 0.003  # over the narrowest radius below
 _CROWN_LEVELS, _CROWN_POINTS = 3, 40  # a stem is lost to sight in its crown, and with few points reads too thick there
@@ -44,9 +45,12 @@ def worth_fitting(heights: Array) -> bool:
 
 
 def weigh(sleeve: Sleeve, surface: Surface) -> Evidence:
-    levels, count, offsets = sleeve.levels, len(surface.radii), surface.offsets
+    levels = sleeve.levels
+    count = len(surface.radii)
+    offsets = surface.offsets
     scatter = surface.scatter[levels]
-    shell, air = 2 * scatter, np.maximum(3 * scatter, 0.04)
+    shell = 2 * scatter
+    air = np.maximum(3 * scatter, 0.04)
     bark = np.abs(offsets) <= shell
     on = np.bincount(levels, bark, count)
     clutter = np.bincount(levels, ((offsets > shell) & (offsets < shell + air)) * 2 * shell / air, count)
@@ -66,8 +70,10 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
     points = evidence.bark & stretch[sleeve.levels]
     evenness = _evenness(sleeve, surface, stretch, points)
     clear = evidence.clutter[stretch].sum() < _CLEAR_AIR * points.sum()
-    lowest, unbroken = int(seen.argmax()), runs.max() > LEAST_LEVELS
-    rooted, long = lowest <= BREAST_LEVEL, seen.sum() >= max(LONG_LEVELS, 1.5 * lowest)
+    lowest = int(seen.argmax())
+    unbroken = runs.max() > LEAST_LEVELS
+    rooted = lowest <= BREAST_LEVEL
+    long = seen.sum() >= max(LONG_LEVELS, 1.5 * lowest)
     if evenness >= _EVEN and (long or (rooted and clear)):
         return True
     return bool(evenness >= _PATCHY and rooted and unbroken and (long or clear))
@@ -75,7 +81,8 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
 
 def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Array:
     """The seen levels, less slivers, whose curve is lost in noise, and those that branches have swollen."""
-    seen, radii = evidence.seen, surface.radii
+    seen = evidence.seen
+    radii = surface.radii
     narrowest = np.minimum.accumulate(np.where(seen & (np.arange(len(seen)) >= BREAST_LEVEL), radii, np.inf))
     trusted = seen & (radii < _SWOLLEN * narrowest + _SWOLLEN_M)
     on = np.bincount(sleeve.levels, evidence.bark, len(seen))
@@ -90,7 +97,8 @@ def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Arra
 
 def _evenness(sleeve: Sleeve, surface: Surface, stretch: Array, points: Array) -> float:
     """How fully the points fill their shell, against as many strewn evenly up each side. Foliage comes in tufts."""
-    levels, layers = sleeve.levels[points], _LAYERS_PER_LEVEL * int(stretch.sum())
+    levels = sleeve.levels[points]
+    layers = _LAYERS_PER_LEVEL * int(stretch.sum())
     within = np.clip((sleeve.points[points, LEVEL] - levels + 0.5) * _LAYERS_PER_LEVEL, 0, _LAYERS_PER_LEVEL - 1)
     layer = levels * _LAYERS_PER_LEVEL + within.astype(int)
     if np.hypot(*sleeve.points[points][:, [BEAM_U, BEAM_V]].mean(axis=0)) > _STILL:

@@ -54,9 +54,11 @@ def find_fates(spool: PointSpool, stems: Sequence[Stem], pool: Executor) -> list
 
 def _judge(times: Array, returns: Array, passes: Array) -> Fate:
     share = _BEAMS_PER_SPELL / np.maximum(returns + passes, _BEAMS_PER_SPELL)
-    returns, passes = returns * share, passes * share
+    returns = returns * share
+    passes = passes * share
     absence = np.r_[0, np.cumsum(passes - _RETURN_WEIGHT * returns)]  # rises while the place is empty
-    came, went = int(absence[: absence.argmin() + 1].argmax()), int(absence.argmin())
+    came = int(absence[: absence.argmin() + 1].argmax())
+    went = int(absence.argmin())
     if absence[came] > 2 * _PROOF or passes[:went].sum() >= returns[:went].sum():
         return Fate(is_tree=False)
     if absence[-1] - absence[went] < _PROOF:
@@ -96,41 +98,54 @@ def _tally_group(spool: PointSpool, pieces: Array, probes: Array, places: cKDTre
 @kernel
 def _trace(rows: Array, corners: Array, counts: Array, probes: Array, events: Array) -> int:
     """Notes the probe, the spell and 0 or 1 for each beam that ended on a probe or went through it."""
-    found, end = 0, 0
+    found = 0
+    end = 0
     for piece in range(len(counts)):
-        start, end = end, end + counts[piece]
+        start = end
+        end = end + counts[piece]
         # The piece's beams lie in a corridor from the sensor's mean place to the block's centre.
-        from_x, from_y, width = 0.0, 0.0, BLOCK_M * 0.71
+        from_x = 0.0
+        from_y = 0.0
+        width = BLOCK_M * 0.71
         for n in range(start, end):
             from_x += (rows[n, 0] - rows[n, BEAM]) / counts[piece]
             from_y += (rows[n, 1] - rows[n, BEAM + 1]) / counts[piece]
         for n in range(start, end):
-            east, north = rows[n, 0] - rows[n, BEAM] - from_x, rows[n, 1] - rows[n, BEAM + 1] - from_y
+            east = rows[n, 0] - rows[n, BEAM] - from_x
+            north = rows[n, 1] - rows[n, BEAM + 1] - from_y
             width = max(width, np.sqrt(east * east + north * north))
-        way_x, way_y = BLOCK_M / 2 - from_x, BLOCK_M / 2 - from_y
+        way_x = BLOCK_M / 2 - from_x
+        way_y = BLOCK_M / 2 - from_y
         for number in range(len(probes)):
             probe = probes[number]
-            x, y = probe[0, 0] - corners[piece, 0], probe[0, 1] - corners[piece, 1]
+            x = probe[0, 0] - corners[piece, 0]
+            y = probe[0, 1] - corners[piece, 1]
             reach = probe[0, 3] + _NEAR_M + abs(probe[-1, 0] - probe[0, 0]) + abs(probe[-1, 1] - probe[0, 1])
             along = min(max(((x - from_x) * way_x + (y - from_y) * way_y) / (way_x**2 + way_y**2 + 1e-9), 0.0), 1.0)
             if (from_x + along * way_x - x) ** 2 + (from_y + along * way_y - y) ** 2 > (width + reach) ** 2:
                 continue
             for n in range(start, end):
-                beam_x, beam_y = rows[n, BEAM], rows[n, BEAM + 1]
-                east, north, length2 = rows[n, 0] - x, rows[n, 1] - y, beam_x * beam_x + beam_y * beam_y
+                beam_x = rows[n, BEAM]
+                beam_y = rows[n, BEAM + 1]
+                east = rows[n, 0] - x
+                north = rows[n, 1] - y
+                length2 = beam_x * beam_x + beam_y * beam_y
                 if (east * beam_y - north * beam_x) ** 2 >= reach * reach * length2:
                     continue
                 back = (east * beam_x + north * beam_y) / length2  # the share of the beam that lies past the stem
                 level = (rows[n, 2] - back * rows[n, BEAM + 2] - probe[0, 2]) / STEP_M + 0.5
                 if not (back < 1 and 0 <= level < len(probe)) or found == len(events):
                     continue
-                east, north = east + probe[0, 0] - probe[int(level), 0], north + probe[0, 1] - probe[int(level), 1]
-                radius, length = probe[int(level), 3], np.sqrt(length2)
+                east = east + probe[0, 0] - probe[int(level), 0]
+                north = north + probe[0, 1] - probe[int(level), 1]
+                radius = probe[int(level), 3]
+                length = np.sqrt(length2)
                 passed = back * length > radius + _BEYOND_M and abs(east * beam_y - north * beam_x) < (
                     _CORE * radius * length
                 )
                 if passed or (radius > 0 and east * east + north * north < (radius + _NEAR_M) ** 2):
-                    events[found, 0], events[found, 1] = number, int(np.floor(rows[n, TIME] / _SPELL_S))
+                    events[found, 0] = number
+                    events[found, 1] = int(np.floor(rows[n, TIME] / _SPELL_S))
                     events[found, 2] = passed
                     found += 1
     return found

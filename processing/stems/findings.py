@@ -5,31 +5,38 @@ from statistics import median
 
 import numpy as np
 
+from processing.geometry.robust import robust_sd
 from processing.stems.coverage import has_ground
 from processing.stems.spool import BLOCK_M, COUNT, FIRST, PointSpool
 from processing.stems.stem import Stem
 from processing.stems.tile import Tile
 from processing.survey.model import Tree
+from processing.survey.quality import Quality
 
 _LEAST_STEMS = 3  # for a median to mean something
-_MEDIAN_TO_SD = 1.4826
 _AIRBORNE_PER_M2 = 100  # scans from the ground have thousands of points to the square metre
 
 
-def quality_figures(stems: Sequence[Stem], trees: Sequence[Tree], has_beams: bool) -> dict[str, float]:
+def quality_figures(stems: Sequence[Stem], trees: Sequence[Tree], has_beams: bool) -> Quality:
     """Medians over the stems."""
-    samples = {
-        "stem_residual_cm": [stem.scatter for stem in stems],
-        "pass_offset_cm": [stem.drift for stem in stems if stem.drift is not None],
-        "pass_diameter_agreement_cm": [
-            _MEDIAN_TO_SD * abs(stem.pass_difference) for stem in stems if stem.pass_difference is not None
-        ],
-        "beam_bias_cm": [stem.widening for stem in stems if has_beams],
-    }
-    figures = {name: 100 * median(values) for name, values in samples.items() if len(values) >= _LEAST_STEMS}
+    drifts = [stem.drift for stem in stems if stem.drift is not None]
+    differences = [stem.pass_difference for stem in stems if stem.pass_difference is not None]
+    quality: Quality = {}
+    if len(stems) >= _LEAST_STEMS:
+        quality["stem_residual_cm"] = _in_cm(median(stem.scatter for stem in stems))
+    if len(drifts) >= _LEAST_STEMS:
+        quality["pass_offset_cm"] = _in_cm(median(drifts))
+    if len(differences) >= _LEAST_STEMS:
+        quality["pass_diameter_agreement_cm"] = _in_cm(robust_sd(np.array(differences)))
+    if has_beams and len(stems) >= _LEAST_STEMS:
+        quality["beam_bias_cm"] = _in_cm(median(stem.widening for stem in stems))
     if trees:
-        figures["dbh_given_share"] = sum(tree.dbh_cm is not None for tree in trees) / len(trees)
-    return {name: round(float(value), 3) for name, value in figures.items()}
+        quality["dbh_given_share"] = round(sum(tree.dbh_cm is not None for tree in trees) / len(trees), 3)
+    return quality
+
+
+def _in_cm(metres: float) -> float:
+    return round(100 * float(metres), 3)
 
 
 def list_warnings(spool: PointSpool, tiles: Sequence[Tile], trees: Sequence[Tree]) -> tuple[str, ...]:

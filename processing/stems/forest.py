@@ -32,7 +32,8 @@ def measure_forest(points: Iterable[MapPoints], scratch: Path, advance: Advance 
     with TemporaryDirectory(dir=scratch) as folder, ThreadPoolExecutor(_THREADS) as pool:
         # Put the points on disk, and find the ground and the stems one tile at a time.
         spool = write_spool(points, Path(folder) / "points")
-        blocks, tiles = list_tiles(spool), []
+        blocks = list_tiles(spool)
+        tiles = []
         for tile in pool.map(partial(measure_tile, spool), blocks):
             tiles.append(tile)
             advance(len(tiles) / (len(blocks) + 1))

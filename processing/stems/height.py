@@ -13,14 +13,17 @@ _COLUMN_M = 0.6  # the leader is sought this far from the stem's line
 _SURROUNDINGS_M = 1.0
 _LONGEST_GAP_M = 1.5
 _OVERTOPPED_M = 0.5
-_APEX_M, _APEX_POINTS = 1.5, 10
+_APEX_M = 1.5
+_APEX_POINTS = 10
 _RISE_PER_CM = (0.3, 1.3)  # m from a diameter to the top. Less is a cloud cut short, more is another tree's crown
-_CONE_LEVELS, _CONE_SHARE = 12, 0.96
+_CONE_LEVELS = 12
+_CONE_SHARE = 0.96
 _THIN_CM = 4.0  # the doubt in a diameter from within the crown
 _HEADROOM_M, _HEADROOM = 2.0, 0.04  # above a top, the sensor must have looked this far and this much steeper
 _GLANCE_S, _GLANCE = 1.0, np.cos(np.radians(25))  # beams this near in time and bearing share the sensor's tilt
 _WITNESSED = 0.3  # of the returns from an apex
-_SAMPLED_BEAMS, _APEX_BEAMS = 50_000, 16
+_SAMPLED_BEAMS = 50_000
+_APEX_BEAMS = 16
 
 
 def upward_beams(points: Array) -> Array | None:
@@ -36,7 +39,8 @@ def find_top(voxels: Voxels, stem: Stem, upward: Array | None) -> float | None:
     levels = np.flatnonzero(stem.seen)
     if len(levels) < _LEAST_LEVELS:
         return None
-    last, middle = levels[-1], levels[len(levels) // 3]
+    last = levels[-1]
+    middle = levels[len(levels) // 3]
     slope = (stem.centres[last] - stem.centres[middle]) / (stem.heights[last] - stem.heights[middle])
     diameter_cm = 200 * stem.radii[BREAST_LEVEL : last + 1].min()  # higher up, branches may swell it
     half = (_RISE_PER_CM[1] * (diameter_cm + _THIN_CM) + 2 * _LONGEST_GAP_M) / 2
@@ -73,8 +77,10 @@ def _cone_height(stem: Stem) -> float:
 def _looked_over(apex: Array, below_top: Array, upward: Array) -> bool:
     """Whether the sensor saw well above the apex as it saw the apex. If not, the crown may only end with the view."""
     step = len(apex) // _APEX_BEAMS + 1
-    apex, below_top = apex[::step], below_top[::step]
-    (bearings, rises), (own_bearings, own_rises) = _directions(upward, 0), _directions(apex, below_top + _HEADROOM_M)
+    apex = apex[::step]
+    below_top = below_top[::step]
+    (bearings, rises) = _directions(upward, 0)
+    (own_bearings, own_rises) = _directions(apex, below_top + _HEADROOM_M)
     alongside = (np.abs(apex[:, TIME, None] - upward[:, TIME]) < _GLANCE_S) & (own_bearings @ bearings.T > _GLANCE)
     return bool((alongside & (rises > own_rises[:, None] + _HEADROOM)).any(axis=1).mean() > _WITNESSED)
 

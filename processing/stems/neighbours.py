@@ -19,7 +19,8 @@ def without_faint(stems: list[Stem]) -> list[Stem]:
     long = [stem for stem in stems if stem.seen.sum() >= LONG_LEVELS]
     if not long:
         return stems
-    places, densities = cKDTree([stem.position for stem in long]), np.array([_density(stem) for stem in long])
+    places = cKDTree([stem.position for stem in long])
+    densities = np.array([_density(stem) for stem in long])
     witnesses = places.query([stem.position for stem in stems], range(1, min(_WITNESSES, len(long)) + 1))[1]
     return [
         stem

@@ -22,13 +22,15 @@ _PROMINENCE = 1.4  # over the mean of the surroundings
 
 def find_seeds(points: Array, ground: GroundSurface, low_m: float, high_m: float) -> Array:
     """Rows of x, y, z, with x and y between `low_m` and `high_m`. The likeliest come first."""
-    cells, per_band = round((high_m - low_m) / _CELL_M), round(BAND_M / _LAYER_M)
+    cells = round((high_m - low_m) / _CELL_M)
+    per_band = round(BAND_M / _LAYER_M)
     firsts = [round((start - _LOWEST_M) / _LAYER_M) for start in _BANDS_FROM_M]
     counts = np.zeros((firsts[-1] + per_band, cells + 1, cells + 1), np.float32)
     _count(points, ground.heights, low_m, counts)
     counts = counts[:, 1:] + counts[:, :-1]
     counts = np.sqrt(counts[:, :, 1:] + counts[:, :, :-1])  # the root favours many layers over one crowded one
-    seeds, scores = [], []
+    seeds = []
+    scores = []
     for start, first in zip(_BANDS_FROM_M, firsts, strict=True):
         band = counts[first : first + per_band]
         total = band.sum(axis=0)
@@ -44,8 +46,10 @@ def find_seeds(points: Array, ground: GroundSurface, low_m: float, high_m: float
 @kernel
 def _count(points: Array, ground: Array, low_m: float, counts: Array) -> None:
     for n in range(len(points)):
-        x, y = np.float64(points[n, 0]), np.float64(points[n, 1])
-        i, j = (x - low_m) / _CELL_M, (y - low_m) / _CELL_M
+        x = np.float64(points[n, 0])
+        y = np.float64(points[n, 1])
+        i = (x - low_m) / _CELL_M
+        j = (y - low_m) / _CELL_M
         if 0 <= i < counts.shape[1] and 0 <= j < counts.shape[2]:
             layer = (points[n, 2] - height_at(ground, x, y) - _LOWEST_M) / _LAYER_M
             if 0 <= layer < len(counts):

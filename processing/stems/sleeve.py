@@ -62,7 +62,8 @@ def _rough_axis(track: Array, places: Array, slope: Array) -> Array:
     shares = np.maximum(1 - np.abs(np.clip(places, 0, levels[-1])[:, None] - levels), 0)
     # The track's own lean carries the axis down to the ground, where its foot was hidden.
     leaning = np.outer(STEP_M * levels, slope)
-    bends, slopes = np.diff(np.eye(len(levels)), 2, axis=0), np.diff(np.eye(len(levels)), axis=0)[: int(places[0])]
+    bends = np.diff(np.eye(len(levels)), 2, axis=0)
+    slopes = np.diff(np.eye(len(levels)), axis=0)[: int(places[0])]
     system = shares.T @ shares + _STIFFNESS * (bends.T @ bends + slopes.T @ slopes)
     centres = leaning + np.linalg.solve(system, shares.T @ (track[:, :SLOPE_X] - np.outer(STEP_M * places, slope)))
     return np.c_[centres, np.gradient(centres, STEP_M, axis=0), np.interp(levels, places, track[:, RADIUS])]
@@ -81,25 +82,36 @@ def _windows(times: Array) -> Array:
 
 @kernel
 def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: Array) -> int:
-    points, rows, count = voxels.points, np.empty(_POINTS_PER_LEVEL, np.int64), 0
+    points = voxels.points
+    rows = np.empty(_POINTS_PER_LEVEL, np.int64)
+    count = 0
     for level in range(len(axis)):
-        z, slope_x, slope_y = lowest_z + level * STEP_M, axis[level, SLOPE_X], axis[level, SLOPE_Y]
+        z = lowest_z + level * STEP_M
+        slope_x = axis[level, SLOPE_X]
+        slope_y = axis[level, SLOPE_Y]
         length = np.sqrt(1 + slope_x**2 + slope_y**2)
         squeeze = 1 / (length * (length + 1))  # a level cut of a leaning stem is too long in the lean's direction
         for n in rows[: gather(voxels, axis[level], z, STEP_M / 2, axis[level, RADIUS] * length + air, rows)]:
             up = points[n, 2] - z
             if level == 0 and up < -0.1:
                 continue
-            east, north = points[n, 0] - axis[level, X] - slope_x * up, points[n, 1] - axis[level, Y] - slope_y * up
+            east = points[n, 0] - axis[level, X] - slope_x * up
+            north = points[n, 1] - axis[level, Y] - slope_y * up
             along = east * slope_x + north * slope_y
-            out[count, U], out[count, V] = east - squeeze * along * slope_x, north - squeeze * along * slope_y
-            out[count, LEVEL], out[count, WHEN] = level + (up + along / length**2) / STEP_M, points[n, TIME]
+            out[count, U] = east - squeeze * along * slope_x
+            out[count, V] = north - squeeze * along * slope_y
+            out[count, LEVEL] = level + (up + along / length**2) / STEP_M
+            out[count, WHEN] = points[n, TIME]
             if points.shape[1] > BEAM:
-                east, north, up = points[n, BEAM], points[n, BEAM + 1], points[n, BEAM + 2]
+                east = points[n, BEAM]
+                north = points[n, BEAM + 1]
+                up = points[n, BEAM + 2]
                 out[count, RANGE] = np.sqrt(east * east + north * north + up * up)
-                u, v = east - slope_x * up, north - slope_y * up
+                u = east - slope_x * up
+                v = north - slope_y * up
                 across = np.sqrt(u * u + v * v) + 1e-9
-                out[count, BEAM_U], out[count, BEAM_V] = u / across, v / across
+                out[count, BEAM_U] = u / across
+                out[count, BEAM_V] = v / across
             count += 1
     return count
 

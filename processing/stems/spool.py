@@ -52,9 +52,11 @@ class PointSpool:
         """The thinned points of a square of blocks, relative to the corner of its south-western block."""
         places = self.pieces[:, :FIRST] - (east, north)
         inside = ((places >= 0) & (places < blocks)).all(axis=1)
-        pieces, numbers = self.pieces[inside], places[inside] @ (blocks, 1)
+        pieces = self.pieces[inside]
+        numbers = places[inside] @ (blocks, 1)
         room = np.minimum(np.bincount(numbers, pieces[:, COUNT]), _POINTS_PER_BLOCK).sum()
-        square, end = np.empty((int(room), self.columns), np.float32), 0
+        square = np.empty((int(room), self.columns), np.float32)
+        end = 0
         for number in np.unique(numbers).tolist():
             points = self._block(pieces[numbers == number])
             points[:, 0] += number // blocks * BLOCK_M
@@ -77,12 +79,16 @@ class PointSpool:
 def write_spool(batches: Iterable[MapPoints], path: Path) -> PointSpool:
     pieces = [np.empty((0, 4), np.int64)]
     viewpoints: set[tuple[float, ...]] = set()
-    columns, written, base_z, epoch = BEAM, 0, 0.0, 0.0
+    columns = BEAM
+    written = 0
+    base_z = 0.0
+    epoch = 0.0
     with path.open("wb") as file:
         for xyz, times, origins in _portions(batches):
             if not written:
                 columns = BEAM + 3 * bool(len(origins))
-                base_z, epoch = float(np.median(xyz[:, 2]).round()), float(times[0])
+                base_z = float(np.median(xyz[:, 2]).round())
+                epoch = float(times[0])
             rows = np.empty((len(xyz), columns), np.float32)
             found = _sort_by_block(xyz, times, origins, base_z, epoch, rows)
             found[:, FIRST] += written
@@ -118,15 +124,20 @@ def _plain(values: Array) -> Array:
 def _sort_by_block(xyz: Array, times: Array, origins: Array, base_z: float, epoch: float, rows: Array) -> Array:
     """Fills the rows block by block and returns the pieces. Blocks are found through a hash table."""
     slots = np.full(1 << 20, -1, np.int32)
-    pieces, piece_of = np.empty((len(xyz), 4), np.int64), np.empty(len(xyz), np.int32)
+    pieces = np.empty((len(xyz), 4), np.int64)
+    piece_of = np.empty(len(xyz), np.int32)
     found = 0
     for n in range(len(xyz)):
-        east, north = int(np.floor(xyz[n, 0] / BLOCK_M)), int(np.floor(xyz[n, 1] / BLOCK_M))
+        east = int(np.floor(xyz[n, 0] / BLOCK_M))
+        north = int(np.floor(xyz[n, 1] / BLOCK_M))
         slot = (east * 1031 + north) & (len(slots) - 1)
         while slots[slot] >= 0 and (pieces[slots[slot], EAST] != east or pieces[slots[slot], NORTH] != north):
             slot = (slot + 524_309) & (len(slots) - 1)
         if slots[slot] < 0:
-            slots[slot], pieces[found, EAST], pieces[found, NORTH], pieces[found, COUNT] = found, east, north, 0
+            slots[slot] = found
+            pieces[found, EAST] = east
+            pieces[found, NORTH] = north
+            pieces[found, COUNT] = 0
             found += 1
         piece_of[n] = slots[slot]
         pieces[piece_of[n], COUNT] += 1
@@ -140,7 +151,8 @@ def _sort_by_block(xyz: Array, times: Array, origins: Array, base_z: float, epoc
         row = pieces[piece, FIRST]
         rows[row, 0] = xyz[n, 0] - pieces[piece, EAST] * BLOCK_M
         rows[row, 1] = xyz[n, 1] - pieces[piece, NORTH] * BLOCK_M
-        rows[row, 2], rows[row, TIME] = xyz[n, 2] - base_z, times[n] - epoch
+        rows[row, 2] = xyz[n, 2] - base_z
+        rows[row, TIME] = times[n] - epoch
         for axis in range(rows.shape[1] - BEAM):
             rows[row, BEAM + axis] = xyz[n, axis] - origins[n, axis] if len(origins) else 0.0
     return pieces[:found].copy()

@@ -60,7 +60,8 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         sleeve = _with_guessed_beams(sleeve, plain, evidence.bark)
     surface = fit_surface(sleeve, plain)
     evidence = weigh(sleeve, surface)
-    seen, measured = evidence.seen, trusted_levels(sleeve, surface, evidence)
+    seen = evidence.seen
+    measured = trusted_levels(sleeve, surface, evidence)
     if seen.sum() < LEAST_LEVELS:
         return None
     breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
@@ -97,7 +98,8 @@ def _unevenness(sleeve: Sleeve, surface: Surface) -> float:
     scatter = surface.scatter[BREAST_LEVEL]
     near = (sleeve.levels == BREAST_LEVEL) & (np.abs(surface.offsets) < 3 * scatter)
     side = (np.arctan2(*surface.normals[near].T) / (2 * np.pi) * _SIDES + _SIDES).astype(int) % _SIDES
-    counts, sums = np.bincount(side), np.bincount(side, surface.offsets[near])
+    counts = np.bincount(side)
+    sums = np.bincount(side, surface.offsets[near])
     between = (sums[counts > 0] ** 2 / counts[counts > 0] - 2 * scatter**2).sum()
     return float(np.sqrt(max(between, 0) / max(near.sum(), 1)))
 
@@ -107,7 +109,8 @@ def _pass_difference(surface: Surface, windows: Array, bark: Array) -> float | N
     later = windows[bark] > windows.max() // 2
     if min(later.sum(), (~later).sum()) < _PASS_POINTS:
         return None
-    design, offsets = np.c_[surface.normals[bark], np.ones(len(later))], surface.offsets[bark]
+    design = np.c_[surface.normals[bark], np.ones(len(later))]
+    offsets = surface.offsets[bark]
     first, second = (
         np.linalg.solve(design[half].T @ design[half] + 1e-6 * np.eye(3), offsets[half] @ design[half])[2]
         for half in (~later, later)

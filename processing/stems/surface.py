@@ -44,21 +44,30 @@ class Surface:
 
 def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
     """Errors are taken across the bark, or along each beam when a fit is given to start that from."""
-    levels, windows = len(sleeve.axis), sleeve.windows
+    levels = len(sleeve.axis)
+    windows = sleeve.windows
     shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
-    radii, several = slice(2, 3 * levels, 3), shifts.stop - shifts.start > 2
+    radii = slice(2, 3 * levels, 3)
+    several = shifts.stop - shifts.start > 2
     if beam_start:
-        unknowns, scatter, spread = beam_start.unknowns.copy(), beam_start.scatter, _spread(sleeve, beam_start)
+        unknowns = beam_start.unknowns.copy()
+        scatter = beam_start.scatter
+        spread = _spread(sleeve, beam_start)
     else:
-        unknowns, scatter, spread = np.zeros(shifts.stop), np.full(levels, 1.3 * sleeve.scatter), 0.0
+        unknowns = np.zeros(shifts.stop)
+        scatter = np.full(levels, 1.3 * sleeve.scatter)
+        spread = 0.0
         unknowns[radii] = sleeve.axis[:, RADIUS]
     prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
     counts = np.bincount(sleeve.levels, minlength=levels)
-    bark, wander = 0.7 * counts, _wander(sleeve)
+    bark = 0.7 * counts
+    wander = _wander(sleeve)
     fitted = np.empty((len(windows), 3))
     for _ in range(_ROUNDS):
         prior[shifts, shifts] = wander / max(_DRIFT_M**2, unknowns[shifts] @ wander @ unknowns[shifts] / len(wander))
-        system, gradient, sums = prior.copy(), pull - prior @ unknowns, np.zeros((2, levels))
+        system = prior.copy()
+        gradient = pull - prior @ unknowns
+        sums = np.zeros((2, levels))
         clutter = np.maximum((counts - bark + 1) / (bark + 1) * scatter / 0.06, 0.02)
         trust = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
         by_level = np.array([scatter, clutter, trust])
@@ -92,7 +101,8 @@ def _spread(sleeve: Sleeve, plain: Surface) -> float:
     used = (facing < -_FLANK) & (np.abs(relative) < 3)
     if used.sum() < _SPREAD_POINTS:
         return 0.5
-    share, squares = facing[used] ** 2, relative[used] ** 2
+    share = facing[used] ** 2
+    squares = relative[used] ** 2
     growth = (share - share.mean()) @ squares / (len(share) * share.var() + 1e-9)
     across = squares.mean() - growth * share.mean()
     return float(np.clip(across / max(across + growth, 1e-9), 0.01, 1))
@@ -111,9 +121,12 @@ def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
     """What stems are like, as normal equations."""
     axis, taper, fall = _smoothness(levels)
     scale = max(radius, 0.05)
-    system, pull, end = np.zeros((size, size)), np.zeros(size), 3 * levels
+    system = np.zeros((size, size))
+    pull = np.zeros(size)
+    end = 3 * levels
     system[0:end:3, 0:end:3] = system[1:end:3, 1:end:3] = axis
-    system[2:end:3, 2:end:3], pull[2:end:3] = taper / scale**2, fall / scale
+    system[2:end:3, 2:end:3] = taper / scale**2
+    pull[2:end:3] = fall / scale
     system[end, end] = system[end + 1, end + 1] = 1 / (_OVALITY * scale) ** 2
     return system, pull
 
@@ -121,9 +134,11 @@ def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
 @lru_cache(maxsize=64)
 def _smoothness(levels: int) -> tuple[Array, Array, Array]:
     same = np.eye(levels)
-    slopes, bends = np.diff(same, axis=0), np.diff(same, 2, axis=0)
+    slopes = np.diff(same, axis=0)
+    bends = np.diff(same, 2, axis=0)
     butt = np.r_[_BUTT, np.ones(levels - len(_BUTT))][:, None]
-    falls, kinks = slopes / (_TAPER_SD * butt[:-1]), bends / (_KINK * butt[:-2])
+    falls = slopes / (_TAPER_SD * butt[:-1])
+    kinks = bends / (_KINK * butt[:-2])
     return (
         bends.T @ bends / _BEND_M**2 + same / 0.1**2,
         falls.T @ falls + kinks.T @ kinks + 1e-4 * same,
@@ -149,24 +164,33 @@ def _accumulate(
     """
     levels = by_level.shape[1]
     oval = 3 * levels
-    columns, terms = np.empty(10, np.int64), np.empty(10)
-    columns[6], columns[7] = oval, oval + 1
+    columns = np.empty(10, np.int64)
+    terms = np.empty(10)
+    columns[6] = oval
+    columns[7] = oval + 1
     for n in range(len(points)):
         below = min(max(int(points[n, LEVEL]), 0), levels - 2)
-        share, first, shift = points[n, LEVEL] - below, 3 * below, oval + 2 + 2 * windows[n]
+        share = points[n, LEVEL] - below
+        first = 3 * below
+        shift = oval + 2 + 2 * windows[n]
         level = below + (share > 0.5)
         u = points[n, U] - (1 - share) * unknowns[first] - share * unknowns[first + 3] - unknowns[shift]
         v = points[n, V] - (1 - share) * unknowns[first + 1] - share * unknowns[first + 4] - unknowns[shift + 1]
         distance = np.sqrt(u * u + v * v) + 1e-9
-        out_u, out_v = u / distance, v / distance
+        out_u = u / distance
+        out_v = v / distance
         radius = (1 - share) * unknowns[first + 2] + share * unknowns[first + 5]
         radius += unknowns[oval] * (out_u**2 - out_v**2) + unknowns[oval + 1] * 2 * out_u * out_v
         off = distance - radius
-        fitted[n, 0], fitted[n, 1], fitted[n, 2] = out_u, out_v, off
-        beam_u, beam_v = points[n, BEAM_U], points[n, BEAM_V]
+        fitted[n, 0] = out_u
+        fitted[n, 1] = out_v
+        fitted[n, 2] = off
+        beam_u = points[n, BEAM_U]
+        beam_v = points[n, BEAM_V]
         if spread > 0 and (beam_u != 0 or beam_v != 0):
             # Where on the bark the point came from: back along the beam, and aside as far as the noise goes that way.
-            depth, across = u * beam_u + v * beam_v, v * beam_u - u * beam_v
+            depth = u * beam_u + v * beam_v
+            across = v * beam_u - u * beam_v
             facing = depth / distance
             for _ in range(2):
                 aside = across / (radius + off * spread / (spread + (1 - spread) * facing * facing))
@@ -174,7 +198,8 @@ def _accumulate(
                 off = across * aside - depth * facing - radius
             if not abs(aside) <= _GRAZING:
                 continue
-            out_u, out_v = -facing * beam_u - aside * beam_v, -facing * beam_v + aside * beam_u
+            out_u = -facing * beam_u - aside * beam_v
+            out_v = -facing * beam_v + aside * beam_u
         if abs(off) > 4 * by_level[0, level]:
             continue
         density = np.exp(-0.5 * (off / by_level[0, level]) ** 2)
@@ -184,10 +209,18 @@ def _accumulate(
         weight *= by_level[2, level]
         for i in range(6):
             columns[i] = first + i
-        columns[8], columns[9] = shift, shift + 1
-        terms[0], terms[1], terms[2] = (1 - share) * out_u, (1 - share) * out_v, 1 - share
-        terms[3], terms[4], terms[5] = share * out_u, share * out_v, share
-        terms[6], terms[7], terms[8], terms[9] = out_u**2 - out_v**2, 2 * out_u * out_v, out_u, out_v
+        columns[8] = shift
+        columns[9] = shift + 1
+        terms[0] = (1 - share) * out_u
+        terms[1] = (1 - share) * out_v
+        terms[2] = 1 - share
+        terms[3] = share * out_u
+        terms[4] = share * out_v
+        terms[5] = share
+        terms[6] = out_u**2 - out_v**2
+        terms[7] = 2 * out_u * out_v
+        terms[8] = out_u
+        terms[9] = out_v
         for i in range(10):
             gradient[columns[i]] += weight * terms[i] * off
             for j in range(i, 10):

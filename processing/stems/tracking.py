@@ -41,13 +41,16 @@ def track_stem(voxels: Voxels, seed: Array, ground_z: float) -> Array | None:
     if not _fit_seed(voxels, start):
         return None
     start = _whole_girth(voxels, start)
-    down, up = _follow(voxels, start, -STEP_M, ground_z), _follow(voxels, start, STEP_M, ground_z)
+    down = _follow(voxels, start, -STEP_M, ground_z)
+    up = _follow(voxels, start, STEP_M, ground_z)
     return np.concatenate([down[::-1], up])
 
 
 def _whole_girth(voxels: Voxels, node: Array) -> Array:
     """A robust fit may sit on one ridge of a fluted stem. If so, a wider, rougher ring holds all the points nearby."""
-    points, z, rows = voxels.points, node[Z], np.empty(_SAMPLE, np.int64)
+    points = voxels.points
+    z = node[Z]
+    rows = np.empty(_SAMPLE, np.int64)
     near = rows[: gather(voxels, node, z, BAND_M / 4, 3 * node[RADIUS] + _AIR_M, rows)]
     if len(near) < _SAMPLE or count_shells(points, near, z, node, node[SCATTER])[0] > 0.75 * len(near):
         return node
@@ -69,21 +72,25 @@ def looks_like_bark(on: float, clutter: float, inside: float) -> bool:
 
 @kernel
 def _fit_seed(voxels: Voxels, node: Array) -> bool:
-    points, z, rows = voxels.points, node[Z], np.empty(_SAMPLE, np.int64)
+    points = voxels.points
+    z = node[Z]
+    rows = np.empty(_SAMPLE, np.int64)
     count = gather(voxels, node, z, BAND_M / 2, _SEED_REACH_M, rows)
     if count < _SEED_POINTS:
         return False
     guess_lean(points, rows[:count], z, node)
     if guess_circle(points, rows[:count], z, node) < max(0.5 * _SEED_POINTS, 0.1 * count):
         return False
-    leeway, scatter = np.full(5, 0.1), 0.02
+    leeway = np.full(5, 0.1)
+    scatter = 0.02
     for _ in range(2):
         count = gather(voxels, node, z, BAND_M / 2, 1.1 * node[RADIUS] + _AIR_M, rows)
         scatter = fit_cylinder(points, rows[:count], z, node, leeway, scatter)
         if scatter > _MAX_SCATTER_M or node[RADIUS] > MAX_RADIUS_M:
             return False
     on, clutter, inside, flatness = count_shells(points, rows[:count], z, node, scatter)
-    node[SCATTER], node[BARK] = scatter, on / BAND_M
+    node[SCATTER] = scatter
+    node[BARK] = on / BAND_M
     upright = np.hypot(node[SLOPE_X], node[SLOPE_Y]) < MAX_SLOPE
     return upright and on >= _SEED_POINTS and flatness < 0.94 and looks_like_bark(on, clutter, inside)
 
@@ -91,10 +98,15 @@ def _fit_seed(voxels: Voxels, node: Array) -> bool:
 @kernel
 def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array:
     """The pieces that look like bark, a step apart. Each is expected where the last good one points."""
-    points, rows = voxels.points, np.empty(_SAMPLE, np.int64)
-    track, found = np.empty((_MOST_STEPS, len(start))), 0
-    last, node, leeway = start.copy(), start.copy(), np.empty(5)
-    air, roughest = max(_AIR_M, 4 * start[SCATTER]), max(_MAX_SCATTER_M, start[SCATTER])
+    points = voxels.points
+    rows = np.empty(_SAMPLE, np.int64)
+    track = np.empty((_MOST_STEPS, len(start)))
+    found = 0
+    last = start.copy()
+    node = start.copy()
+    leeway = np.empty(5)
+    air = max(_AIR_M, 4 * start[SCATTER])
+    roughest = max(_MAX_SCATTER_M, start[SCATTER])
     for number in range(_MOST_STEPS):
         z = start[Z] + (number + 0.5) * step
         rise = z - last[Z]
@@ -102,7 +114,9 @@ def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array
             break
         for column in range(len(node)):
             node[column] = last[column]
-        node[X], node[Y], node[Z] = last[X] + last[SLOPE_X] * rise, last[Y] + last[SLOPE_Y] * rise, z
+        node[X] = last[X] + last[SLOPE_X] * rise
+        node[Y] = last[Y] + last[SLOPE_Y] * rise
+        node[Z] = z
         half_length = min(max(8 / last[BARK], STEP_M / 2), STEP_M)
         stray = 0.01 + 0.03 * abs(rise)
         count = gather(voxels, node, z, half_length, 1.1 * last[RADIUS] + air + stray, rows)
@@ -117,7 +131,8 @@ def _follow(voxels: Voxels, start: Array, step: float, ground_z: float) -> Array
         swelling = (node[RADIUS] - last[RADIUS]) / (0.012 + 0.2 * last[RADIUS])
         if not looks_like_bark(on, clutter, inside) or abs(swelling) > (2 if step < 0 < swelling else 1):
             continue
-        node[SCATTER], node[BARK] = 0.7 * last[SCATTER] + 0.3 * scatter, on / (2 * half_length)
+        node[SCATTER] = 0.7 * last[SCATTER] + 0.3 * scatter
+        node[BARK] = on / (2 * half_length)
         if found:  # the way from the last piece tells the direction better than a short piece does
             node[SLOPE_X] += 0.3 * ((node[X] - last[X]) / rise - node[SLOPE_X])
             node[SLOPE_Y] += 0.3 * ((node[Y] - last[Y]) / rise - node[SLOPE_Y])

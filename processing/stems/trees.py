@@ -37,8 +37,10 @@ def as_tree(stem: Stem, base_z: float, felled_at: float | None) -> Tree:
     sd = math.hypot(200 * stem.radii_sd[BREAST_LEVEL], 100 * stem.unevenness, unseen, _FLOOR_SD_CM)
     given = _given_levels(stem)
     sure = gap <= _WIDEST_GAP_LEVELS and sd <= max(_DOUBTFUL_SD_CM, _DOUBTFUL_SHARE * dbh)
-    heights, centres = stem.heights[stem.seen], stem.centres[stem.seen]
-    up, across = heights - heights.mean(), centres - centres.mean(axis=0)
+    heights = stem.heights[stem.seen]
+    centres = stem.centres[stem.seen]
+    up = heights - heights.mean()
+    across = centres - centres.mean(axis=0)
     slope = up @ across / (up @ up)
     sweep = float(100 * np.hypot(*(across - np.outer(up, slope)).T).max())
     return Tree(

@@ -16,7 +16,10 @@ from processing.geometry.trajectory import Trajectory
 from processing.survey.model import GroundGrid, Survey
 from processing.survey.tree_tables import read_trees, write_trees
 
-FACTS, PATH, GROUND, OVERVIEW = "survey.json", "trajectory.tum", "ground.tif", "overview.png"
+FACTS = "survey.json"
+PATH = "trajectory.tum"
+GROUND = "ground.tif"
+OVERVIEW = "overview.png"
 NO_DATA = -9999.0  # a number, since some GIS programs do not take NaN for it
 
 

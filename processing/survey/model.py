@@ -8,6 +8,7 @@ from shapely import MultiPolygon
 
 from processing.arrays import Array
 from processing.geometry.trajectory import Trajectory
+from processing.survey.quality import Quality
 
 BREAST_HEIGHT_M = 1.3
 
@@ -63,7 +64,7 @@ class Survey:
     trajectory: Trajectory | None = None
     ground: GroundGrid | None = None
     coverage: MultiPolygon = field(default_factory=MultiPolygon)  # where trees were reliably seen
-    quality: dict[str, Any] = field(default_factory=dict)  # figures that need no truth; a unit ends each name
+    quality: Quality = field(default_factory=lambda: Quality())
     warnings: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)  # of the covered area, as `stand_statistics` gives them

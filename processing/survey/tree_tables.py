@@ -12,7 +12,9 @@ import numpy as np
 from processing.arrays import Array
 from processing.survey.model import StemProfile, Tree
 
-TREES, PROFILES, SLICES = "trees.csv", "stem_profiles.csv", "breast_slices.csv"
+TREES = "trees.csv"
+PROFILES = "stem_profiles.csv"
+SLICES = "breast_slices.csv"
 
 # The columns of trees.csv after the id, with their decimals; None is text.
 COLUMNS = {
@@ -38,7 +40,8 @@ def write_trees(trees: Sequence[Tree], crs: str | None, folder: Path) -> None:
 
 
 def read_trees(folder: Path) -> tuple[Tree, ...]:
-    profiles, slices = _rows_by_tree(folder / PROFILES), _rows_by_tree(folder / SLICES)
+    profiles = _rows_by_tree(folder / PROFILES)
+    slices = _rows_by_tree(folder / SLICES)
     trees = []
     with (folder / TREES).open(newline="", encoding="utf-8") as table:
         for row in csv.DictReader(table):

@@ -57,7 +57,8 @@ class Table:
         return values
 
     def _fault(self, row: int, column: int, what: str) -> InputError:
-        cell, header = self.rows[row][column][:40], self.headers[column][:40] if self.headers else column + 1
+        cell = self.rows[row][column][:40]
+        header = self.headers[column][:40] if self.headers else column + 1
         return InputError(f"{self.name}, line {self.lines[row]}: {cell!r} in column {header} {what}.")
 
 

@@ -55,7 +55,8 @@ def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> It
     """
     if not layout.head.rows:
         return
-    size, line = path.stat().st_size, layout.head.lines[0]
+    size = path.stat().st_size
+    line = layout.head.lines[0]
     with open_text(path) as file:
         for _ in islice(file, line - 1):
             pass
@@ -87,7 +88,8 @@ def text_encoding(data: bytes) -> str:
 
 
 def _block(text: str, first: int, layout: TextLayout, columns: Sequence[int]) -> Array:
-    head, delimiter = layout.head, layout.delimiter
+    head = layout.head
+    delimiter = layout.delimiter
     if not re.search(r"(?m)^[ \t]*[^#\s]", text):
         return np.empty((0, len(columns)))
     # A row with a cell too many would shift its columns unnoticed, so the quick way is only for even rows.

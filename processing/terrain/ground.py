@@ -35,7 +35,8 @@ class GroundSurface:
 def find_ground(points: Array, side_m: float) -> GroundSurface:
     """For points with x and y from 0 to `side_m`, of which there is at least one."""
     cells = round(side_m / CELL_M)
-    lowest, company = np.full((cells, cells, 3), np.nan), np.zeros((cells, cells), np.int32)
+    lowest = np.full((cells, cells, 3), np.nan)
+    company = np.zeros((cells, cells), np.int32)
     _find_lowest(points, lowest, company)
     usable = _could_be_ground(lowest[..., 2], company)
     heights = _rough_plane(lowest[usable], cells)
@@ -54,7 +55,8 @@ def find_ground(points: Array, side_m: float) -> GroundSurface:
     width, tolerance = _FINE_M
     for _ in range(2):
         lift = _smoothed(above, returns / (returns + 3) * _trust(above, tolerance), width)
-        heights, above = heights + lift, above - lift
+        heights = heights + lift
+        above = above - lift
     return GroundSurface(heights, np.where(above < 2 * tolerance, returns, 0), lowest)
 
 
@@ -66,7 +68,8 @@ def _could_be_ground(lowest: Array, company: Array) -> Array:
     stray = (company < _COMPANY) & (level < _COMPANY)
     if (np.isfinite(z) & ~stray).any():
         z[stray] = np.inf
-    cone, steps = z, np.arange(len(z)) * CELL_M * _STEEPEST
+    cone = z
+    steps = np.arange(len(z)) * CELL_M * _STEEPEST
     for _ in range(2):
         rising = np.minimum.accumulate(cone - steps, axis=1) + steps
         falling = np.minimum.accumulate((cone + steps)[:, ::-1], axis=1)[:, ::-1] - steps
@@ -102,8 +105,10 @@ def _smoothed(values: Array, weights: Array, width_m: float) -> Array:
 @kernel
 def height_at(heights: Array, x: float, y: float) -> float:
     last = len(heights) - 1.000001
-    east, north = min(max(x / CELL_M - 0.5, 0.0), last), min(max(y / CELL_M - 0.5, 0.0), last)
-    i, j = int(east), int(north)
+    east = min(max(x / CELL_M - 0.5, 0.0), last)
+    north = min(max(y / CELL_M - 0.5, 0.0), last)
+    i = int(east)
+    j = int(north)
     near = heights[i, j] + (north - j) * (heights[i, j + 1] - heights[i, j])
     far = heights[i + 1, j] + (north - j) * (heights[i + 1, j + 1] - heights[i + 1, j])
     return near + (east - i) * (far - near)
@@ -114,12 +119,14 @@ def _find_lowest(points: Array, lowest: Array, company: Array) -> None:
     """Each cell's lowest point, and how many lie at its level."""
     last = len(lowest) - 1
     for n in range(len(points)):
-        i, j = min(int(points[n, 0] / CELL_M), last), min(int(points[n, 1] / CELL_M), last)
+        i = min(int(points[n, 0] / CELL_M), last)
+        j = min(int(points[n, 1] / CELL_M), last)
         if not points[n, 2] >= lowest[i, j, 2]:
             for axis in range(3):
                 lowest[i, j, axis] = points[n, axis]
     for n in range(len(points)):
-        i, j = min(int(points[n, 0] / CELL_M), last), min(int(points[n, 1] / CELL_M), last)
+        i = min(int(points[n, 0] / CELL_M), last)
+        j = min(int(points[n, 1] / CELL_M), last)
         company[i, j] += points[n, 2] < lowest[i, j, 2] + _LAYER_M
 
 
@@ -127,8 +134,10 @@ def _find_lowest(points: Array, lowest: Array, company: Array) -> None:
 def _count_layers(points: Array, heights: Array, layers: Array) -> None:
     last = len(heights) - 1
     for n in range(len(points)):
-        x, y = np.float64(points[n, 0]), np.float64(points[n, 1])
-        i, j = min(int(x / CELL_M), last), min(int(y / CELL_M), last)
+        x = np.float64(points[n, 0])
+        y = np.float64(points[n, 1])
+        i = min(int(x / CELL_M), last)
+        j = min(int(y / CELL_M), last)
         if points[n, 2] - heights[i, j] < 1.0:
             layer = (points[n, 2] - height_at(heights, x, y) + _LAYER_M) / _BIN_M
             if 0 <= layer < layers.shape[2]:

@@ -52,7 +52,8 @@ def _csv(order: Order) -> Iterator[bytes]:
 
 
 def _xlsx(order: Order) -> IO[bytes]:
-    view, conversion = order.view, conversion_for(order.view, order.crs)
+    view = order.view
+    conversion = conversion_for(order.view, order.crs)
     sheets = [layers.trees(view, conversion, with_geometry=False), layers.stands(order.whole, conversion)]
     return _through_file(".xlsx", lambda path: spreadsheets.write_xlsx(path, sheets))
 
@@ -85,7 +86,8 @@ def _check_ground(view: StandView) -> None:
 
 
 def _ground(order: Order) -> IO[bytes]:
-    conversion, ground = conversion_for(order.view, order.crs), merged_ground(order.view)
+    conversion = conversion_for(order.view, order.crs)
+    ground = merged_ground(order.view)
     if ground is None:
         raise Refusal(NO_GROUND, "no_ground")
     return _through_file(".tif", lambda path: geotiff.write_geotiff(path, ground, conversion.source, conversion.target))

@@ -70,12 +70,15 @@ def _small_layer(name: str, geometry_type: str, fields: tuple[Field, ...], featu
 
 
 def _tree_batches(view: StandView, conversion: Conversion, with_geometry: bool) -> Iterator[Batch]:
-    to_lonlat, name, crs = Conversion(conversion.source, CRS(WGS84)), view.stand.name, conversion.name
+    to_lonlat = Conversion(conversion.source, CRS(WGS84))
+    name = view.stand.name
+    crs = conversion.name
     shapely.prepare(counted_area := view.counted_area)
     rows = view.trees.values_list("tree_id", "x", "y", "z", *attributes.TREE_COLUMNS)
     for batch in _batched(rows.iterator(BATCH_ROWS), BATCH_ROWS):
         own = np.array([row[1:3] for row in batch])
-        xy, counted = conversion.move_points(own), shapely.contains_xy(counted_area, own)
+        xy = conversion.move_points(own)
+        counted = shapely.contains_xy(counted_area, own)
         lonlats = to_lonlat.move_points(own).tolist() if conversion.source else [(None, None)] * len(batch)
         yield Batch(
             shapely.points(xy) if with_geometry else np.full(len(batch), None),
@@ -113,7 +116,8 @@ def _whole_curves(states: list[TreeState], view: StandView) -> dict[int, StemPro
     for species in {state.species for state in sized}:
         alike = [state for state in sized if state.species == species]
         dbh, height = np.array([(state.dbh_cm, state.height_m) for state in alike]).T
-        ids, places = [state.tree_id for state in alike], [(state.x, state.y) for state in alike]
+        ids = [state.tree_id for state in alike]
+        places = [(state.x, state.y) for state in alike]
         whole = whole_profiles(dbh, height, species, [curves[id] for id in ids], view.stand.region or None, places)
         curves.update(zip(ids, whole, strict=True))
     return curves

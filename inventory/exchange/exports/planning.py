@@ -43,7 +43,8 @@ def finnish_gaps(view: StandView) -> list[str]:
 
 def finnish_stand(view: StandView) -> finnish.FinnishStand:
     stand: Stand = view.stand
-    outline, figures = finnish_outline(view), statistics(view)
+    outline = finnish_outline(view)
+    figures = statistics(view)
     return finnish.FinnishStand(
         id=stand.pk,
         number=stand.pk % STAND_NUMBERS if stand.number is None else stand.number,
@@ -80,7 +81,8 @@ def fvs_stand(view: StandView, variant: str) -> FvsStand:
     rows = list(view.trees.filter(status=Status.STANDING).values_list("x", "y", "dbh_cm", "height_m", "species"))
     numbers = np.array([row[:4] for row in rows], float)
     counted = shapely.contains_xy(view.counted_area, numbers[:, :2])
-    dbh_cm, unmeasured = numbers[counted, 2], np.isnan(numbers[counted, 2])
+    dbh_cm = numbers[counted, 2]
+    unmeasured = np.isnan(numbers[counted, 2])
     if unmeasured.any():
         # FVS takes no tree without a diameter. These get the one that the stand's basal area already credits them with.
         credited = figures["basal_area_m2_ha"] * figures["covered_area_ha"] * 4e4 / np.pi - np.nansum(dbh_cm**2)

@@ -28,7 +28,9 @@ CODES = {
     "drainage_state": (1, 2, 3, 6, 7, 8, 9),
 }
 UNKNOWN = 0  # the main group "not defined", and the only way to fill an age or a growth that the schema demands
-INVENTORIED, LASER_SCANNING, DOMINANT_STOREY = "1", "5", 1
+INVENTORIED = "1"
+LASER_SCANNING = "5"
+DOMINANT_STOREY = 1
 NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 Figures = Mapping[str, Any]  # per hectare, as processing.mensuration names them

@@ -19,8 +19,13 @@ VARIANTS = (
 )  # the US ones; the Canadian variants take metric units
 FILE_NAME = "FVS_Data.db"  # the keywords below, and the FVS interface, look for this name
 MOST_ROWS = 3000  # FVS stops with error FVS13 above this many tree records in a stand
-ACRES_PER_HA, CM_PER_INCH, M_PER_FOOT = 2.471053815, 2.54, 0.3048
-FIA_BIRCH, FIA_CONIFER, FIA_BROADLEAF, FIA_UNKNOWN = "370", "299", "998", "999"
+ACRES_PER_HA = 2.471053815
+CM_PER_INCH = 2.54
+M_PER_FOOT = 0.3048
+FIA_BIRCH = "370"
+FIA_CONIFER = "299"
+FIA_BROADLEAF = "998"
+FIA_UNKNOWN = "999"
 LIVE = 1
 # In capitals, since pyfvs looks for TREESQL as it is.
 KEYWORDS = f"""DATABASE

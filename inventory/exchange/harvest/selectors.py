@@ -25,7 +25,8 @@ def species_lookup(organisation_id: int) -> Callable[[str], str | None]:
 
 
 def harvest_summary(stand: Stand) -> dict[str, Any]:
-    stems, species_of = HarvestedStem.objects.of_stand(stand.pk), species_lookup(stand.organisation_id)
+    stems = HarvestedStem.objects.of_stand(stand.pk)
+    species_of = species_lookup(stand.organisation_id)
     kinds = {kind: Count("pk", filter=Q(position_kind=kind)) for kind in HarvestedStem.PositionKind.values}
     whole = stems.aggregate(**TOTALS, **kinds, matched=Count("tree"))
     by_name = stems.values("species_name").annotate(**TOTALS).order_by("-stems", "species_name")

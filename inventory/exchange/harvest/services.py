@@ -143,7 +143,8 @@ def _match(stems: list[HarvestedStem], trees: list[TreeState]) -> Array:
     times = [
         tree.removed_at.timestamp() if tree.status == Status.FELLED and tree.removed_at else None for tree in trees
     ]
-    places, diameters = [tree.location.coords for tree in trees], [tree.dbh_cm for tree in trees]
+    places = [tree.location.coords for tree in trees]
+    diameters = [tree.dbh_cm for tree in trees]
     return stanford.match_stems(clues, np.array(places), np.array(diameters, float), np.array(times, float))
 
 

@@ -10,7 +10,8 @@ from rest_framework import serializers
 
 from inventory.exchange.ogc.collections import Collection
 
-USUAL_LIMIT, MOST_FEATURES = 1000, 10_000
+USUAL_LIMIT = 1000
+MOST_FEATURES = 10_000
 
 
 class Plain(serializers.Serializer):
@@ -49,7 +50,8 @@ class ItemsQuery(Plain):
 
     def validate_datetime(self, text: str) -> tuple[Any, Any]:
         start, slash, end = text.partition("/")
-        first, last = _moment(start, time.min), _moment(end if slash else start, time.max)
+        first = _moment(start, time.min)
+        last = _moment(end if slash else start, time.max)
         if not (first or last) or (first and last and first > last):
             raise serializers.ValidationError("An interval needs at least one end, and the earlier one first.")
         return first, last

@@ -19,7 +19,8 @@ from inventory.exchange.views import OneFormatView, query_of
 from inventory.stands.models import Stand
 from inventory.web.api import site
 
-JSON, GEOJSON = "application/json", "application/geo+json"
+JSON = "application/json"
+GEOJSON = "application/geo+json"
 OPENAPI = "application/vnd.oai.openapi+json;version=3.0"
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 CONFORMANCE = [f"http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/{name}" for name in ("core", "geojson")]
@@ -40,7 +41,8 @@ def _collection(name: str) -> Collection:
 
 
 def _describe(request: Request, name: str) -> dict[str, Any]:
-    collection, path = _collection(name), f"ogc/collections/{name}"
+    collection = _collection(name)
+    path = f"ogc/collections/{name}"
     description: dict[str, Any] = {
         "id": name,
         "title": collection.title,
@@ -110,7 +112,8 @@ class ItemsView(OgcView):
     )
     def get(self, request: Request, collection: str) -> Response:
         """Pages go by id, so none repeats or skips a feature when others come and go."""
-        kind, path = _collection(collection), f"ogc/collections/{collection}/items"
+        kind = _collection(collection)
+        path = f"ogc/collections/{collection}/items"
         query = query_of(ItemsQuery, request)
         rows = matching(kind.rows(request.user), kind, query).order_by(kind.key)
         try:
@@ -119,7 +122,8 @@ class ItemsView(OgcView):
             raise serializers.ValidationError({"after": "This is not an id."}) from None
         limit = min(query["limit"], MOST_FEATURES)
         page = list(rest[: limit + 1])
-        features, given = kind.features(page[:limit]), request.query_params.dict()
+        features = kind.features(page[:limit])
+        given = request.query_params.dict()
         links = [_link(request, path, "self", GEOJSON, **given)]
         if len(page) > limit:
             links.append(_link(request, path, "next", GEOJSON, **given | {"after": features[-1]["id"]}))
@@ -137,7 +141,8 @@ class ItemsView(OgcView):
 class ItemView(OgcView):
     @extend_schema(operation_id="ogc_feature", parameters=[NAME, Plain], responses={(200, GEOJSON): shapes.OgcFeature})
     def get(self, request: Request, collection: str, feature: str) -> Response:
-        kind, path = _collection(collection), f"ogc/collections/{collection}"
+        kind = _collection(collection)
+        path = f"ogc/collections/{collection}"
         query_of(Plain, request)
         try:
             (found,) = kind.features([kind.rows(request.user).get(**{kind.key: feature})])

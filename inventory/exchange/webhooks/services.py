@@ -61,7 +61,8 @@ def ping(webhook: Webhook) -> Delivery:
 
 def announce(run: Run) -> list[Delivery]:
     """Makes the deliveries of an ended run that do not exist yet."""
-    drive, ended_at = run.drive, run.ended_at or timezone.now()
+    drive = run.drive
+    ended_at = run.ended_at or timezone.now()
     data = {
         "run": run.pk,
         "drive": str(drive.pk),
@@ -98,12 +99,14 @@ def attempt(delivery_id: UUID | str) -> None:
         return  # its webhook was deleted just now
     body = json.dumps(delivery.payload).encode()
     headers = transport.signed_headers(delivery.webhook.secret, str(delivery.pk), body)
-    status, hopeless = None, len(delivery.attempts) >= len(RETRY_AFTER_S)
+    status = None
+    hopeless = len(delivery.attempts) >= len(RETRY_AFTER_S)
     try:
         status = transport.post(delivery.webhook.url, body, headers, settings.WEBHOOK_NETWORKS)
         error = _objection(status)
     except transport.Undeliverable as failure:
-        error, hopeless = str(failure), hopeless or isinstance(failure, transport.Refused)
+        error = str(failure)
+        hopeless = hopeless or isinstance(failure, transport.Refused)
     now = timezone.now()
     row = Delivery.objects.filter(pk=delivery_id)
     with transaction.atomic():  # whoever sees the attempt must see its outcome too

@@ -62,7 +62,8 @@ def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
 def parse_target(url: str) -> Target:
     try:
         parts = urlsplit(url)
-        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        host = (parts.hostname or "").encode("idna").decode()
+        port = parts.port
     except ValueError as error:
         raise Refused("This is not a valid web address.") from error
     if parts.scheme not in DEFAULT_PORTS or not host:

@@ -96,7 +96,8 @@ def _stands(layer: BoundaryLayer, stem: str, crs: str | None, name_field: str | 
         raise InputError(f"there is no field named {name_field}; there are {', '.join(fields) or 'none'}.")
     name_field = name_field or _name_field(outlines, fields)
 
-    stands, warnings = [], []
+    stands = []
+    warnings = []
     if skipped := len(layer.outlines) - len(outlines):
         warnings.append(f"Features that are not polygons were left out: {skipped}.")
     for place, outline in enumerate(outlines, 1):

@@ -65,7 +65,8 @@ def _polygons(parent: Element, outer: str, inner: str) -> list[Polygon]:
 
 def _ring(ring: Element) -> list[list[str]]:
     if (positions := ring.find("{*}posList")) is not None:
-        numbers, size = (positions.text or "").split(), 3 if positions.get("srsDimension") == "3" else 2
+        numbers = (positions.text or "").split()
+        size = 3 if positions.get("srsDimension") == "3" else 2
         return [numbers[start : start + size] for start in range(0, len(numbers), size)]
     spaced = " ".join(ring.findtext("{*}coordinates", "").split())
     return [point.split(",") for point in spaced.replace(", ", ",").replace(" ,", ",").split()]

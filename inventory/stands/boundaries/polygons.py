@@ -99,14 +99,17 @@ def _plausible(lonlat: np.ndarray, system: CRS) -> bool:
         return False
     if (area := system.area_of_use) is None or area.west > area.east:
         return True
-    low, high = np.array(area.bounds[:2]) - AREA_OF_USE_MARGIN_DEG, np.array(area.bounds[2:]) + AREA_OF_USE_MARGIN_DEG
+    low = np.array(area.bounds[:2]) - AREA_OF_USE_MARGIN_DEG
+    high = np.array(area.bounds[2:]) + AREA_OF_USE_MARGIN_DEG
     return bool(((lonlat >= low) & (lonlat <= high)).all())
 
 
 def tangled(boundary: MultiPolygon) -> bool:
     points, ring = shapely.get_coordinates(shapely.get_rings(boundary.geoms), return_index=True)
     edges = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
-    index, neighbours, crossings = shapely.STRtree(edges), 0, 0
+    index = shapely.STRtree(edges)
+    neighbours = 0
+    crossings = 0
     for start in range(0, len(edges), EDGES_PER_QUERY):
         one, other = index.query(edges[start : start + EDGES_PER_QUERY])
         neighbours += len(one)

@@ -77,7 +77,8 @@ class StandCorrectionsView(OfStandView):
     )
     def post(self, request: Request, id: int) -> Response:
         """Changes, removes, merges or adds trees. The measurements are kept, and the change outlives reprocessing."""
-        view, given = view_of(request, id), validated(serializers.NewCorrectionSerializer, request)
+        view = view_of(request, id)
+        given = validated(serializers.NewCorrectionSerializer, request)
         if "trees" not in given and given["kind"] != Correction.Kind.ADD:
             if not view.is_selection:
                 raise ValidationError({"trees": "Name the trees, or choose them with filters in the query."})

@@ -27,7 +27,8 @@ def tree_features(states: QuerySet, frame: Projection) -> list[dict[str, Any]]:
     rows = list(states.values("tree_id", "x", "y", "z", *PROPERTIES))
     features = []
     for row, drawn in zip(rows, frame.drawn_list(np.array([(row["x"], row["y"]) for row in rows])), strict=True):
-        tree, place = row.pop("tree_id"), {f"{axis}_m": row.pop(axis) for axis in "xyz"}
+        tree = row.pop("tree_id")
+        place = {f"{axis}_m": row.pop(axis) for axis in "xyz"}
         geometry = {"type": "Point", "coordinates": drawn} if frame.crs else None
         features.append(
             {"type": "Feature", "id": tree, "geometry": geometry, "properties": place | {"drawn_at": drawn} | row}
@@ -51,7 +52,9 @@ def profile_rows(curve: StemProfile) -> list[dict[str, Any]]:
 
 def tree_details(state: TreeState, view: StandView) -> dict[str, Any]:
     """What shows why to believe the tree."""
-    curve, stand, best = whole_curve(state, view), view.stand, state.best
+    curve = whole_curve(state, view)
+    stand = view.stand
+    best = state.best
     logs = cut_logs(curve, state.species, log_rules(stand.region or None, stand.log_dimensions)) if state.dbh_cm else []
     points = on_map_offsets(best.slice_mm, view.survey(best.survey_id)).round(3).tolist() if best else []
     return {

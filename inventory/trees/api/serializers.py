@@ -107,7 +107,8 @@ class NewCorrectionSerializer(serializers.Serializer):
     note = serializers.CharField(max_length=1000, allow_blank=True, required=False)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        kind, given = attrs["kind"], set(attrs) - {"kind", "note"}
+        kind = attrs["kind"]
+        given = set(attrs) - {"kind", "note"}
         if extra := sorted(given - self.ALLOWED[kind]):
             raise serializers.ValidationError({extra[0]: f"It has no meaning in a correction of the kind “{kind}”."})
         if kind == Correction.Kind.CHANGE and not given & self.VALUES:

@@ -49,12 +49,16 @@ class TreesView(APIView):
     @extend_schema(parameters=[TreeListFilters], responses=shapes.TreePage)
     def get(self, request: Request, id: int) -> Response:
         """The stand's trees, as paged GeoJSON."""
-        view, paging = view_of(request, id), asked(TreeListFilters, request)
-        ordering, size, offset = paging["ordering"], paging["page_size"], paging["offset"]
+        view = view_of(request, id)
+        paging = asked(TreeListFilters, request)
+        ordering = paging["ordering"]
+        size = paging["page_size"]
+        offset = paging["offset"]
         order = F("tree_id" if ordering.lstrip("-") == "id" else ordering.lstrip("-"))
         order = (order.desc if ordering[0] == "-" else order.asc)(nulls_last=True)
         trees = view.trees.filter(tree_id__gt=paging["after"]).order_by(order, "tree_id")
-        features, following = tree_features(trees[offset : offset + size + 1], view.frame), None
+        features = tree_features(trees[offset : offset + size + 1], view.frame)
+        following = None
         if len(features) > size:
             step = ("after", features[size - 1]["id"]) if ordering == "id" else ("offset", offset + size)
             following = replace_query_param(remove_query_param(request.build_absolute_uri(), "offset"), *step)
@@ -120,7 +124,8 @@ class CoverageView(APIView):
     def get(self, request: Request, id: int) -> Response:
         """Where trees were reliably seen. `coordinates_m` holds it in the map's metres."""
         view = view_of(request, id)
-        geometry, area_ha = as_geojson(view.frame.located(view.coverage)), round(view.coverage.area / 1e4, 4)
+        geometry = as_geojson(view.frame.located(view.coverage))
+        area_ha = round(view.coverage.area / 1e4, 4)
         return Response(feature(geometry, area_ha=area_ha, crs=view.crs, coordinates_m=_in_metres(view.coverage)))
 
 
@@ -143,11 +148,13 @@ class TreeChangesView(APIView):
     @extend_schema(parameters=[TreeChangeFilters], responses=shapes.TreeChanges)
     def get(self, request: Request) -> Response:
         """The trees that have come onto the stands' maps, changed or left them since a time."""
-        filters, trees = asked(TreeChangeFilters, request), Tree.objects.for_user(request.user)
+        filters = asked(TreeChangeFilters, request)
+        trees = Tree.objects.for_user(request.user)
         ids, page = page_of_changes(
             request, filters, trees.filter(stand=filters["stand"]) if "stand" in filters else trees
         )
-        states, changed = TreeState.objects.on_map().filter(tree__in=ids), []
+        states = TreeState.objects.on_map().filter(tree__in=ids)
+        changed = []
         for stand in Stand.objects.filter(pk__in=states.values("stand")):
             changed += tree_features(states.filter(stand=stand), stand_view(stand).frame)
         changed.sort(key=lambda tree: tree["id"])

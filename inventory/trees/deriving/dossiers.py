@@ -83,5 +83,7 @@ def _apply(correction: Correction, trees: list[int], dossiers: dict[int, Dossier
 
 def _absorb(kept: Dossier, other: Dossier) -> None:
     kept.sightings = sorted(kept.sightings + other.sightings, key=lambda sighting: sighting.step)
-    kept.species, kept.added = kept.species or other.species, other.added or kept.added
-    kept.diameters, kept.heights = other.diameters + kept.diameters, other.heights + kept.heights
+    kept.species = kept.species or other.species
+    kept.added = other.added or kept.added
+    kept.diameters = other.diameters + kept.diameters
+    kept.heights = other.heights + kept.heights

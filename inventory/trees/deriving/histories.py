@@ -152,7 +152,8 @@ def _combined(season: list[Sighting]) -> tuple[float, float | None, float]:
     weights = [_sd(sighting) ** -2 for sighting in season]
     measured = [sighting.dbh_cm or 0 for sighting in season]
     calibrated = [max(dbh + s.offset_cm, dbh / 2) for dbh, s in zip(measured, season, strict=True)]
-    mean, sd = fmean(calibrated, weights), season[0].dbh_sd_cm
+    mean = fmean(calibrated, weights)
+    sd = season[0].dbh_sd_cm
     if len(season) > 1:
         # Measurements that disagree more than they should are less sure than they claim (the Birge ratio).
         misfit = sum(weight * (dbh - mean) ** 2 for weight, dbh in zip(weights, calibrated, strict=True))
@@ -164,7 +165,8 @@ def _growth(season: list[Sighting], earlier: list[Sighting]) -> State:
     before = _latest_season(earlier)
     if not before or not season[0].dbh_at_m == before[0].dbh_at_m == BREAST_HEIGHT_M:
         return {"growth_cm": None, "growth_sd_cm": None, "growth_years": None}
-    (now, now_sd, _), (then, then_sd, _) = _combined(season), _combined(before)
+    (now, now_sd, _) = _combined(season)
+    (then, then_sd, _) = _combined(before)
     return {
         "growth_cm": round(now - then, 2),
         "growth_sd_cm": round(math.hypot(now_sd or DBH_SD_CM, then_sd or DBH_SD_CM), 2),

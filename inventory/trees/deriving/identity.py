@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from inventory.stands.models import Stand
-from inventory.trees.deriving.layout import mutually_nearest
 from inventory.trees.models import Correction, Tree
 from processing.arrays import Array
+from processing.geometry.nearest import mutually_nearest
 from processing.geometry.planar import PlanarMotion
 
 NEIGHBOURS = 8  # whose motion an added tree follows

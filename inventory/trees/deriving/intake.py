@@ -9,12 +9,13 @@ import shapely
 from inventory.drives.models import Drive
 from inventory.trees import storage
 from inventory.trees.deriving.joining import measurement_columns
-from inventory.trees.deriving.layout import as_area, mutually_nearest
+from inventory.trees.deriving.layout import as_area
 from inventory.trees.models import Measurement, Survey
 from inventory.trees.projection import Projection
 from inventory.trees.reading.ground import store_ground
 from inventory.trees.storage import known
 from processing.arrays import Array
+from processing.geometry.nearest import mutually_nearest
 from processing.geometry.planar import PlanarMotion
 from processing.georeference.moving import tree_positions
 from processing.georeference.warp import Warp
@@ -70,7 +71,8 @@ def _inherit(survey: Survey, earlier: Survey, result: model.Survey, inherited: A
     found = measurement_columns(earlier)
     unfound = np.pad(np.reshape(earlier.unfound, (-1, 4)), ((0, 0), (0, 2)), constant_values=np.nan)
     old = np.r_[np.column_stack([found[name] for name in ("own_x", "own_y", "dbh_cm", *INHERITED)]), unfound]
-    xy, old_xy = tree_positions(result.trees), old[:, :2]
+    xy = tree_positions(result.trees)
+    old_xy = old[:, :2]
     ours, theirs = _same_trees(xy, np.array([tree.dbh_cm for tree in result.trees], float), old_xy, old[:, 2]).T
     inherited[ours] = old[theirs, 3:]
 
@@ -79,7 +81,8 @@ def _inherit(survey: Survey, earlier: Survey, result: model.Survey, inherited: A
         left[:, :2] = PlanarMotion.fit(old_xy[theirs], xy[ours])(left[:, :2])
     survey.unfound = left.ravel().tolist()
     if earlier.dated_by_hand:
-        survey.surveyed_at, survey.dated_by_hand = earlier.surveyed_at, True
+        survey.surveyed_at = earlier.surveyed_at
+        survey.dated_by_hand = True
     if earlier.placement and len(ours) > 1:
         placed = Warp.from_json(earlier.placement["warp"])(old_xy[theirs])
         survey.placement = earlier.placement | {"warp": Warp(PlanarMotion.fit(xy[ours], placed)).to_json()}
@@ -100,7 +103,8 @@ def _same_trees(xy: Array, dbh_cm: Array, old_xy: Array, old_dbh_cm: Array) -> A
 
 
 def _row(drive: Drive, tree: model.Tree, inherited: Array) -> dict[str, Any]:
-    profile, (tree_id, x, y) = tree.profile, inherited
+    profile = tree.profile
+    (tree_id, x, y) = inherited
     seen = profile.measured.astype(bool)
     return {
         "survey_id": drive.pk,

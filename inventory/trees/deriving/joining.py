@@ -57,11 +57,13 @@ def _level(pieces: list[Piece]) -> None:
     levelled: list[Piece] = []
     while waiting:
         heights = [piece.trees["own_z"] + piece.survey.raised_m for piece in levelled]
-        chosen, raised = 0, 0.0
+        chosen = 0
+        raised = 0.0
         for place, piece in enumerate(waiting if levelled else []):
             ours, theirs = _shared(piece, levelled, heights)
             if np.isfinite(steps := theirs - piece.trees["own_z"][ours]).any():
-                chosen, raised = place, float(np.nanmedian(steps))
+                chosen = place
+                raised = float(np.nanmedian(steps))
                 break
         levelled.append(waiting.pop(chosen))
         levelled[-1].survey.raised_m = raised
@@ -70,16 +72,23 @@ def _level(pieces: list[Piece]) -> None:
 def _describe(pieces: list[Piece], drives: dict[str, UUID]) -> None:
     """Saves the surveys of one map, which come oldest first."""
     origin = pieces[0].on_map(pieces[0].own_corners).mean(0).round().tolist()
-    frame, covered = Projection(pieces[0].crs), shapely.MultiPolygon()
+    frame = Projection(pieces[0].crs)
+    covered = shapely.MultiPolygon()
     for step, piece in enumerate(pieces):
-        survey, others = piece.survey, [other for other in pieces if other is not piece]
-        survey.step, survey.group, survey.apart, survey.doubt = step, drives[piece.group], piece.apart, piece.doubt
-        survey.crs, survey.origin = piece.crs or "", origin
+        survey = piece.survey
+        others = [other for other in pieces if other is not piece]
+        survey.step = step
+        survey.group = drives[piece.group]
+        survey.apart = piece.apart
+        survey.doubt = piece.doubt
+        survey.crs = piece.crs or ""
+        survey.origin = origin
 
         ours, theirs = (
             _shared(piece, others, [other.xy for other in others]) if others else (piece.labels[:0], piece.xy[:0])
         )
-        survey.matched_trees, survey.joined_by = len(ours), _joined_by(piece, others, step)
+        survey.matched_trees = len(ours)
+        survey.joined_by = _joined_by(piece, others, step)
         survey.residual_m = _rms(piece.xy[ours] - theirs)
         survey.moved_m = _rms(piece.xy - piece.started(piece.own_xy)) if piece.start_crs else None
 
@@ -90,7 +99,8 @@ def _describe(pieces: list[Piece], drives: dict[str, UUID]) -> None:
         survey.covered_so_far = covered = as_area(covered.union(piece.coverage)) if step else piece.coverage
         bounds = shapely.total_bounds([shapely.multipoints(piece.xy), survey.map_path, piece.coverage])
         survey.bounds = (bounds if np.isfinite(bounds).all() else np.tile(origin, 2)).tolist()
-        survey.path, survey.coverage = frame.located(survey.map_path), frame.located(piece.coverage)
+        survey.path = frame.located(survey.map_path)
+        survey.coverage = frame.located(piece.coverage)
         survey.save()
 
 
@@ -126,7 +136,8 @@ def _store_measurements(stand: Stand, pieces: list[Piece]) -> None:
     crs = next((piece.crs for piece in pieces if not piece.apart), None)
     trees = identify(stand, labels, old["tree_id"], np.where(on_map[:, None], xy, np.nan), old_xy, crs)
 
-    before, after = np.c_[old["tree_id"], old_xy], np.c_[trees, xy]
+    before = np.c_[old["tree_id"], old_xy]
+    after = np.c_[trees, xy]
     changed = ~np.all(np.isclose(before, after, 0, 0, equal_nan=True), axis=1)
     values = {
         "tree_id": [None if np.isnan(tree) else int(tree) for tree in trees[changed]],

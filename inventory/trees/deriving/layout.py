@@ -10,18 +10,19 @@ from itertools import groupby
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from inventory.stands.boundaries.polygons import ELLIPSOID, polygons_in
 from inventory.trees.models import Survey
 from inventory.trees.projection import Projection
 from processing.arrays import Array
+from processing.geometry.nearest import mutually_nearest
 from processing.georeference.grids import reproject
 from processing.georeference.warp import Warp
 
 HAND_SD_M, CLOUD_SD_M = 3.0, 1.0  # of a placement by hand, and of one that states no error
 # A survey this far from the rest, and not in the boundary, was sent to the wrong stand.
-FAR_M, FAR_BY_HAND_M = 200, 5_000
+FAR_M = 200
+FAR_BY_HAND_M = 5_000
 MOST_UNMATCHED_OVERLAP = 0.2  # surveys that share more of their area should have matched
 BY_HAND_SAME_TREE_M = 1.0  # about as well as a person can lay one map on another
 
@@ -100,15 +101,6 @@ def lay_out(pieces: list[Piece], boundary: shapely.Geometry | None) -> list[Piec
     return pieces
 
 
-def mutually_nearest(one: Array, other: Array, within_m: float) -> Array:
-    """The (k, 2) indexes of the points that are each other's nearest."""
-    if not len(one) or not len(other):
-        return np.empty((0, 2), int)
-    distance, nearest = KDTree(other).query(one)
-    paired = np.flatnonzero((distance <= within_m) & (KDTree(one).query(other[nearest])[1] == np.arange(len(one))))
-    return np.c_[paired, nearest[paired]]
-
-
 def _choose_grid(placed: list[Piece], has_boundary: bool) -> None:
     """That of the oldest survey among those that lie together."""
     if not placed:
@@ -124,7 +116,8 @@ def _choose_grid(placed: list[Piece], has_boundary: bool) -> None:
         if site == home:
             piece.crs = grid
         else:
-            piece.apart, piece.doubt = True, Survey.Doubt.FAR_AWAY
+            piece.apart = True
+            piece.doubt = Survey.Doubt.FAR_AWAY
 
 
 def _gaps_m(placed: list[Piece]) -> Array:
@@ -146,10 +139,13 @@ def _match(pieces: list[Piece]) -> None:
     unused = max((int(result.labels.max(initial=0)) for result in joined.values()), default=0) + 1
     for piece in pieces:
         if result := joined.get(piece.key):
-            piece.joining, piece.labels, piece.group = result.warp, result.labels.copy(), result.group
+            piece.joining = result.warp
+            piece.labels = result.labels.copy()
+            piece.group = result.group
             piece.crs = None if result.placement_sd_m is None else grid
         else:
-            piece.labels, piece.group = unused + np.arange(len(piece.own_xy)), piece.key
+            piece.labels = unused + np.arange(len(piece.own_xy))
+            piece.group = piece.key
             unused += len(piece.own_xy)
         piece.xy = piece.on_map(piece.own_xy)
         piece.coverage = as_area(shapely.make_valid(shapely.transform(piece.survey.own_coverage, piece.on_map)))
@@ -182,14 +178,16 @@ def _fits_beside(group: list[Piece], other: list[Piece]) -> bool:
     """Whether two groups that did not match can lie on one map."""
     if group[0].crs is None:
         return False
-    ours, theirs = _covered(group), _covered(other)
+    ours = _covered(group)
+    theirs = _covered(other)
     overlap_is_slight = ours.intersection(theirs).area <= MOST_UNMATCHED_OVERLAP * min(ours.area, theirs.area)
     return overlap_is_slight or _by_hand(group)
 
 
 def _share_out(group: list[Piece], accepted: list[Piece]) -> None:
     """Where the group touches the rest, each place is left to one of the two, so that no tree is counted twice."""
-    ours, theirs = _covered(group), _covered(accepted)
+    ours = _covered(group)
+    theirs = _covered(accepted)
     for pieces, lost in ((group, theirs), (accepted, ours.difference(theirs))):
         dropped = np.concatenate([piece.labels[shapely.contains_xy(lost, piece.xy)] for piece in pieces])
         for piece in pieces:
@@ -198,7 +196,8 @@ def _share_out(group: list[Piece], accepted: list[Piece]) -> None:
 
 
 def _pair_by_nearness(group: list[Piece], accepted: list[Piece]) -> None:
-    (our_labels, our_xy), (their_labels, their_xy) = _distinct_trees(group), _distinct_trees(accepted)
+    (our_labels, our_xy) = _distinct_trees(group)
+    (their_labels, their_xy) = _distinct_trees(accepted)
     ours, theirs = mutually_nearest(our_xy, their_xy, BY_HAND_SAME_TREE_M).T
     renamed = dict(zip(our_labels[ours], their_labels[theirs], strict=True))
     for piece in group:

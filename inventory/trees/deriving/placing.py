@@ -27,7 +27,8 @@ def placement(survey: Survey, lon: float, lat: float, rotation_deg: float, pivot
     The turn is worked on the plane that touches the Earth at the pivot, since a web map's up is true north and a
     grid's is not.
     """
-    frame, probes = frame_of(survey), centre(survey) + PROBES_M
+    frame = frame_of(survey)
+    probes = centre(survey) + PROBES_M
     drawn_pivot = frame.drawn(centre(survey))[0] if pivot is None else np.array(pivot)
     if frame.crs:
         from_pivot = TangentPlane(*drawn_pivot).from_lonlat(frame.drawn(probes))

@@ -32,7 +32,8 @@ def derive_states(stand: Stand) -> list[dict[str, Any]]:
     maps: dict[UUID | None, list[Survey]] = defaultdict(list)
     for survey in stand.surveys.select_related("drive"):
         maps[survey.group if survey.apart else None].append(survey)
-    states, notes = [], {}
+    states = []
+    notes = {}
     for apart, surveys in maps.items():
         found = _histories(stand, surveys, apart)
         notes[apart] = _complete(stand, found)
@@ -43,7 +44,8 @@ def derive_states(stand: Stand) -> list[dict[str, Any]]:
 
 
 def _histories(stand: Stand, surveys: list[Survey], apart: UUID | None) -> list[State]:
-    dossiers, frame = gather(stand, surveys), Projection(surveys[0].crs or None)
+    dossiers = gather(stand, surveys)
+    frame = Projection(surveys[0].crs or None)
     xy = np.array([dossier.position() for dossier in dossiers.values()]).reshape(-1, 2)
     seen = np.column_stack([shapely.contains_xy(survey.map_coverage, xy) for survey in surveys])
     times = [survey.surveyed_at for survey in surveys]
@@ -92,7 +94,8 @@ def _model(stand: Stand, states: list[State]) -> list[dict[str, Any]]:
 
 def _store(stand: Stand, states: list[State], reframed: bool) -> None:
     stored = list(stand.treestates.order_by("since_step").values(*STORED))
-    old, new = _by_tree(stored), _by_tree([{name: state[name] for name in STORED} for state in states])
+    old = _by_tree(stored)
+    new = _by_tree([{name: state[name] for name in STORED} for state in states])
     differing = {tree for tree in old.keys() | new.keys() if reframed or old.get(tree) != new.get(tree)}
     stand.treestates.filter(tree__in=differing & old.keys()).delete()
     storage.insert(TreeState, (state for state in states if state["tree_id"] in differing))

@@ -28,7 +28,8 @@ def merged_ground(view: StandView, most_across: int | None = None) -> GroundGrid
     grids = [grid for ground in stored if (grid := _on_map(ground, view.survey(ground.pk)))]
     if not grids:
         return None
-    west, north = min(grid.west for grid in grids), max(grid.north for grid in grids)
+    west = min(grid.west for grid in grids)
+    north = max(grid.north for grid in grids)
     width = max(grid.west + grid.heights.shape[1] * grid.cell_m for grid in grids) - west
     height = north - min(grid.north - grid.heights.shape[0] * grid.cell_m for grid in grids)
     cell = float(np.ceil(max(width, height) / most_across if most_across else np.sqrt(width * height / MOST_CELLS)))
@@ -46,7 +47,8 @@ def merged_ground(view: StandView, most_across: int | None = None) -> GroundGrid
 def _on_map(ground: Ground, survey: Survey) -> GroundGrid | None:
     heights = np.frombuffer(zlib.decompress(ground.heights), "<f4").reshape(-1, ground.columns)
     grid = GroundGrid(ground.west, ground.north, heights + np.float32(survey.raised_m), ground.cell_m)
-    warp, corners = Warp.from_json(survey.map_from_own), np.array([(0, 0), heights.shape]) + (grid.west, grid.north)
+    warp = Warp.from_json(survey.map_from_own)
+    corners = np.array([(0, 0), heights.shape]) + (grid.west, grid.north)
     if np.allclose(warp(corners), corners, 0, 0.01):
         return grid
     return move_survey(model.Survey((), ground=grid), warp).ground
@@ -55,5 +57,6 @@ def _on_map(ground: Ground, survey: Survey) -> GroundGrid | None:
 def _cells(grid: GroundGrid, west: float, north: float, cell: float, columns: int) -> tuple[Array, Array]:
     """The merged grid's flat index, and the height, of each cell that was seen."""
     row, column = np.nonzero(np.isfinite(grid.heights))
-    down, right = north - grid.north + (row + 0.5) * grid.cell_m, grid.west - west + (column + 0.5) * grid.cell_m
+    down = north - grid.north + (row + 0.5) * grid.cell_m
+    right = grid.west - west + (column + 0.5) * grid.cell_m
     return (down // cell * columns + right // cell).astype(int), grid.heights[row, column]

@@ -89,10 +89,8 @@ class StandView:
         if statuses := self.filters.get("status"):
             trees = trees.filter(status__in=statuses)
         if self.polygon is not None:
-            point, area = (
-                Func(F("x"), F("y"), function="ST_Point"),
-                Func(Value(self.polygon.wkb), function="ST_GeomFromWKB"),
-            )
+            point = Func(F("x"), F("y"), function="ST_Point")
+            area = Func(Value(self.polygon.wkb), function="ST_GeomFromWKB")
             trees = trees.filter(Func(area, point, function="ST_Intersects", output_field=BooleanField()))
         return trees
 

@@ -48,7 +48,8 @@ class Census:
         self._middle = np.median(sample[:: len(sample) // 1000 + 1], axis=0) if len(sample) else np.zeros(3)
         self._squares: Counter[int] = Counter()
         self._dense = False
-        self._low, self._high = np.full(3, np.inf), np.full(3, -np.inf)
+        self._low = np.full(3, np.inf)
+        self._high = np.full(3, -np.inf)
         self.points = self.strays = 0
 
     def within_reach(self, xyz: Array) -> Array | None:
@@ -70,7 +71,8 @@ class Census:
         self.points += len(xyz)
         if self._dense:
             return
-        self._low, self._high = np.minimum(self._low, xyz.min(axis=0)), np.maximum(self._high, xyz.max(axis=0))
+        self._low = np.minimum(self._low, xyz.min(axis=0))
+        self._high = np.maximum(self._high, xyz.max(axis=0))
         squares = np.floor(xyz[:, :2] - self._middle[:2]).astype(np.int64) @ (1 << 20, 1)
         keys, counts = np.unique(squares, return_counts=True)
         self._squares.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))

@@ -39,7 +39,8 @@ class CloudCoordinates:
 
 def frame_of(file: CloudFile, sample: Array, reading: Reading, grid: str | None = None) -> CloudCoordinates:
     """`grid` is the CRS of the cloud's other files, to which this one is then brought."""
-    name, rig = file.path.name, reading.rig
+    name = file.path.name
+    rig = reading.rig
     crs, height_unit = _stated_crs(file, reading)
     middle = np.median(sample, axis=0) if len(sample) else None
     unit = METRES[rig.cloud_unit] if rig.cloud_unit else None

@@ -31,7 +31,8 @@ class CloudFile(ABC):
     height_unit_m: float | None = None
 
     def __init__(self, path: Path, reading: Reading) -> None:
-        self.path, self._reading = path, reading
+        self.path = path
+        self._reading = reading
 
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
@@ -69,7 +70,8 @@ def time_field(names: list[str]) -> int | None:
 
 def wanted_fields(names: list[str]) -> list[int]:
     """Where x, y, z and, if there is one, the time stand among these fields."""
-    lowered, time = [name.lower() for name in names], time_field(names)
+    lowered = [name.lower() for name in names]
+    time = time_field(names)
     if not set("xyz") <= set(lowered):
         raise ValueError("it has no fields x, y and z")
     return [lowered.index(axis) for axis in "xyz"] + ([] if time is None else [time])

@@ -18,7 +18,9 @@ from processing.logs.clouds.file import CHUNK_BYTES, CHUNK_POINTS, Chunk, CloudF
 from processing.logs.rig import METRES
 from processing.logs.source import Reading
 
-WKT, GEO_KEYS, LASZIP = (b"LASF_Projection", 2112), (b"LASF_Projection", 34735), (b"laszip encoded", 22204)
+WKT = (b"LASF_Projection", 2112)
+GEO_KEYS = (b"LASF_Projection", 34735)
+LASZIP = (b"laszip encoded", 22204)
 LIBLAS_WKT = (b"liblas", 2112)
 TIME_AT = {1: 20, 3: 20, 4: 20, 5: 20, 6: 22, 7: 22, 8: 22, 9: 22, 10: 22}  # by point format
 GEO_UNITS = {9001: 1.0, 9002: METRES["ft"], 9003: METRES["us-ft"]}
@@ -103,12 +105,15 @@ class Las(CloudFile):
                 raise InputError(f"{self.path.name} is cut off before its table of chunks; send the whole file.")
             file.seek(self._start)
             sizes = _guarded(lambda: lazrs.read_chunk_table(file, lazrs.LazVlr(self._laszip)))
-        table, at, left = [], self._start + 8, self.count
+        table = []
+        at = self._start + 8
+        left = self.count
         for points, length in sizes:
             if at + length > size or min(points, left) * self._row.itemsize > 8 * CHUNK_BYTES:
                 raise ValueError("its table of chunks is impossible")
             table += [(at, min(points, left), length)] if min(points, left) else []
-            at, left = at + length, left - min(points, left)
+            at = at + length
+            left = left - min(points, left)
         return table
 
     def _inflate(self, chunks: list[tuple[int, int, int]]) -> Array:
@@ -116,7 +121,8 @@ class Las(CloudFile):
         with self.path.open("rb") as file:
             packed = b"".join(os.pread(file.fileno(), length, at) for at, _, length in chunks)
         out = np.zeros(sum(points for _, points, _ in chunks) * self._row.itemsize, np.uint8)
-        sizes, needed = [chunk[1:] for chunk in chunks], lazrs.DecompressionSelection(_NEEDED)
+        sizes = [chunk[1:] for chunk in chunks]
+        needed = lazrs.DecompressionSelection(_NEEDED)
         _guarded(lambda: lazrs.decompress_points_with_chunk_table(packed, self._laszip, out, sizes, needed))
         return out.view(self._row)
 
@@ -132,7 +138,8 @@ class Las(CloudFile):
         if not self.crs and (stated or 1024 in keys) and not self._reading.rig.cloud_crs:
             self._reading.warn(f"The CRS of {self.path.name} is empty, so it is left unplaced; cloud_crs can give one.")
         if not (wkt and prefer_wkt):
-            self.unit_m, self.height_unit_m = GEO_UNITS.get(keys.get(3076, 0)), GEO_UNITS.get(keys.get(4099, 0))
+            self.unit_m = GEO_UNITS.get(keys.get(3076, 0))
+            self.height_unit_m = GEO_UNITS.get(keys.get(4099, 0))
             self.height_unit_m = self.height_unit_m or _height_unit(keys.get(4096))
 
 
@@ -149,7 +156,8 @@ def _height_unit(code: int | None) -> float | None:
 
 def _records(file: IO[bytes], at: int, count: int, length_format: str) -> dict[tuple[bytes, int], bytes]:
     """The variable-length records, by owner and number, each cut to the length that matters here."""
-    size, width = file.seek(0, os.SEEK_END), 52 + struct.calcsize(length_format)
+    size = file.seek(0, os.SEEK_END)
+    width = 52 + struct.calcsize(length_format)
     found: dict[tuple[bytes, int], bytes] = {}
     for _ in range(min(count, 1000)):
         if at + width > size:
@@ -164,13 +172,15 @@ def _records(file: IO[bytes], at: int, count: int, length_format: str) -> dict[t
 
 
 def _batches(table: list[tuple[int, int, int]], row_bytes: int) -> Iterator[list[tuple[int, int, int]]]:
-    batch, points = [], 0
+    batch = []
+    points = 0
     for chunk in table:
         batch.append(chunk)
         points += chunk[1]
         if points >= CHUNK_POINTS or points * row_bytes > CHUNK_BYTES:
             yield batch
-            batch, points = [], 0
+            batch = []
+            points = 0
     if batch:
         yield batch
 

@@ -39,14 +39,17 @@ class Pcd(WithTextRows):
         self._fields = wanted_fields(names)
         self._kinds = [_NUMBER_TYPES[header["TYPE"][n] + str(self._sizes[n])] for n in self._fields]
         stated = header["POINTS"][0] if "POINTS" in header else int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
-        self.count, self._start, self._storage = max(int(stated), 0), end.end(), end[1]
+        self.count = max(int(stated), 0)
+        self._start = end.end()
+        self._storage = end[1]
 
     def chunks(self) -> Iterator[Chunk]:
         offsets = np.r_[0, np.cumsum(np.multiply(self._sizes, self._counts))].tolist()
         if self._storage == b"ascii":
             yield from self._text_rows(self._start, 0, [sum(self._counts[:n]) for n in self._fields])
         elif self._storage == b"binary":
-            names, places = [f"f{n}" for n in self._fields], [offsets[n] for n in self._fields]
+            names = [f"f{n}" for n in self._fields]
+            places = [offsets[n] for n in self._fields]
             row = np.dtype({"names": names, "formats": self._kinds, "offsets": places, "itemsize": offsets[-1]})
             for rows in self._fixed_rows(self._start, row):
                 yield from_columns([rows[name] for name in names])
@@ -79,12 +82,14 @@ _NUMBER_TYPES = {"F4": "<f4", "F8": "<f8"} | {f"{k}{n}": f"<{k.lower()}{n}" for 
 @kernel
 def _inflate_lzf(packed: Array, out: Array) -> int:
     """Gives the number of bytes written, or -1 for nonsense. LZF is runs of plain bytes and copies of earlier ones."""
-    at, filled = 0, 0
+    at = 0
+    filled = 0
     while at + 1 < len(packed):
         control = int(packed[at] + 0)  # widened, as the shifts below need
         at += 1
         if control < 32:
-            length, source = control + 1, at
+            length = control + 1
+            source = at
             at += length
         else:
             length = (control >> 5) + 2

@@ -40,7 +40,8 @@ class Ply(WithTextRows):
         self.count, properties = elements["vertex"]
         self._row = self._row_type(properties)
         self._fields = wanted_fields([name for *_, name in properties])
-        self._start, self._before = end.end(), list(elements.values())[: list(elements).index("vertex")]
+        self._start = end.end()
+        self._before = list(elements.values())[: list(elements).index("vertex")]
 
     def chunks(self) -> Iterator[Chunk]:
         if not self._order:

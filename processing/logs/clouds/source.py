@@ -31,7 +31,8 @@ _READERS: dict[Format, Callable[[Path, Reading], CloudFile]] = {
 
 def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> LogSource:
     """A lost sweep does no harm, but a lost tile would be a hole in the stand."""
-    files, errors = [], []
+    files = []
+    errors = []
     for path, kind in paths.items():
         try:
             with naming_damage(path.name):
@@ -59,7 +60,8 @@ class RegisteredCloud(LogSource):
     kind = "cloud"
 
     def __init__(self, files: list[CloudFile], reading: Reading) -> None:
-        self._reading, self._name = reading, names([file.path for file in files])
+        self._reading = reading
+        self._name = names([file.path for file in files])
         self._files = sorted(files, key=lambda file: -file.count)
         self.sensor = f"{self._files[0].format} cloud"
         self._frames: dict[tuple[object, ...], CloudCoordinates] = {}
@@ -76,7 +78,9 @@ class RegisteredCloud(LogSource):
         self._sample = self._upright(xyz[:: len(xyz) // 10_000 + 1])
 
     def records(self, advance: Advance) -> Iterator[MapPoints]:
-        census, total, done = Census(self._name, self._sample), sum(file.count for file in self._files), 0
+        census = Census(self._name, self._sample)
+        total = sum(file.count for file in self._files)
+        done = 0
         for file in self._files:
             with naming_damage(file.path.name):
                 frame = self._frame(file)

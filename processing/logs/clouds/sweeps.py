@@ -56,7 +56,8 @@ class SweepFiles(LogSource):
         named = np.array([_time_in_name(file.path) for file in files])
         self._stamped = len(np.unique(named[np.isfinite(named)])) == len(files) > 1 and not reading.rig.sweep_rate_hz
         if self._stamped:
-            self._files, self._times = [files[n] for n in np.argsort(named)], np.sort(named)
+            self._files = [files[n] for n in np.argsort(named)]
+            self._times = np.sort(named)
             self._period = float(np.median(np.diff(self._times)))
         else:
             self._period = 1 / reading.rig.sweep_rate_hz if reading.rig.sweep_rate_hz else USUAL_PERIOD_S

@@ -37,8 +37,10 @@ def read_gpx(path: Path, reading: Reading) -> list[Fix]:
         raise InputError(f"{path.name} declares XML entities, which a GPX track never needs, so it is refused.")
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
-    parser.CharacterDataHandler, parser.EntityDeclHandler = text, refuse_entity
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_tags.pop()
+    parser.CharacterDataHandler = text
+    parser.EntityDeclHandler = refuse_entity
     # Only numbers are read, so the declared encoding, which may be wrong, can be passed over.
     with open_text(path) as file:
         try:

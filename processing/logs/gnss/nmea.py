@@ -128,7 +128,9 @@ def _pieces(path: Path) -> Iterator[str]:
 
 
 def _second_of_day(text: str) -> float:
-    hours, minutes, seconds = int(text[:2]), int(text[2:4]), float(text[4:])
+    hours = int(text[:2])
+    minutes = int(text[2:4])
+    seconds = float(text[4:])
     if not (0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 61):
         raise ValueError(text)
     return hours * 3600 + minutes * 60 + seconds

@@ -23,14 +23,16 @@ _HEIGHTS = ("height_m", "height", "altitude", "altitude_m", "alt", "ele", "eleva
 
 def fix_columns(table: Table) -> tuple[int, int] | None:
     """The columns of longitude and latitude, if this is a track. A list of trees has them too."""
-    lon, lat = table.find(*_LONGITUDES), table.find(*_LATITUDES)
+    lon = table.find(*_LONGITUDES)
+    lat = table.find(*_LATITUDES)
     return None if lon is None or lat is None or table.find("dbh_cm", "dbh") is not None else (lon, lat)
 
 
 def read_fix_table(path: Path, reading: Reading) -> list[Fix]:
     table = read_table(path)
     lon, lat = map(table.numbers, fix_columns(table) or ())
-    time, height = table.find(*TIME_NAMES), table.find(*_HEIGHTS)
+    time = table.find(*TIME_NAMES)
+    height = table.find(*_HEIGHTS)
     unknown = np.full(len(lon), np.nan)
     times = unknown if time is None else read_times(table, time)
     return list(zip(times, lon, lat, unknown if height is None else table.numbers(height), strict=True))
@@ -106,7 +108,8 @@ def _in_time_order(name: str, rows: Array, reading: Reading) -> Array:
 
 
 def _dated(rows: Array, span: tuple[float, float] | None) -> Array:
-    first, last = rows[0, 0], rows[-1, 0]
+    first = rows[0, 0]
+    last = rows[-1, 0]
     if span is None or span[0] < YEAR_2001 or np.isnan(first):
         return rows
     if last < 30 * DAY_S:

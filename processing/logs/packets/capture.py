@@ -17,7 +17,9 @@ MAX_FRAME_BYTES = 1 << 20  # four times what any capture tool allows
 MAX_UNFINISHED = 64  # datagrams whose fragments are awaited
 # For each kind of link, the bytes before the IP header: loopback, Ethernet, raw IP, and Linux's "any" device.
 LINK_HEADERS = {0: 4, 108: 4, 1: 14, 12: 0, 101: 0, 228: 0, 113: 16, 276: 20}
-_PACKET_BLOCK, _INTERFACE_BLOCK, _SECTION_BLOCK = 6, 1, 0x0A0D0D0A
+_PACKET_BLOCK = 6
+_INTERFACE_BLOCK = 1
+_SECTION_BLOCK = 0x0A0D0D0A
 PADDING_BYTES = 128  # lets headers be read from a frame that turns out to be too short for them
 
 
@@ -38,7 +40,8 @@ class Datagrams:
 
 
 def read_capture(path: Path, reading: Reading) -> Iterator[Datagrams]:
-    size, fragments = path.stat().st_size, _Fragments()
+    size = path.stat().st_size
+    fragments = _Fragments()
     with path.open("rb") as file:
         layout = _Layout(path, file.read(24))
         at = 0 if layout.blocks else 24
@@ -61,7 +64,8 @@ def read_capture(path: Path, reading: Reading) -> Iterator[Datagrams]:
 def _record_offsets(data: Array, filled: int, blocks: bool, big_endian: bool) -> tuple[Array, int]:
     """Where each whole record begins, and where the last one ends. The walk stops at an impossible length."""
     offsets = np.empty(filled // 12 + 1, np.int64)
-    count, at = 0, 0
+    count = 0
+    at = 0
     while at + 12 <= filled:
         length = 0
         for n in range(4):
@@ -113,14 +117,17 @@ class _Layout:
         interfaces = sections + _field(data, offsets + 8, word)
         links, ticks = np.array([*self._interfaces, (-1, 0)])[np.minimum(interfaces, len(self._interfaces))].T
         keep = (kinds == _PACKET_BLOCK) & (links >= 0)
-        offsets, links, ticks = offsets[keep], links[keep].astype(int), ticks[keep]
+        offsets = offsets[keep]
+        links = links[keep].astype(int)
+        ticks = ticks[keep]
         times = (_field(data, offsets + 12, word) * 2.0**32 + _field(data, offsets + 16, word)) * ticks
         ends = np.minimum(28 + _field(data, offsets + 20, word), _field(data, offsets + 4, word))
         return offsets + 28 + links, offsets + ends, times
 
     def _add_interface(self, block: Array) -> None:
         length, link = struct.unpack_from(self.order + "IH", block.data, 4)
-        tick, at = 1e-6, 16
+        tick = 1e-6
+        at = 16
         while at + 8 < length:
             option, size, value = struct.unpack_from(self.order + "HHB", block.data, at)
             if option == 9:
@@ -155,8 +162,11 @@ def _datagrams(
     for _ in range(2):
         ip = ip + 4 * np.isin(_field(data, ip - 2, ">u2"), (0x8100, 0x88A8)) * (data[ip] >> 4 != 4)  # VLAN tags
     udp = (data[ip] >> 4 == 4) & (data[ip + 9] == 17) & (ip + 20 < ends)
-    ip, ends, times = ip[udp], ends[udp], times[udp]
-    starts, senders = ip + (data[ip] & 15).astype(int) * 4, _field(data, ip + 12, ">u4")
+    ip = ip[udp]
+    ends = ends[udp]
+    times = times[udp]
+    starts = ip + (data[ip] & 15).astype(int) * 4
+    senders = _field(data, ip + 12, ">u4")
     piece = _field(data, ip + 6, ">u2") & 0x3FFF
     # A Velodyne's position packets claim too large an IP length, so the UDP length is the one to go by.
     sizes = _field(data, starts + 4, ">u2") - 8
@@ -164,14 +174,18 @@ def _datagrams(
     reading.tally("Packets left out because the capture kept only their beginning", np.sum((piece == 0) & ~whole))
     ports = _field(data, starts + 2, ">u2")
     if piece.any():
-        joined, length, raw = [data], len(data), data.data
+        joined = [data]
+        length = len(data)
+        raw = data.data
         keys = senders << 16 | _field(data, ip + 4, ">u2")
         ends = np.minimum(ends, ip + _field(data, ip + 2, ">u2"))
         columns = np.c_[np.arange(len(ip)), keys, piece, starts, ends][piece > 0]
         for n, key, place, start, end in columns.tolist():
             datagram = fragments.add(key, (place & 0x1FFF) * 8, bytes(raw[start:end]), not place & 0x2000)
             if datagram and len(datagram) > 8:
-                starts[n], sizes[n], whole[n] = length, len(datagram) - 8, True
+                starts[n] = length
+                sizes[n] = len(datagram) - 8
+                whole[n] = True
                 ports[n] = int.from_bytes(datagram[2:4])
                 joined.append(np.frombuffer(datagram, np.uint8))
                 length += len(datagram)

@@ -28,16 +28,20 @@ class PacketLidar(ABC):
     def add(self, packets: Array, received: Array) -> Iterator[Scan]:
         """The turns that these packets complete."""
         packets, received = self._screened(packets, received)
-        packets, received = np.concatenate([self._packets, packets]), np.concatenate([self._received, received])
+        packets = np.concatenate([self._packets, packets])
+        received = np.concatenate([self._received, received])
         cuts = [0, *(self._turn_starts(packets).tolist() if len(packets) else [])]
-        self._packets, self._received = packets[cuts[-1] :], received[cuts[-1] :]
+        self._packets = packets[cuts[-1] :]
+        self._received = received[cuts[-1] :]
         for first, last in zip(cuts, cuts[1:], strict=False):
             yield from self._decoded(packets[first:last], received[first:last])
 
     def finish(self) -> Iterator[Scan]:
         """The turn that was begun."""
-        packets, received = self._packets, self._received
-        self._packets, self._received = packets[:0], received[:0]
+        packets = self._packets
+        received = self._received
+        self._packets = packets[:0]
+        self._received = received[:0]
         yield from self._decoded(packets, received)
 
     def whole_turn(self, packets: Array, received: Array) -> Iterator[Scan]:

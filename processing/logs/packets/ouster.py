@@ -101,7 +101,9 @@ class Ouster(PacketLidar):
     """Gives first returns, in the frame that Ouster calls the sensor's."""
 
     def __init__(self, metadata: Metadata, reading: Reading) -> None:
-        self.model, self.packet_size, self._metadata = metadata.model, metadata.packet.itemsize, metadata
+        self.model = metadata.model
+        self.packet_size = metadata.packet.itemsize
+        self._metadata = metadata
         super().__init__(reading)
         encoder = 2 * np.pi * (1 - np.arange(metadata.columns)[:, None] / metadata.columns)
         heading, rise = np.broadcast_arrays(encoder + metadata.turn, metadata.rise)
@@ -110,13 +112,15 @@ class Ouster(PacketLidar):
         origins = np.stack([out * np.cos(encoder), out * np.sin(encoder), np.full_like(encoder, up)], axis=-1)
         # A range counts from the lidar's centre, by way of the beam's origin.
         origins = origins - beams * np.hypot(out, up)
-        turn, shift = metadata.sensor_from_lidar[:3, :3], metadata.sensor_from_lidar[:3, 3]
+        turn = metadata.sensor_from_lidar[:3, :3]
+        shift = metadata.sensor_from_lidar[:3, 3]
         self._beams = (beams @ turn.T).astype(np.float32)
         self._origins = ((origins @ turn.T + shift) / 1000).astype(np.float32)
 
     def imu_samples(self, payloads: Array) -> Iterator[tuple[float, tuple[float, ...]]]:
         """The stamp, turn rates and forces of each IMU packet, in SI units and the sensor's axes."""
-        samples, turn = payloads.view(IMU_PACKET)[:, 0], self._metadata.sensor_from_imu[:3, :3]
+        samples = payloads.view(IMU_PACKET)[:, 0]
+        turn = self._metadata.sensor_from_imu[:3, :3]
         with np.errstate(invalid="ignore"):
             rates = samples["turn_rate"] @ turn.T * TURN_RATES["deg/s"]
             forces = samples["force"] @ turn.T * ACCELERATIONS["g"]
@@ -129,7 +133,8 @@ class Ouster(PacketLidar):
 
     def _decode(self, packets: Array, received: float) -> tuple[float, Array, Array]:
         columns = packets.view(self._metadata.packet)["columns"]
-        times, numbers = columns["time"].ravel(), columns["number"].ravel()
+        times = columns["time"].ravel()
+        numbers = columns["number"].ravel()
         valid = (columns["status"].ravel() & 1 == 1) & (numbers < self._metadata.columns)
         if not valid.any():
             return 0.0, np.empty((0, 3)), np.empty(0)
@@ -146,7 +151,9 @@ def _points(
     steps: Array, step_m: float, numbers: Array, delays: Array, beams: Array, origins: Array
 ) -> tuple[Array, Array]:
     """The returns among the ranges of some columns, which are counted in `steps`, and each one's delay."""
-    points, times, count = np.empty((steps.size, 3), np.float32), np.empty(steps.size, np.float32), 0
+    points = np.empty((steps.size, 3), np.float32)
+    times = np.empty(steps.size, np.float32)
+    count = 0
     for column, number in enumerate(numbers):
         for beam in range(steps.shape[1]):
             distance = steps[column, beam] * step_m

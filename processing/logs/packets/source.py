@@ -26,13 +26,15 @@ from processing.logs.transforms import Link, TransformTree
 from processing.progress import Advance
 
 SURVEY_BATCHES = 3  # with lidar packets; an HDL-64E needs that many to spell out its calibration
-POSITION_PACKET_SIZE, SENTENCE_AT = 512, 206
+POSITION_PACKET_SIZE = 512
+SENTENCE_AT = 206
 SENTENCE_AGE_S = 2.5  # a position packet repeats the last sentence until the next has come
 
 
 class Captures(LogSource):
     def __init__(self, paths: Sequence[Path], metadata: Sequence[Path], reading: Reading) -> None:
-        self._reading, self._metadata = reading, metadata
+        self._reading = reading
+        self._metadata = metadata
         self._first: dict[int, list[Datagrams]] = defaultdict(list)  # batches that hold each lidar's first packets
         self._files: dict[int, Path] = {}
         self._others: Counter[str] = Counter()
@@ -49,7 +51,9 @@ class Captures(LogSource):
 
     def records(self, advance: Advance) -> Iterator[Record]:
         lidars = {sender: opener() for sender, opener in self._openers.items()}
-        main, track, clocks = next(iter(lidars)), NmeaTrack(), self._clocks()
+        main = next(iter(lidars))
+        track = NmeaTrack()
+        clocks = self._clocks()
         turn = self._links[main].matrix[:3, :3]
         imu = Imu("of the Ouster", None, turn, self._reading)
 
@@ -87,13 +91,15 @@ class Captures(LogSource):
 
     def _survey(self, path: Path) -> float:
         """Notes the lidars at the beginning of a file, and gives the time at which it begins."""
-        start, found = math.inf, 0
+        start = math.inf
+        found = 0
         for batch in read_capture(path, Reading()):
             start = batch.times[0] if start == math.inf and len(batch.times) else start
             senders = _lidars(batch)
             for sender in senders:
                 if start <= (self._first[sender] or [batch])[0].times[0] and self._files.get(sender) != path:
-                    self._first[sender], self._files[sender] = [], path
+                    self._first[sender] = []
+                    self._files[sender] = path
                 if self._files.get(sender) == path:
                     self._first[sender].append(batch)
             for at, size in zip(batch.starts[:200].tolist(), batch.sizes[:200].tolist(), strict=True):
@@ -126,7 +132,8 @@ class Captures(LogSource):
         return links if len(links) > 1 or (links and rig.root_frame) else {senders[0]: Link([])}
 
     def _opener(self, sender: int) -> Callable[[], PacketLidar]:
-        path, batch = self._files[sender], self._first[sender][0]
+        path = self._files[sender]
+        batch = self._first[sender][0]
         size = _lidars(batch)[sender]
         packets = np.concatenate(
             [b.payloads((b.senders == sender) & (b.sizes == size), size) for b in self._first[sender]]
@@ -165,7 +172,8 @@ def _lidars(batch: Datagrams) -> dict[int, int]:
     """The senders of lidar packets, each with the size of its packets."""
     found = {}
     for stream, count in zip(*np.unique(batch.senders << 16 | batch.sizes, return_counts=True), strict=True):
-        sender, size = int(stream) >> 16 & (1 << 48) - 1, int(stream) & 0xFFFF
+        sender = int(stream) >> 16 & (1 << 48) - 1
+        size = int(stream) & 0xFFFF
         chosen = (batch.senders == sender) & (batch.sizes == size)
         if (
             size == Velodyne.packet_size
@@ -181,7 +189,8 @@ def _lidars(batch: Datagrams) -> dict[int, int]:
 def _sentences(batch: Datagrams, lidar: int) -> Iterator[tuple[str, float]]:
     """The NMEA in a Velodyne's position packets, which repeat each sentence many times, and when it came."""
     chosen = (batch.sizes == POSITION_PACKET_SIZE) & (batch.senders >> 16 == lidar >> 16)
-    texts, times = batch.payloads(chosen, POSITION_PACKET_SIZE)[:, SENTENCE_AT:], batch.times[chosen]
+    texts = batch.payloads(chosen, POSITION_PACKET_SIZE)[:, SENTENCE_AT:]
+    times = batch.times[chosen]
     for n in np.flatnonzero(np.r_[True, (texts[1:] != texts[:-1]).any(axis=1)][: len(texts)]):
         yield texts[n].tobytes().decode("latin-1"), float(times[n])
 

@@ -53,7 +53,8 @@ class Velodyne(PacketLidar):
     def _turn_starts(self, packets: Array) -> Array:
         fields = packets.view(PACKET)[:, 0]
         phase = (fields["blocks"]["azimuth"][:, 0].astype(int) - self._cut) % FULL_TURN
-        turned, waited = np.diff(phase), _within_hour(np.diff(fields["microsecond"] * 1e-6))
+        turned = np.diff(phase)
+        waited = _within_hour(np.diff(fields["microsecond"] * 1e-6))
         starts = np.flatnonzero((turned < -STEP_BACK) | (waited > SLOWEST_TURN_S) | (waited < -0.01)) + 1
         return with_length_limit(starts, len(packets), MAX_PACKETS)
 
@@ -62,8 +63,10 @@ class Velodyne(PacketLidar):
         together = np.abs(_within_hour(seconds - seconds[len(seconds) // 2])) < 2 * SLOWEST_TURN_S
         if not together.all():
             self._reading.tally("Packets left out for being damaged or doubled", np.sum(~together))
-            packets, seconds = packets[together], seconds[together]
-        stamp, delays = self._stamp(float(seconds[0]), received), _within_hour(seconds - seconds[0])
+            packets = packets[together]
+            seconds = seconds[together]
+        stamp = self._stamp(float(seconds[0]), received)
+        delays = _within_hour(seconds - seconds[0])
         timing = self._timing
         if timing.block_us and timing.channel_us is not None:
             firings = timing.channel_us * 1e-6
@@ -120,7 +123,8 @@ def _points(
     for p in range(len(packets)):
         packet = packets[p]
         echoes = 2 if packet[1204] == DUAL_RETURN else 1
-        turned, steps = 0, 0
+        turned = 0
+        steps = 0
         for at in range(100 * echoes, 1200, 100 * echoes):
             before = at - 100 * echoes
             ahead = FULL_TURN + packet[at + 2] + 256 * packet[at + 3]
@@ -131,7 +135,8 @@ def _points(
         rate = to_radians * turned / (max(steps, 1) * block_s)
         for block in range(12):
             azimuth = to_radians * (packet[100 * block + 2] + 256 * packet[100 * block + 3])
-            cos, sin = math.cos(azimuth), math.sin(azimuth)
+            cos = math.cos(azimuth)
+            sin = math.sin(azimuth)
             start = delays[p] + block // echoes * block_s
             for channel in range(32):
                 at = 100 * block + 4 + 3 * channel
@@ -142,7 +147,8 @@ def _points(
                     continue  # a single echo, reported as both of two
                 extra = rate * firings[channel]  # under a degree, so two terms of the series are exact enough
                 along = 1 - 0.5 * extra * extra
-                c, s = cos * along - sin * extra, sin * along + cos * extra
+                c = cos * along - sin * extra
+                s = sin * along + cos * extra
                 points[count, 0] = distance * (c * beams[channel, 0] - s * beams[channel, 1])
                 points[count, 1] = distance * (s * beams[channel, 0] + c * beams[channel, 1])
                 points[count, 2] = distance * beams[channel, 2] + beams[channel, 3]

@@ -49,7 +49,9 @@ def is_velodyne(payloads: Array) -> Array:
     good = np.ones(len(payloads), np.bool_)
     for n in range(len(payloads)):
         for at in range(0, 1200, 100):
-            flag, bank, azimuth = payloads[n, at], payloads[n, at + 1], payloads[n, at + 2] + 256 * payloads[n, at + 3]
+            flag = payloads[n, at]
+            bank = payloads[n, at + 1]
+            azimuth = payloads[n, at + 2] + 256 * payloads[n, at + 3]
             good[n] &= flag == 0xFF and bank in (0xEE, 0xDD, 0xCC, 0xBB) and azimuth <= 36000
     return good
 

@@ -25,7 +25,9 @@ class Bag1(ChunkedContainer):
 
     def _scan(self, at: int) -> int:
         header, start, end = _record(self._bytes(at, MAX_HEADER_BYTES), 0)
-        start, end, op = at + start, at + end, header[b"op"]
+        start = at + start
+        end = at + end
+        op = header[b"op"]
         if op == CHUNK:
             # A chunk's length is filled in when it is closed. In an open one, the messages then seem to lie loose.
             self._begin_chunk(start, end - start, header[b"compression"].decode(), _number(header[b"size"]))
@@ -58,11 +60,13 @@ def _record(data: memoryview, at: int) -> tuple[dict[bytes, bytes], int, int]:
 
 
 def _fields(data: memoryview) -> dict[bytes, bytes]:
-    fields, at = {}, 0
+    fields = {}
+    at = 0
     while at < len(data):
         end = at + 4 + _LENGTH.unpack_from(data, at)[0]
         name, value = bytes(data[at + 4 : end]).split(b"=", 1)
-        fields[name], at = value, end
+        fields[name] = value
+        at = end
     return fields
 
 

@@ -63,7 +63,8 @@ class ChunkedContainer(Container):
     """
 
     def __init__(self, path: Path, start: int, reading: Reading) -> None:
-        self.path, self.channels = path, {}
+        self.path = path
+        self.channels = {}
         self._size = path.stat().st_size
         self._chunks: list[Chunk] = []
         self._cache: dict[int, memoryview] = {}
@@ -87,7 +88,8 @@ class ChunkedContainer(Container):
             reading.warn_cut_off(path, max(at, whole))
         self.entries = np.concatenate([*self._parts, np.array(self._loose, ENTRY)])
         self.entries = self.entries[np.lexsort((self.entries["offset"], self.entries["chunk"]))]
-        self._parts, self._loose = [], []
+        self._parts = []
+        self._loose = []
         self.release()
 
     @abstractmethod
@@ -116,21 +118,26 @@ class ChunkedContainer(Container):
 
     def _add_index(self, channel: int, times: Array, offsets: Array) -> None:
         entries = np.empty(len(times), ENTRY)
-        entries["time"], entries["offset"], entries["chunk"] = times, offsets.astype(np.int64), len(self._chunks) - 1
+        entries["time"] = times
+        entries["offset"] = offsets.astype(np.int64)
+        entries["chunk"] = len(self._chunks) - 1
         entries["channel"] = channel & 0x7FFFFFFF
         if self._open_index is not None and len(entries):
             self._open_index.append(entries)
 
     def _end_chunk(self) -> int:
         """Keeps the chunk's index, or makes one. Gives how far the file is now known to be whole."""
-        index, self._open_index = self._open_index, None
+        index = self._open_index
+        self._open_index = None
         if index is None:
             return 0
         # A channel is declared inside the chunk of its first message, so that chunk must be read.
         if index and all(entries["channel"][0] in self.channels for entries in index):
             self._parts += index
             return 0
-        number, at, found = len(self._chunks) - 1, 0, []
+        number = len(self._chunks) - 1
+        at = 0
+        found = []
         try:
             data = self._chunk(number)
             while at < len(data) and (record := self._walk(data, at))[0] <= len(data):

@@ -15,7 +15,8 @@ class Db3(Container):
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path = path
         self._connection: sqlite3.Connection | None = None
-        numbers, size = array("q"), path.stat().st_size
+        numbers = array("q")
+        size = path.stat().st_size
         try:
             tables = self._query("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
             if not {("topics",), ("messages",)} <= set(tables):
@@ -34,7 +35,8 @@ class Db3(Container):
             self.release()
         rows = np.array(numbers).reshape(-1, 3)
         self.entries = np.zeros(len(rows), ENTRY)
-        self.entries["offset"], self.entries["channel"] = rows[:, 0], rows[:, 1]
+        self.entries["offset"] = rows[:, 0]
+        self.entries["channel"] = rows[:, 1]
         self.entries["time"] = rows[:, 2] / 1e9
 
     def read(self, chunk: int, offset: int) -> memoryview:

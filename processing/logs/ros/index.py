@@ -49,7 +49,8 @@ class Index:
         entries = np.concatenate([file.entries for file in self._files])
         read = np.flatnonzero(np.array([t.type in KINDS for t in self._topics] + [False])[np.concatenate(topics)])
         order = read[np.argsort(entries["time"][read], kind="stable")]
-        self._entries, self._topic = entries[order], np.concatenate(topics)[order]
+        self._entries = entries[order]
+        self._topic = np.concatenate(topics)[order]
         self._file = np.repeat(np.arange(len(topics), dtype=np.int32), list(map(len, topics)))[order]
         for file in self._files:
             file.entries = file.entries[:0].copy()
@@ -109,7 +110,8 @@ class Index:
     def _fetch(self, rows: Array) -> Iterator[tuple[Topic, float, Wire]]:
         columns = self._entries[rows].tolist(), self._topic[rows].tolist(), self._file[rows].tolist()
         for (time, _, chunk, offset), number, file_number in zip(*columns, strict=True):
-            topic, file = self._topics[number], self._files[file_number]
+            topic = self._topics[number]
+            file = self._files[file_number]
             if file not in self._recent:
                 self._recent.append(file)
                 if len(self._recent) > OPEN_FILES:
@@ -149,9 +151,12 @@ class Index:
         if not steady:
             return
         witness = self._topics.index(max(steady, key=self.counts.__getitem__))
-        shift, before, earlier = 0.0, np.array([-np.inf]), self._files[0]
+        shift = 0.0
+        before = np.array([-np.inf])
+        earlier = self._files[0]
         for file, numbers in zip(self._files, topics, strict=True):
-            times, rows = file.entries["time"], np.flatnonzero(numbers == witness)
+            times = file.entries["time"]
+            rows = np.flatnonzero(numbers == witness)
             times += shift
             for place, seconds in steps_back(times[rows]):
                 between = times[rows[place - 1] : rows[place]]

@@ -63,7 +63,8 @@ def ouster_imu_topics(index: Index) -> list[Topic]:
 def candidates(index: Index, opener: Callable[[Topic, Reading], Lidar], name: str, reading: Reading) -> list[Candidate]:
     """The topics with lidar returns in them, the best first. If there are none, the reason is raised."""
     topics = [named(index, wanted, "a lidar", *LIDAR_KINDS) for wanted in reading.rig.lidars]
-    found, errors = [], []
+    found = []
+    errors = []
     for topic in topics or [t for t in index.of_kind(*LIDAR_KINDS) if t not in ouster_imu_topics(index)]:
         try:
             found.append(_candidate(topic, index, opener, name, Reading(reading.rig)))
@@ -84,7 +85,9 @@ def candidates(index: Index, opener: Callable[[Topic, Reading], Lidar], name: st
 def _candidate(
     topic: Topic, index: Index, opener: Callable[[Topic, Reading], Lidar], name: str, trial: Reading
 ) -> Candidate:
-    lidar, used, fault = opener(topic, trial), 0, "every message is empty"
+    lidar = opener(topic, trial)
+    used = 0
+    fault = "every message is empty"
     trial.notes.clear()
     scans: list = []
     for _, received, wire in index.messages([topic]):

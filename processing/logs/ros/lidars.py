@@ -59,7 +59,9 @@ def open_lidar(topic: Topic, index: Index, log: Path, metadata: Sequence[Path], 
 
 class Clouds(Lidar):
     def __init__(self, model: str, parse: Callable[[Wire], CloudMessage], times: PointTimes) -> None:
-        self.model, self._parse, self._times = model, parse, times
+        self.model = model
+        self._parse = parse
+        self._times = times
 
     def scans(self, wire: Wire, received: float) -> Iterable[Scan]:
         cloud = self._parse(wire)
@@ -70,7 +72,9 @@ class Clouds(Lidar):
 
 class Packets(Lidar):
     def __init__(self, decoder: PacketLidar, parse: Callable[[Wire], tuple[str, Array]]) -> None:
-        self.model, self.decoder, self._parse = decoder.model, decoder, parse
+        self.model = decoder.model
+        self.decoder = decoder
+        self._parse = parse
         self._packets: list[Array] = []
         self._received: list[float] = []
 
@@ -88,8 +92,10 @@ class Packets(Lidar):
         return [*(self._flushed() if self._received else ()), *self.decoder.finish()]
 
     def _flushed(self) -> Iterable[Scan]:
-        packets, received = np.concatenate(self._packets), np.array(self._received)
-        self._packets, self._received = [], []
+        packets = np.concatenate(self._packets)
+        received = np.array(self._received)
+        self._packets = []
+        self._received = []
         return self.decoder.add(packets, received)
 
 
@@ -117,8 +123,10 @@ def _line(
     ranges: Array, first: float, step: float, beam_s: float, nearest: float, farthest: float
 ) -> tuple[Array, Array, float]:
     """The returns of one line, their delays after the earliest, and its own. No return is given as `farthest`."""
-    points, delays = np.zeros((len(ranges), 3), np.float32), np.empty(len(ranges), np.float32)
-    count, earliest = 0, math.inf
+    points = np.zeros((len(ranges), 3), np.float32)
+    delays = np.empty(len(ranges), np.float32)
+    count = 0
+    earliest = math.inf
     for beam in range(len(ranges)):
         if nearest <= ranges[beam] < farthest:
             points[count, 0] = ranges[beam] * math.cos(first + step * beam)

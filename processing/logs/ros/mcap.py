@@ -8,7 +8,13 @@ import numpy as np
 from processing.logs.ros.container import ChunkedContainer, Topic
 from processing.logs.source import Reading
 
-FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX, DATA_END = 2, 3, 4, 5, 6, 7, 15
+FOOTER = 2
+SCHEMA = 3
+CHANNEL = 4
+MESSAGE = 5
+CHUNK = 6
+MESSAGE_INDEX = 7
+DATA_END = 15
 MAX_RECORD_BYTES = 1 << 26  # of an index
 NAMES_BYTES = 4096  # the part of a schema or a channel that holds its names
 _RECORD = struct.Struct("<BQ")

@@ -105,7 +105,8 @@ def imu(wire: Wire) -> tuple[float, str, tuple[float, ...]]:
 def fix(wire: Wire) -> tuple[float, tuple[float, float, float] | None]:
     """The stamp, and longitude, latitude and height if there is a fix. The covariance is too often false to use."""
     stamp = wire.header()[0]
-    (status,), _ = wire.take("b"), wire.take("H")
+    (status,) = wire.take("b")
+    _ = wire.take("H")
     latitude, longitude, height = wire.take("3d")
     return stamp, (longitude, latitude, height) if status >= 0 and math.isfinite(latitude + longitude) else None
 

@@ -27,7 +27,9 @@ from processing.progress import Advance
 
 class Bags(LogSource):
     def __init__(self, paths: Mapping[Path, Format], metadata: Sequence[Path], reading: Reading) -> None:
-        self._reading, self._first, self._metadata = reading, next(iter(paths)), metadata
+        self._reading = reading
+        self._first = next(iter(paths))
+        self._metadata = metadata
         self._index = index = Index(paths, reading)
         self._links: dict[Topic, Link] = {}
         try:
@@ -49,7 +51,8 @@ class Bags(LogSource):
             self.kind, self.sensor = ("gnss", "GNSS") if self._fix_topics else ("imu", "IMU")
 
     def records(self, advance: Advance) -> Iterator[Record]:
-        reading, clocks = self._reading, self._clocks(self._reading)
+        reading = self._reading
+        clocks = self._clocks(self._reading)
         lidars = {topic.name: (self._open_lidar(topic, reading), link) for topic, link in self._links.items()}
         imu = Imu(self._imu[0].name, *self._imu[1:], reading) if self._imu else None
         for topic in self._fix_topics:
@@ -110,7 +113,8 @@ class Bags(LogSource):
 
     def _choose_imu(self, main: Topic | None) -> tuple[Topic, Array | None, Array | None] | None:
         """The best IMU that works, a survey of its samples, and the turn from its axes to the rig's."""
-        index, reading = self._index, self._reading
+        index = self._index
+        reading = self._reading
         options = []
         for topic in self._choose(reading.rig.imu_topic, "imu_topic", MessageKind.IMU):
             found = [sample for _, sample in index.survey(topic, messages.imu, run=25, runs=20)]

@@ -21,7 +21,8 @@ class Wire:
     __slots__ = ("_at", "_data", "cdr")
 
     def __init__(self, data: memoryview, cdr: bool) -> None:
-        self.cdr, self._at = cdr, 0
+        self.cdr = cdr
+        self._at = 0
         # Big-endian CDR is not written by any computer that runs a lidar today, so it counts as damage.
         self._data = data if not cdr else data[CDR_PREFIX:] if data[:2] == b"\0\1" else data[:0]
 

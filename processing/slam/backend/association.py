@@ -24,8 +24,10 @@ def renumber(labels: Array, least: int = 1) -> Array:
 
 def merge_twins(labels: Array, frames: Array, xy: Array, twin_m: float = TWIN_M) -> Array:
     """The labels (from 0 up, for all sightings) with one for each stem. The better seen of two twins stays."""
-    centres, counts = means_by(labels, xy), np.bincount(labels)
-    order, ends = np.argsort(labels, kind="stable"), np.cumsum(counts)
+    centres = means_by(labels, xy)
+    counts = np.bincount(labels)
+    order = np.argsort(labels, kind="stable")
+    ends = np.cumsum(counts)
     seen_in = np.split(frames[order], ends[:-1])
     pairs = cKDTree(centres).query_pairs(twin_m, output_type="ndarray")
     pairs = pairs[np.argsort(np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1), kind="stable")]
@@ -40,7 +42,8 @@ def merge_twins(labels: Array, frames: Array, xy: Array, twin_m: float = TWIN_M)
             continue
         together = np.isin(seen_in[small], seen_in[large]).mean()
         if together <= (2 * TOGETHER if apart < TOUCHING_M else TOGETHER / 2):
-            into[small], seen_in[large] = large, np.r_[seen_in[large], seen_in[small]]
+            into[small] = large
+            seen_in[large] = np.r_[seen_in[large], seen_in[small]]
             counts[large] += counts[small]
             centres[large] += (centres[small] - centres[large]) * counts[small] / counts[large]
     while (into[into] != into).any():
@@ -60,7 +63,8 @@ def drop_clutter(labels: Array, xy: Array, gates: Array) -> Array:
     used = labels >= 0
     if used.all() or not used.any():
         return labels
-    centres, areas = means_by(labels[used], xy[used]), means_by(labels[used], gates[used, None] ** 2)[:, 0]
+    centres = means_by(labels[used], xy[used])
+    areas = means_by(labels[used], gates[used, None] ** 2)[:, 0]
     strays = cKDTree(xy[~used]).query_ball_point(centres, BACKGROUND_M, return_length=True)
     # The landmark was put where its first sighting fell, so that one proves nothing.
     real = gammainc(np.bincount(labels[used]) - 1, strays * areas / BACKGROUND_M**2) < CHANCE

@@ -42,24 +42,31 @@ class Landmarks:
 
 class Graph:
     def __init__(self, path: Trajectory, chain: Chain, seen: Observations, marks: Landmarks, knot_m: float) -> None:
-        self.path, self.chain, self.seen, self.marks = path, chain, seen, marks
+        self.path = path
+        self.chain = chain
+        self.seen = seen
+        self.marks = marks
         self.mark_variances = np.zeros_like(marks.values)  # given the poses; set by `adjust`
         place = odometer(path.positions) / knot_m
         place += np.cumsum(np.r_[0, np.where(np.diff(chain.pieces), 2, 0)])
-        self._knot, self._blend = place.astype(int), np.c_[1 - place % 1, place % 1]
+        self._knot = place.astype(int)
+        self._blend = np.c_[1 - place % 1, place % 1]
         self._knot_frames = np.searchsorted(place, np.arange(self._knot[-1] + 2)).clip(max=len(path) - 1)
         self._ties = Ties(seen.landmarks, self._knot[seen.frames], len(marks.values), len(self._knot_frames))
 
     def errors(self) -> Array:
         """(n, 3) m by which each sighting misses its landmark."""
-        seen, rotations = self.seen, self.path.rotations.as_matrix()
+        seen = self.seen
+        rotations = self.path.rotations.as_matrix()
         return errors_of(
             seen.frames, seen.landmarks, seen.points, seen.sd, rotations, self.path.positions, self.marks.values
         )
 
     def adjust(self, softness: float = 1.0) -> float:
         """One step for knots and landmarks. `softness` widens what counts as an inlier. Returns the largest move."""
-        marks, spread, ties = self.marks, self._spread(), self._ties.blank()
+        marks = self.marks
+        spread = self._spread()
+        ties = self._ties.blank()
         normal, gradient, mark_terms = self._normal_equations(softness, ties)
         stiffness = marks.expected_sd**-2.0
         mark_gradients = mark_terms[..., 6] + stiffness * (marks.values - marks.expected)
@@ -94,8 +101,11 @@ class Graph:
 
     def _normal_equations(self, softness: float, ties: Array) -> tuple[sparse.bsr_array, Array, Array]:
         """The poses' matrix and gradient, and the landmarks' blocks."""
-        seen, chain, count = self.seen, self.chain, len(self.path)
-        pose_terms, mark_terms = np.zeros((count, 6, 7)), np.zeros((len(self.marks.values), 6, 7))
+        seen = self.seen
+        chain = self.chain
+        count = len(self.path)
+        pose_terms = np.zeros((count, 6, 7))
+        mark_terms = np.zeros((len(self.marks.values), 6, 7))
         linearise(
             seen.frames, seen.landmarks, seen.points, seen.sd, seen.shares, self.path.rotations.as_matrix(),
             self.path.positions, self.marks.values, softness, self._ties.slots, self._blend, self._levers(),
@@ -113,7 +123,8 @@ class Graph:
 
     def _steps(self, softness: float) -> tuple[sparse.bsr_array, Array]:
         """The weighted Jacobian and errors of the odometry's steps."""
-        path, odometry = self.path, self.chain.odometry
+        path = self.path
+        odometry = self.chain.odometry
         corrections = path.rotations * odometry.rotations.inv()
         shifts = corrections[:-1].apply(np.diff(odometry.positions, axis=0))
         errors = np.c_[np.diff(path.positions, axis=0) - shifts, (corrections[1:] * corrections[:-1].inv()).as_rotvec()]

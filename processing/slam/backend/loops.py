@@ -21,8 +21,12 @@ STRETCH_M = 10.0
 ENOUGH_STEMS = 25  # a stretch with fewer borrows those of its neighbours
 MOST_NEIGHBOURS = 2
 # The search is generous, which costs little: so far, and so much more for each metre since the stems were left.
-SHIFT_M, SHIFT_PER_M, WIDEST_M = 4.0, 0.06, 60.0
-TURN, TURN_PER_M, WIDEST_TURN = 0.05, 0.0006, 0.6
+SHIFT_M = 4.0
+SHIFT_PER_M = 0.06
+WIDEST_M = 60.0
+TURN = 0.05
+TURN_PER_M = 0.0006
+WIDEST_TURN = 0.6
 SURE = 40.0  # evidence with which a match stands alone; a weaker one that moves the path waits for a second
 LOOP_M = 100.0  # a stem first seen this far back is known from another pass
 WELL_TIED = 0.6  # a stretch with this share of such stems needs no further match
@@ -51,14 +55,16 @@ class _Stretches:
     def __init__(self, path: Trajectory, sightings: Sightings, stems: Array, pieces: Array) -> None:
         self.frame_metres = odometer(path.positions) + 2 * STRETCH_M * pieces
         _, first, self.of_frame = np.unique(self.frame_metres // STRETCH_M, return_index=True, return_inverse=True)
-        self.pieces, self.metres = pieces[first], means_by(self.of_frame, self.frame_metres[:, None])[:, 0]
+        self.pieces = pieces[first]
+        self.metres = means_by(self.of_frame, self.frame_metres[:, None])[:, 0]
         count = stems.max() + 1
         keys, visit = np.unique(self.of_frame[sightings.frames] * count + stems, return_inverse=True)
         self.stretch, self.stem = np.divmod(keys, count)
         self.weights = np.bincount(visit, 1 / (5 + sightings.ranges) ** 2)
         self.places = as_complex(means_by(visit, sightings.placed(path), 1 / (5 + sightings.ranges) ** 2))
         self.starts = np.searchsorted(self.stretch, np.arange(len(first) + 1))
-        self.turns, self.shifts = np.zeros(len(first)), np.zeros(len(first), complex)
+        self.turns = np.zeros(len(first))
+        self.shifts = np.zeros(len(first), complex)
         self.merged = np.arange(count)
         self._middles = as_complex(means_by(self.of_frame, path.positions))
         self._radii = np.zeros(len(first))
@@ -72,7 +78,8 @@ class _Stretches:
         """The best visit to each stem of a stretch, and of its neighbours if it has few."""
         piece = np.flatnonzero(self.pieces == self.pieces[stretch])
         for reach in range(MOST_NEIGHBOURS + 1):
-            first, last = max(stretch - reach, piece[0]), min(stretch + reach, piece[-1])
+            first = max(stretch - reach, piece[0])
+            last = min(stretch + reach, piece[-1])
             visits = self.best(np.arange(self.starts[first], self.starts[last + 1]))
             if len(visits) >= ENOUGH_STEMS:
                 break
@@ -101,7 +108,8 @@ class _Stretches:
 
     def move(self, motion: PlanarMotion, exponents: Array) -> None:
         turns, shifts = motion.powers(exponents)
-        self.turns, self.shifts = self.turns + turns, self.shifts * np.exp(1j * turns) + shifts
+        self.turns = self.turns + turns
+        self.shifts = self.shifts * np.exp(1j * turns) + shifts
 
     def merge(self, new: Array, old: Array) -> None:
         renamed = np.arange(len(self.merged))
@@ -111,9 +119,12 @@ class _Stretches:
     def corrected(self, path: Trajectory) -> Trajectory:
         """Each pose takes a blend of the corrections of the two stretches nearest to it within its piece."""
         place = np.interp(self.frame_metres, self.metres, np.arange(len(self)))
-        before, after, own = np.floor(place).astype(int), np.ceil(place).astype(int), self.of_frame
+        before = np.floor(place).astype(int)
+        after = np.ceil(place).astype(int)
+        own = self.of_frame
         before, after = (np.where(self.pieces[side] == self.pieces[own], side, own) for side in (before, after))
-        share, xy = place % 1, as_complex(path.positions)
+        share = place % 1
+        xy = as_complex(path.positions)
         ends = [xy * np.exp(1j * self.turns[side]) + self.shifts[side] for side in (before, after)]
         turns = (1 - share) * self.turns[before] + share * self.turns[after]
         positions = np.c_[as_xy((1 - share) * ends[0] + share * ends[1]), path.positions[:, 2]]
@@ -136,7 +147,8 @@ def _join_pieces(stretches: _Stretches, tolerance_m: float) -> Array:
                 if match := match_patterns(stretches.xy(new), stretches.xy(old), tolerance_m).trusted:
                     stretches.move(match.motion, 1.0 * (stretches.pieces == piece))
                     stretches.merge(new[match.pairs[:, 0]], old[match.pairs[:, 1]])
-                    joined[own], grown = True, True
+                    joined[own] = True
+                    grown = True
                     loose.remove(piece)
                     break
     return joined
@@ -161,20 +173,25 @@ def _close(stretches: _Stretches, joined: Array, tolerance_m: float) -> int:
         if match is None:
             continue
         if match.evidence < SURE and not _agrees(match, PlanarMotion(), here, tolerance_m):
-            confirmed, waiting = waiting and _agrees(match, waiting.motion, here, 2 * tolerance_m), match
+            confirmed = waiting and _agrees(match, waiting.motion, here, 2 * tolerance_m)
+            waiting = match
             if not confirmed:
                 continue
-        new, old = new[match.pairs[:, 0]], old[match.pairs[:, 1]]
+        new = new[match.pairs[:, 0]]
+        old = old[match.pairs[:, 1]]
         start = stretches.metres[max(anchor, int(np.median(stretches.stretch[old])))]
         stretches.move(match.motion, ((stretches.metres - start) / (stretches.metres[stretch] - start)).clip(0, 1))
         stretches.merge(new, old)
-        anchor, loops, waiting = stretch, loops + 1, None
+        anchor = stretch
+        loops = loops + 1
+        waiting = None
     return loops
 
 
 def _strangers(stretches: _Stretches, joined: Array, stretch: int, new: Array) -> tuple[Array, float]:
     """The best earlier visits to the stems that may lie under a stretch unknown to it, and the way since the first."""
-    ages_m, here = stretches.metres[stretch] - stretches.metres, stretches.xy(new)
+    ages_m = stretches.metres[stretch] - stretches.metres
+    here = stretches.xy(new)
     margins_m = np.minimum(SHIFT_M + SHIFT_PER_M * ages_m, WIDEST_M)
     near = stretches.earlier(stretch, here, margins_m)
     near = near[joined[stretches.stretch[near]] & ~np.isin(stretches.stems(near), stretches.stems(new))]

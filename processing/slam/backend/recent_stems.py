@@ -51,21 +51,27 @@ class RecentStems:
 @kernel
 def _partners(placed: Array, gates: Array, stems: Array) -> Array:
     partners = np.full(len(placed), -1)
-    holders, held_at = np.full(len(stems), -1), np.empty(len(stems))
-    xs, ys = stems[:, X].copy(), stems[:, Y].copy()
+    holders = np.full(len(stems), -1)
+    held_at = np.empty(len(stems))
+    xs = stems[:, X].copy()
+    ys = stems[:, Y].copy()
     for n in range(len(placed)):
-        best, least = -1, np.inf
+        best = -1
+        least = np.inf
         for s in range(len(stems)):
             square = (placed[n, 0] - xs[s]) ** 2 + (placed[n, 1] - ys[s]) ** 2
             if square < gates[n] ** 2:
                 # A stem seen often goes before a stray point beside it, or the two would share its sightings for good.
                 cost = square + gates[n] ** 2 / 2 / stems[s, COUNT]
                 if cost < least:
-                    best, least = s, cost
+                    best = s
+                    least = cost
         if best >= 0 and (holders[best] < 0 or least < held_at[best]):
             if holders[best] >= 0:
                 partners[holders[best]] = -1
-            partners[n], holders[best], held_at[best] = best, n, least
+            partners[n] = best
+            holders[best] = n
+            held_at[best] = least
     return partners
 
 
@@ -74,8 +80,11 @@ def _align(
     points: Array, sd: Array, stems: Array, rotation: Array, position: Array, guess_sd: Array
 ) -> tuple[Array, Array]:
     """Robust ICP. Early rounds trust the near stems most, as a wrong turn has moved them least."""
-    position, moved = position.copy(), np.zeros(6)
-    placed, spread, row = np.empty((len(points), 3)), np.empty(len(points)), np.empty(6)
+    position = position.copy()
+    moved = np.zeros(6)
+    placed = np.empty((len(points), 3))
+    spread = np.empty(len(points))
+    row = np.empty(6)
     for share in ANNEALING:
         for n in range(len(points)):
             for k in range(3):
@@ -85,9 +94,11 @@ def _align(
             doubt = guess_sd[0] ** 2 + guess_sd[5] ** 2 * (points[n, 0] ** 2 + points[n, 1] ** 2)
             spread[n] = np.sqrt(sd[n] ** 2 + share**2 * doubt)
         partners = _partners(placed, GATE * spread, stems)
-        normal, gradient = np.zeros((6, 6)), np.zeros(6)
+        normal = np.zeros((6, 6))
+        gradient = np.zeros(6)
         for k in range(6):
-            normal[k, k], gradient[k] = guess_sd[k] ** -2, -moved[k] * guess_sd[k] ** -2
+            normal[k, k] = guess_sd[k] ** -2
+            gradient[k] = -moved[k] * guess_sd[k] ** -2
         for n in range(len(points)):
             stem = partners[n]
             if stem < 0:
@@ -95,9 +106,12 @@ def _align(
             square = (stems[stem, X] - placed[n, 0]) ** 2 + (stems[stem, Y] - placed[n, 1]) ** 2
             trust = stems[stem, COUNT] / (stems[stem, COUNT] + 2) / (1 + square / (2 * spread[n] ** 2))
             for k in range(3):
-                a, b = (k + 1) % 3, (k + 2) % 3
+                a = (k + 1) % 3
+                b = (k + 2) % 3
                 row[:] = 0
-                row[k], row[3 + a], row[3 + b] = 1, placed[n, b] - position[b], position[a] - placed[n, a]
+                row[k] = 1
+                row[3 + a] = placed[n, b] - position[b]
+                row[3 + b] = position[a] - placed[n, a]
                 weight = trust / (HEIGHT_SD_M**2 if k == Z else sd[n] * spread[n])
                 for i in range(6):
                     gradient[i] += weight * row[i] * (stems[stem, k] - placed[n, k])
@@ -119,13 +133,16 @@ def _add(
     for n in range(len(placed)):
         stem = partners[n]
         if stem < 0:
-            stem, size, track = size, size + 1, track + 1
+            stem = size
+            size = size + 1
+            track = track + 1
             stems[stem] = 0
             stems[stem, TRACK] = track - 1
         stems[stem, COUNT] += 1
         for k in range(3):
             stems[stem, k] += (placed[n, k] - stems[stem, k]) / min(stems[stem, COUNT], MEMORY)
-        stems[stem, LAST_FRAME], stems[stem, LAST_METRE] = frame, metre
+        stems[stem, LAST_FRAME] = frame
+        stems[stem, LAST_METRE] = metre
         tracks[n] = stems[stem, TRACK]
     kept = 0
     for stem in range(size):

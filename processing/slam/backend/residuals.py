@@ -38,9 +38,11 @@ def _error(
         for column in range(3):
             out[k] += rotations[frame, k, column] * points[n, column]
         out[3 + k] = out[k] - mark[k]
-    east, north = out[X] - positions[frame, X], out[Y] - positions[frame, Y]
+    east = out[X] - positions[frame, X]
+    north = out[Y] - positions[frame, Y]
     far = max(np.sqrt(east * east + north * north), 1e-6)
-    out[6], out[7] = east / far, north / far
+    out[6] = east / far
+    out[7] = north / far
     for k in range(2):
         if ground:
             out[3 + Z] -= mark[LEAN_X + k] * out[3 + k]
@@ -53,7 +55,8 @@ def errors_of(
     frames: Array, landmarks: Array, points: Array, sd: Array, rotations: Array, positions: Array, marks: Array
 ) -> Array:
     """(n, 3) m by which each sighting misses its landmark."""
-    errors, out = np.empty((len(frames), 3)), np.empty(8)
+    errors = np.empty((len(frames), 3))
+    out = np.empty(8)
     for n in range(len(frames)):
         _error(n, frames, points, rotations, positions, marks[landmarks[n]], np.isinf(sd[n, 0]), out)
         for k in range(3):
@@ -74,24 +77,34 @@ def linearise(
     next take the blocks between the landmark and the frame's two knots. The frame has `blend` of each knot, and lies
     `levers` from them.
     """
-    out, by_pose, by_mark = np.empty(8), np.empty(6), np.empty(6)
+    out = np.empty(8)
+    by_pose = np.empty(6)
+    by_mark = np.empty(6)
     for n in range(len(frames)):
-        frame, mark, ground = frames[n], landmarks[n], np.isinf(sd[n, 0])
+        frame = frames[n]
+        mark = landmarks[n]
+        ground = np.isinf(sd[n, 0])
         _error(n, frames, points, rotations, positions, marks[mark], ground, out)
-        across, up = (out[3] ** 2 + out[4] ** 2) / sd[n, 0] ** 2, (out[5] / sd[n, 1]) ** 2
+        across = (out[3] ** 2 + out[4] ** 2) / sd[n, 0] ** 2
+        up = (out[5] / sd[n, 1]) ** 2
         for k in range(3):
             weight = shares[n] / sd[n, k // 2] ** 2 / (1 + (up if k == Z else across) / (softness * OUTLIER_SD) ** 2)
             if weight == 0:
                 continue
-            a, b = (k + 1) % 3, (k + 2) % 3
+            a = (k + 1) % 3
+            b = (k + 2) % 3
             for i in range(6):
                 by_pose[i] = by_mark[i] = 0
-            by_pose[k], by_pose[3 + a], by_pose[3 + b] = 1, out[b] - positions[frame, b], positions[frame, a] - out[a]
+            by_pose[k] = 1
+            by_pose[3 + a] = out[b] - positions[frame, b]
+            by_pose[3 + b] = positions[frame, a] - out[a]
             by_mark[k] = -1
             if ground:
-                by_mark[LEAN_X], by_mark[LEAN_Y] = -out[3 + X], -out[3 + Y]
+                by_mark[LEAN_X] = -out[3 + X]
+                by_mark[LEAN_Y] = -out[3 + Y]
             elif k != Z:
-                by_mark[LEAN_X + k], by_mark[INSET] = -out[3 + Z], out[6 + k]
+                by_mark[LEAN_X + k] = -out[3 + Z]
+                by_mark[INSET] = out[6 + k]
             for i in range(6):
                 if by_pose[i] != 0:
                     pose_terms[frame, i, 6] += weight * by_pose[i] * out[3 + k]

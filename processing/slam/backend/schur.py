@@ -14,7 +14,8 @@ class Ties:
         own = landmarks * knot_count + knots
         keys = np.unique(own)
         keys = np.union1d(keys, keys + 1)
-        self.slots, self._knots = np.searchsorted(keys, own), keys % knot_count
+        self.slots = np.searchsorted(keys, own)
+        self._knots = keys % knot_count
         self._starts = np.searchsorted(keys, np.arange(landmark_count + 1) * knot_count)
         tied = sparse.csr_array((np.ones(len(keys), bool), self._knots, self._starts), (landmark_count, knot_count))
         self._pairs = sparse.triu(tied.T @ tied, format="csr").sorted_indices()  # of knots that share a landmark
@@ -25,8 +26,10 @@ class Ties:
     def eliminate(self, ties: Array, inverses: Array, gradients: Array) -> tuple[sparse.bsr_array, Array]:
         """Tᵀ A⁻¹ T and Tᵀ A⁻¹ g, from the ties T and each landmark's inverted block A⁻¹ and gradient g."""
         pairs = self._pairs
-        blocks, pulls = np.zeros((pairs.nnz, 6, 6)), np.zeros((pairs.shape[0], 6))
-        rows, columns = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)
+        blocks = np.zeros((pairs.nnz, 6, 6))
+        pulls = np.zeros((pairs.shape[0], 6))
+        rows = pairs.indptr.astype(np.int64)
+        columns = pairs.indices.astype(np.int64)
         _eliminate(self._starts, self._knots, ties, inverses, gradients, rows, columns, blocks, pulls)
         half = sparse.bsr_array((blocks, pairs.indices, pairs.indptr), shape=(pulls.size, pulls.size))
         return half + half.T, pulls.ravel()

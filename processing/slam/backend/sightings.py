@@ -48,13 +48,16 @@ def gather(frames: Iterable[StemFrame]) -> tuple[Array, Sightings]:
     for frame in frames:
         if not times or frame.time > times[-1]:
             block = np.empty((len(frame.centres), 8), np.float32)
-            block[:, :3], block[:, 3] = frame.centres, frame.diameters
+            block[:, :3] = frame.centres
+            block[:, 3] = frame.diameters
             block[:, 4] = np.nan if frame.centre_sd is None else frame.centre_sd
             block[:, 5:] = np.nan if frame.stated is None else frame.stated
             times.append(frame.time)
             blocks.append(block)
-    rows, numbers = np.concatenate(blocks), np.repeat(np.arange(len(times)), [len(block) for block in blocks[1:]])
-    points, has_height = np.nan_to_num(rows[:, :3]), np.isfinite(rows[:, 2])
+    rows = np.concatenate(blocks)
+    numbers = np.repeat(np.arange(len(times)), [len(block) for block in blocks[1:]])
+    points = np.nan_to_num(rows[:, :3])
+    has_height = np.isfinite(rows[:, 2])
     sightings = Sightings(numbers, points, has_height, rows[:, 3], rows[:, 4], rows[:, 5:])
     return np.array(times), sightings[np.isfinite(rows[:, 0] + rows[:, 1])]
 
@@ -87,11 +90,14 @@ SWAY_M = 2.0  # a swinging cabin carries the sensor this far from the middle of 
 def _odometer(positions: Array) -> Array:
     """The way of a point that the rig drags after it on a string."""
     travelled = np.zeros(len(positions))
-    x, y = positions[0, 0], positions[0, 1]
+    x = positions[0, 0]
+    y = positions[0, 1]
     for n in range(1, len(positions)):
-        east, north = positions[n, 0] - x, positions[n, 1] - y
+        east = positions[n, 0] - x
+        north = positions[n, 1] - y
         pull = max(np.hypot(east, north) - SWAY_M, 0.0)
-        x, y = x + east * pull / (pull + SWAY_M), y + north * pull / (pull + SWAY_M)
+        x = x + east * pull / (pull + SWAY_M)
+        y = y + north * pull / (pull + SWAY_M)
         travelled[n] = travelled[n - 1] + pull
     return travelled
 

@@ -14,7 +14,8 @@ from processing.slam.backend.recent_stems import COUNT, RecentStems
 from processing.slam.backend.sightings import SWAY_M, Sightings
 
 # How far off a centre may be until the map has shown better: so much, and so much for each metre of range.
-NOISE_M, NOISE_PER_M = 0.08, 0.005
+NOISE_M = 0.08
+NOISE_PER_M = 0.005
 ACCELERATION = 1.5  # m/s², with which a vehicle or a walker starts and stops
 TOP_SPEED = 10.0  # m/s
 TURN_RATE, TILT_RATE = 0.3, 0.1  # rad/s by which these rates may change between two frames
@@ -46,7 +47,8 @@ def sighting_sd(ranges: Array) -> Array:
 def track_frames(times: Array, sightings: Sightings, prior: Trajectory | None, advance: Advance) -> Tracked:
     """`prior` has a pose for each frame."""
     tracker = _Tracker(times, prior, bool(sightings.has_height.any()))
-    ends, sd = np.searchsorted(sightings.frames, np.arange(len(times) + 1)), sighting_sd(sightings.ranges)
+    ends = np.searchsorted(sightings.frames, np.arange(len(times) + 1))
+    sd = sighting_sd(sightings.ranges)
     tracks = np.empty(len(sightings), np.int64)
     for frame in range(len(times)):
         rows = slice(ends[frame], ends[frame + 1])
@@ -71,16 +73,21 @@ class _Laid:
 
 class _Tracker:
     def __init__(self, times: Array, prior: Trajectory | None, has_heights: bool) -> None:
-        self.times, self.has_heights = times, has_heights
+        self.times = times
+        self.has_heights = has_heights
         self.prior = (prior.rotations.as_matrix(), prior.positions) if prior else None
-        self.rotations, self.positions = np.tile(np.eye(3), (len(times), 1, 1)), np.zeros((len(times), 3))
-        self.pieces, self.blind = np.full(len(times), -1), np.zeros(len(times), bool)
+        self.rotations = np.tile(np.eye(3), (len(times), 1, 1))
+        self.positions = np.zeros((len(times), 3))
+        self.pieces = np.full(len(times), -1)
+        self.blind = np.zeros(len(times), bool)
         if self.prior:
             self.rotations[0] = self.prior[0][0]
         self.map = RecentStems()
         self.last = self.before = 0  # the last two frames that found their place; the same at the start of a piece
         self.usual_share = 0.6  # of a frame's stems that match
-        self.piece, self.metre, self.milestone = 0, 0.0, np.zeros(3)
+        self.piece = 0
+        self.metre = 0.0
+        self.milestone = np.zeros(3)
 
     def follow(self, frame: int, points: Array, sd: Array) -> Array | int:
         """Places a frame and returns the track of each point, or -1 if the frame finds no place."""
@@ -98,28 +105,36 @@ class _Tracker:
         elif frame - self.last > PATIENCE_FRAMES:
             self.map.clear()
             laid = self._lay(points, sd, self.rotations[self.last], self.positions[self.last])
-            self.before, self.piece, self.usual_share = frame, self.piece + 1, 0.6
+            self.before = frame
+            self.piece = self.piece + 1
+            self.usual_share = 0.6
         else:
             return -1
         self.last = frame
-        self.rotations[frame], self.positions[frame], self.pieces[frame] = laid.rotation, laid.position, self.piece
+        self.rotations[frame] = laid.rotation
+        self.positions[frame] = laid.position
+        self.pieces[frame] = self.piece
         if (gone := float(np.linalg.norm(laid.position - self.milestone))) > 2 * SWAY_M:
-            self.metre, self.milestone = self.metre + gone, laid.position
+            self.metre = self.metre + gone
+            self.milestone = laid.position
         return self.map.add(laid.placed, laid.partners, self.metre)
 
     def _guess(self, frame: int, seconds: float) -> tuple[Array, Array, Array]:
         """The expected pose, and the deviations of its shift and of its turns about x, y and z."""
-        rotation, position = self.rotations[self.last], self.positions[self.last]
+        rotation = self.rotations[self.last]
+        position = self.positions[self.last]
         tilt_sd = 0.005 + TILT_RATE * min(seconds, 2)
         if self.prior:
             rotations, positions = self.prior
             map_from_prior = rotation @ rotations[self.last].T
             step = map_from_prior @ (positions[frame] - positions[self.last])
             turn = abs(turn_between(rotations[self.last], rotations[frame])[2])
-            rotation, position = map_from_prior @ rotations[frame], position + step
+            rotation = map_from_prior @ rotations[frame]
+            position = position + step
             shift_sd, turn_sd = prior_sd(float(np.linalg.norm(step)), turn)
         elif self.before == self.last:
-            shift_sd, turn_sd = 0.05 + TOP_SPEED / 3 * seconds, 0.02 + 2 * TURN_RATE * seconds
+            shift_sd = 0.05 + TOP_SPEED / 3 * seconds
+            turn_sd = 0.02 + 2 * TURN_RATE * seconds
         else:
             ahead = min(seconds / (self.times[self.last] - self.times[self.before]), 3)
             turn = turn_between(self.rotations[self.before], rotation)[2]
@@ -134,7 +149,8 @@ class _Tracker:
         self, points: Array, sd: Array, rotation: Array, position: Array, guess_sd: Array, seconds: float
     ) -> _Laid | None:
         """By ICP where the guess is good, and by a search where it is not or where ICP disappoints."""
-        expected, fewest = self.usual_share * len(points), 1 if self.prior else LEAST_MATCHED
+        expected = self.usual_share * len(points)
+        fewest = 1 if self.prior else LEAST_MATCHED
         near = self._lay(points, sd, *self.map.align(points, sd, rotation, position, guess_sd))
         safe = guess_sd[0] < SAFE_SHIFT_M
         if safe and near.matched >= max(0.75 * expected, fewest):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from processing.arrays import Array
+from processing.geometry.robust import SD_PER_MEDIAN_DEVIATION
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import StemFrame
 from processing.progress import Advance, unreported
@@ -19,6 +20,7 @@ from processing.slam.frames.adjustment import Adjustment, first_map, optimise, r
 from processing.slam.frames.frame_to_frame import Tracked, prior_sd, track_frames
 from processing.slam.frames.vanished import felling_times
 from processing.survey.model import Survey, Tree
+from processing.survey.quality import Quality
 
 LOOP_ROUNDS = 3  # a round's graph may bring further loops within reach
 FIRST_SOFTNESS = 10.0
@@ -59,7 +61,9 @@ def map_stem_frames(frames: Iterable[StemFrame], prior: Trajectory | None, advan
     used = mapped.stems >= 0
     if not used.any():
         return no_map
-    path, seen, stems = mapped.path, tracked.sightings[used], mapped.stems[used]
+    path = mapped.path
+    seen = tracked.sightings[used]
+    stems = mapped.stems[used]
     metres = odometer(path.positions)
     quality = map_quality(seen.placed(path)[:, :2], stems, seen.frames, path.positions, metres) | {
         "tracked_share": round(float((~tracked.blind).sum() / len(times)), 3),
@@ -81,22 +85,27 @@ def _filled(path: Trajectory, prior: Trajectory) -> Trajectory:
 
 def _closed_map(tracked: Tracked, prior: Trajectory | None, advance: Advance) -> tuple[Tracked, Adjustment, int]:
     mapped = first_map(tracked.path, tracked.sightings, renumber(tracked.tracks, LEAST_SIGHTINGS))
-    pieces, loops = tracked.pieces, 0
+    pieces = tracked.pieces
+    loops = 0
     for done in range(LOOP_ROUNDS):
-        used, stems = mapped.stems >= 0, mapped.stems.copy()
+        used = mapped.stems >= 0
+        stems = mapped.stems.copy()
         tolerance_m = max(3 * float(np.median(mapped.noise.across)), LEAST_TOLERANCE_M)
         closed = close_loops(mapped.path, tracked.sightings[used], stems[used], pieces, tolerance_m)
         if done and not closed.loops:
             break
         stems[used] = closed.stems
-        kept, rows = closed.joined, closed.joined[tracked.sightings.frames]
+        kept = closed.joined
+        rows = closed.joined[tracked.sightings.frames]
         tracked = Tracked(
             tracked.path.at(tracked.path.times[kept]), tracked.sightings.of_frames(kept), tracked.tracks[rows],
             tracked.pieces[kept], tracked.blind[kept],
         )  # fmt: skip
         noise = replace(mapped.noise, across=mapped.noise.across[rows])
         mapped = Adjustment(closed.path.at(tracked.path.times), renumber(stems[rows]), mapped.centres, noise)
-        chain, pieces, loops = _chain(tracked, prior), np.zeros(kept.sum(), int), loops + closed.loops
+        chain = _chain(tracked, prior)
+        pieces = np.zeros(kept.sum(), int)
+        loops = loops + closed.loops
         mapped = reassign(optimise(mapped, tracked.sightings, chain, FIRST_SOFTNESS), tracked.sightings)
         advance((done + 1) / (LOOP_ROUNDS + 1))
         if mapped.stems.max() < 0:
@@ -108,14 +117,16 @@ def _chain(tracked: Tracked, prior: Trajectory | None) -> Chain:
     odometry = prior.at(tracked.path.times) if prior else tracked.path
     distances = np.linalg.norm(np.diff(odometry.positions, axis=0), axis=1)
     step_sd = np.tile(FREE_STEP_SD, (len(distances), 1))
-    up, up_sd = np.tile([0.0, 0.0, 1.0], (len(odometry), 1)), LEVEL_SD
+    up = np.tile([0.0, 0.0, 1.0], (len(odometry), 1))
+    up_sd = LEVEL_SD
     if prior:
         shift_sd, step_sd[:, 5] = prior_sd(
             distances, (odometry.rotations[1:] * odometry.rotations[:-1].inv()).magnitude()
         )
         step_sd[:, 0] = step_sd[:, 1] = shift_sd
         if np.ptp(own_up := odometry.rotations.inv().apply(up), axis=0).max() > 1e-3:
-            up, up_sd = own_up, PRIOR_UP_SD
+            up = own_up
+            up_sd = PRIOR_UP_SD
     step_sd[np.diff(tracked.pieces) > 0] = BREAK_SD
     metres = np.diff(odometer(odometry.positions), prepend=-1.0)
     return Chain(odometry, step_sd, up, up_sd / np.sqrt(metres.clip(1e-3, 1)), tracked.pieces)
@@ -144,7 +155,7 @@ def _flattened(path: Trajectory) -> Trajectory:
 def _trees(centres: Array, stems: Array, seen: Sightings, felled_at: Array) -> tuple[Tree, ...]:
     diameters_cm = np.where(seen.diameters > 0, seen.diameters * 100.0, np.nan)
     middles = medians_by(stems, diameters_cm, len(centres))
-    spreads = 1.48 * medians_by(stems, np.abs(diameters_cm - middles[stems]), len(centres))
+    spreads = SD_PER_MEDIAN_DEVIATION * medians_by(stems, np.abs(diameters_cm - middles[stems]), len(centres))
     counts = np.bincount(stems, np.isfinite(diameters_cm))
     stated_sd, stated_at = (medians_by(stems, column, len(centres)) for column in seen.stated.T[:2])
     floor = np.where(stated_sd > 0, 100 * stated_sd, DIAMETER_FLOOR * middles)
@@ -161,7 +172,7 @@ def _trees(centres: Array, stems: Array, seen: Sightings, felled_at: Array) -> t
     return tuple(trees)
 
 
-def _warnings(times: Array, tracked: Tracked, metres: Array, quality: dict[str, float]) -> list[str]:
+def _warnings(times: Array, tracked: Tracked, metres: Array, quality: Quality) -> list[str]:
     warnings = []
     if (lost := 1 - len(tracked.path) / len(times)) > 0.01:
         warnings.append(f"Tracking was lost for {lost:.0%} of the frames. What they saw is left out of the map.")

@@ -39,7 +39,8 @@ def felling_times(path: Trajectory, metres: Array, seen: Sightings, stems: Array
         towards = (centres[stem] - path.positions[frames, :2]) @ (1, 1j)
         local = towards * ahead[frames].conj()
         in_view = is_open[_sectors(np.c_[local.real, local.imag])]
-        frames, towards = frames[in_view], towards[in_view]
+        frames = frames[in_view]
+        towards = towards[in_view]
         if len(frames) < 2 * LEAST_FRAMES:
             continue
         hits = np.isin(frames, seen_in[stem])

@@ -22,7 +22,8 @@ AT_SCANNER_HEIGHT = "The scanners are level, so each diameter was taken at their
 
 def is_level(records: Iterable[Record], name: str) -> tuple[bool, Iterator[Record]]:
     """Whether the log's first second holds only level lines, and the records again from their start."""
-    rest, opening = iter(records), []
+    rest = iter(records)
+    opening = []
     lines: list[Sweep] = []
     for record in rest:
         opening.append(record)

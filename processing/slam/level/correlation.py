@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from processing.arrays import Array
 
 REACH_M = 15.0
-BIN_M, BIN_RAD = 0.04, np.radians(0.25)
+BIN_M = 0.04
+BIN_RAD = np.radians(0.25)
 MOST_SHIFT_M, MOST_TURN_RAD = 0.6, np.radians(15)  # away from the guess
 SMOOTHING = 2.0  # bins
 ROUNDS = 3
@@ -17,7 +18,8 @@ ROUNDS = 3
 
 def step_between(before: Array, after: Array, turn: float, shift: complex) -> tuple[float, complex]:
     """From a guess, the turn and shift for which `after * exp(i turn) + shift` lies on `before`."""
-    around, along = _around(before), _along(before)
+    around = _around(before)
+    along = _along(before)
     for _ in range(ROUNDS):
         turn += BIN_RAD * _lag(around, _around(after * np.exp(1j * turn) + shift), MOST_TURN_RAD / BIN_RAD)
         x, y = _along(after * np.exp(1j * turn) + shift)
@@ -33,7 +35,8 @@ def _along(points: Array) -> tuple[Array, Array]:
     """For the x axis and the y axis, the projections from its two sides, end to end."""
     points = points[np.abs(points) < REACH_M]
     half = round(2 * (REACH_M + MOST_SHIFT_M) / BIN_M)
-    x, y = points.real, points.imag
+    x = points.real
+    y = points.imag
     return (
         _nearest(x / BIN_M + half * (y > 0), np.abs(y), 2 * half),
         _nearest(y / BIN_M + half * (x > 0), np.abs(x), 2 * half),

@@ -38,13 +38,16 @@ class LevelOdometry:
 
 def follow_level_scans(records: Iterable[Record]) -> LevelOdometry:
     odometry = LevelOdometry()
-    turn_rate, velocity, last = 0.0, 0j, None
+    turn_rate = 0.0
+    velocity = 0j
+    last = None
     for lines, samples in _frames(records):
         time = lines[0].time
         odometry.beam_step = max(odometry.beam_step, *(abs(line.beam_step or 0) for line in lines))
         points = np.concatenate([line.points[:, :2] for line in lines]) @ (1, 1j)
         stems, diameters, delays = _stems(lines)
-        turn, shift = 0.0, 0j
+        turn = 0.0
+        shift = 0j
         if last is not None and (elapsed := time - last[0]) < LONGEST_GAP_S:
             turn, shift = step_between(last[1], points, turn_rate * elapsed, velocity * elapsed)
             if odometry.imu.open:
@@ -53,7 +56,8 @@ def follow_level_scans(records: Iterable[Record]) -> LevelOdometry:
             if np.isfinite(felt) and not odometry.imu.open:
                 turn = felt
             shift += _median_shift(last[2], stems * np.exp(1j * turn) + shift)
-            turn_rate, velocity = turn / elapsed, shift / elapsed
+            turn_rate = turn / elapsed
+            velocity = shift / elapsed
         last = time, points, stems
 
         # Each stem was seen a little after the frame's time, from where the rig had got to by then.
@@ -73,7 +77,8 @@ def _frames(records: Iterable[Record]) -> Iterator[tuple[list[Sweep], Array]]:
         elif isinstance(record, Sweep) and len(record.points) > 2:
             if lines and record.time - (began := next(iter(lines.values())).time) >= FRAME_S:
                 yield list(lines.values()), np.array(samples, float).reshape(-1, 4)
-                lines, samples = {}, [sample for sample in samples if sample[0] > began - FRAME_S]
+                lines = {}
+                samples = [sample for sample in samples if sample[0] > began - FRAME_S]
             lines.setdefault(record.sensor, record)
     if lines:
         yield list(lines.values()), np.array(samples, float).reshape(-1, 4)

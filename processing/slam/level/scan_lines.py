@@ -18,7 +18,8 @@ def find_circles(xy: Array, beam_step: float) -> tuple[Array, Array, Array]:
     The diameter follows from the angle between the edges (equation 20), which beats a circle fitted to so few
     points. Runs that something nearer may cut off are left out.
     """
-    ranges, bearings = np.hypot(xy[:, 0], xy[:, 1]), np.unwrap(np.arctan2(xy[:, 1], xy[:, 0]))
+    ranges = np.hypot(xy[:, 0], xy[:, 1])
+    bearings = np.unwrap(np.arctan2(xy[:, 1], xy[:, 0]))
     adjacent = np.abs(np.diff(bearings)) < 1.5 * abs(beam_step)
     jumps = np.diff(ranges)
     # Between two beams lies an edge if the step is large and unlike the steps on either side of it. A slanted

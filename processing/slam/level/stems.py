@@ -63,7 +63,8 @@ def _sightings(trees: Sequence[Tree], frames: Sequence[StemFrame], path: Traject
     distances, owners = cKDTree([(tree.x, tree.y) for tree in trees]).query(placed)
     rows = np.flatnonzero(distances < SAME_STEM_M)
     rows = rows[np.argsort(owners[rows], kind="stable")]
-    widths, ranges = np.concatenate([frame.diameters for frame in frames]), np.linalg.norm(centres, axis=1)
+    widths = np.concatenate([frame.diameters for frame in frames])
+    ranges = np.linalg.norm(centres, axis=1)
     return _Sightings(len(trees), owners[rows], numbers[rows], widths[rows], ranges[rows], poses.positions[rows, :2])
 
 
@@ -81,14 +82,17 @@ def _solid(seen: _Sightings, moved: bool) -> Array:
 
 def _diameters(seen: _Sightings, beam_step: float) -> tuple[Array, Array]:
     """And their standard deviations. The beam fattens a stem with its range, by as much as the data show."""
-    used, fattening, grain = np.ones(len(seen.owners), bool), 0.0, beam_step * seen.ranges
+    used = np.ones(len(seen.owners), bool)
+    fattening = 0.0
+    grain = beam_step * seen.ranges
     for _ in range(4):
         expected = seen.mean(seen.widths - fattening * seen.ranges, used)[seen.owners] + fattening * seen.ranges
         used = (expected > LEAST_BEAMS * grain) & (np.abs(seen.widths - expected) < 1.5 * grain + 0.2 * expected)
         farther = (seen.ranges - seen.mean(seen.ranges, used)[seen.owners]) * used
         fattening = float(np.clip(farther @ seen.widths / (farther @ farther + 1), 0, 2 * beam_step))
     widths = seen.widths - fattening * seen.ranges
-    diameters, count = seen.mean(widths, used), seen.count(used)
+    diameters = seen.mean(widths, used)
+    count = seen.count(used)
     # Sightings in a row share their error, so they count as the root of their number.
     variance = seen.mean((widths - diameters[seen.owners]) ** 2, used) / np.sqrt(count.clip(1))
     return diameters, np.where(count >= LEAST_SIGHTINGS, np.sqrt(variance + (HEIGHT_SD * diameters) ** 2), np.inf)

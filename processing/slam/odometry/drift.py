@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -18,6 +17,7 @@ from processing.slam.backend.quality import map_quality
 from processing.slam.backend.recent_stems import RecentStems
 from processing.slam.backend.residuals import LEAN_SD, Observations
 from processing.slam.backend.sightings import Sightings, gather, means_by, odometer
+from processing.survey.quality import Quality
 
 LEAST_FRAMES = 3
 CENTRE_SD_M = 0.03  # for keyframes that do not tell
@@ -30,7 +30,9 @@ DRIFT_SD = np.array([1.5e-3, 1.5e-3, 2e-3, 1e-4, 1e-4, 1e-4])
 GAP_S, GAP_SD = 1.0, np.array([0.1, 0.1, 0.1, 0.01, 0.01, 0.01])  # where the odometry itself broke off
 UP_SD = 0.05  # rad: keeps the level that the odometry came with
 BREAST_SD_M = 0.15  # a centre's height rests on the ground found under the stem
-PATCH_M, GROUND_SD_M, SLOPE_SD = 2.0, 0.06, 0.5
+PATCH_M = 2.0
+GROUND_SD_M = 0.06
+SLOPE_SD = 0.5
 # The sightings of one landmark on one pass repeat much the same error, so together they count as this many.
 WORTH = 2.0
 PASS_M = 25.0  # of travel without a sighting, after which the next belongs to another pass
@@ -39,14 +41,16 @@ SOFTNESS = (30.0, 8.0, 2.0, 1.0)
 
 def correct_drift(
     frames: Sequence[StemFrame], odometry: Trajectory, advance: Advance = unreported
-) -> tuple[Trajectory, dict[str, Any]]:
+) -> tuple[Trajectory, Quality]:
     """The odometry, smoothly corrected by what its keyframes saw, and the quality of the map."""
     times, sightings = gather(frames)
     if len(times) < LEAST_FRAMES:
         return odometry, {}
-    keyframes, start = list({frame.time: frame for frame in reversed(frames)}.values())[::-1], odometry.at(times)
+    keyframes = list({frame.time: frame for frame in reversed(frames)}.values())[::-1]
+    start = odometry.at(times)
     stems = renumber(_follow(sightings, start), 2)
-    sightings, stems = sightings[stems >= 0], stems[stems >= 0]
+    sightings = sightings[stems >= 0]
+    stems = stems[stems >= 0]
     if not len(stems):
         return odometry, {}
     sightings = _without_range_bias(sightings, stems, start)
@@ -77,7 +81,9 @@ def _level_as(path: Trajectory, odometry: Trajectory) -> Trajectory:
 
 def _follow(sightings: Sightings, path: Trajectory) -> Array:
     """The track of each sighting, with the poses taken as they are."""
-    recent, placed, metres = RecentStems(), sightings.placed(path), odometer(path.positions)
+    recent = RecentStems()
+    placed = sightings.placed(path)
+    metres = odometer(path.positions)
     frames = np.split(placed, np.searchsorted(sightings.frames, np.arange(1, len(path))))
     return np.concatenate(
         [
@@ -119,7 +125,8 @@ def _graph(path: Trajectory, chain: Chain, sightings: Sightings, stems: Array, g
     """Stems, and after them square patches of ground, as landmarks."""
     on_ground = ground.placed(path)
     patches = np.unique((on_ground[:, :2] // PATCH_M) @ (1, 2**26), return_inverse=True)[1]
-    landmarks, frames = np.r_[stems, stems.max() + 1 + patches], np.r_[sightings.frames, ground.frames]
+    landmarks = np.r_[stems, stems.max() + 1 + patches]
+    frames = np.r_[sightings.frames, ground.frames]
     places = means_by(landmarks, np.r_[sightings.placed(path), on_ground])
     is_stem = np.arange(len(places)) <= stems.max()
     expected_sd = np.tile([np.inf, np.inf, np.inf, 0, 0, 1e-3], (len(places), 1))

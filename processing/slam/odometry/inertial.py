@@ -20,8 +20,10 @@ def mean_reading(samples: Array, column: int, start: float, end: float) -> float
     """The mean over a span of one column of the samples, joined by straight lines. NaN if they do not cover it."""
     total = covered = 0.0
     for n in range(len(samples) - 1):
-        before, after = samples[n, 0], samples[n + 1, 0]
-        low, high = max(before, start), min(after, end)
+        before = samples[n, 0]
+        after = samples[n + 1, 0]
+        low = max(before, start)
+        high = min(after, end)
         if low < high and after - before < LONGEST_GAP_S:
             share = ((low - before) + (high - before)) / 2 / (after - before)
             total += (high - low) * (samples[n, column] + share * (samples[n + 1, column] - samples[n, column]))
@@ -64,7 +66,8 @@ class ImuTrial:
         return self.overruled <= MOST_OVERRULED and self.agreeing >= AGREEING_SHARE * self.tests
 
     def record(self, agreed: bool) -> None:
-        self.tests, self.agreeing = self.tests + 1, self.agreeing + agreed
+        self.tests = self.tests + 1
+        self.agreeing = self.agreeing + agreed
 
     def note(self, overruled: bool) -> None:
         """An IMU that agreed in level turns may still disagree on a slope, or lose its clock later."""

@@ -9,7 +9,8 @@ from processing.geometry.trajectory import Trajectory
 from processing.slam.odometry.motion import KNOT_S
 
 # Odometry tilts by about a milliradian in 100 m. Up is averaged over the distance at which that matches its noise.
-GRAVITY_OVER_M, STEMS_OVER_M = 60.0, 300.0
+GRAVITY_OVER_M = 60.0
+STEMS_OVER_M = 300.0
 BIN_M = 5.0
 BLOCK_KNOTS = 80  # two seconds, over which the path's own acceleration is known well
 FORCE_SD, BIAS_SD = 0.02, 0.1  # m/s²: of a block's mean, and of an accelerometer's bias
@@ -39,7 +40,9 @@ def _gravity(path: Trajectory, forces: Array, travel: Array) -> Array | None:
     known = np.isfinite(felt).all(axis=1)
     if known.sum() < max(1, len(known) / 2):
         return None
-    felt, rotations, at = felt[known], rotations[known], travel[middles[known]]
+    felt = felt[known]
+    rotations = rotations[known]
+    at = travel[middles[known]]
     turning = (rotations - _smooth(rotations, at, at, GRAVITY_OVER_M)).reshape(-1, 3)
     changing = (felt - _smooth(felt, at, at, GRAVITY_OVER_M)).ravel()
     bias = np.linalg.solve(turning.T @ turning + (FORCE_SD / BIAS_SD) ** 2 * np.eye(3), turning.T @ changing)

@@ -77,7 +77,8 @@ class Motion:
 
     def corrected(self, change: Array) -> "Motion":
         knots = change[EXTRAS:].reshape(-1, 6)
-        rotations, positions = _turn_each(self.rotations, knots), self.positions + knots[:, 3:]
+        rotations = _turn_each(self.rotations, knots)
+        positions = self.positions + knots[:, 3:]
         return Motion(self.epoch, self.first, rotations, positions, self.extras + change[:EXTRAS], self.covariance)
 
     def trimmed(self) -> "Motion":
@@ -97,7 +98,8 @@ class Motion:
         """The rotation vector in the rig's axes between the window's end knots, their times, and its deviation."""
         first = max(round((window.start - self.start) / KNOT_S), 0)
         turn = np.array(turn_between(self.rotations[first], self.rotations[-1])) @ self.rotations[first]
-        a, b = slice(EXTRAS + 6 * first, EXTRAS + 6 * first + 3), slice(-6, -3)
+        a = slice(EXTRAS + 6 * first, EXTRAS + 6 * first + 3)
+        b = slice(-6, -3)
         variance = np.trace(self.covariance[a, a] + self.covariance[b, b] - 2 * self.covariance[a, b])
         return turn, self.start + first * KNOT_S, self.end, float(np.sqrt(abs(variance)))
 
@@ -128,8 +130,10 @@ def _predict(
     old_rotations: Array, old_positions: Array, extras: Array, old_covariance: Array, readings: Array, agility: float
 ) -> tuple[Array, Array, Array]:
     """Adds a knot for each row of IMU readings. Where a reading is NaN, the velocity carries on."""
-    old, count = len(old_positions), len(old_positions) + len(readings)
-    rotations, positions = np.empty((count, 3, 3)), np.empty((count, 3))
+    old = len(old_positions)
+    count = len(old_positions) + len(readings)
+    rotations = np.empty((count, 3, 3))
+    positions = np.empty((count, 3))
     covariance = np.zeros((EXTRAS + 6 * count, EXTRAS + 6 * count))
     for k in range(old):
         _put(rotations, k, old_rotations[k])
@@ -138,10 +142,14 @@ def _predict(
     for i in range(len(old_covariance)):
         for j in range(len(old_covariance)):
             covariance[i, j] = old_covariance[i, j]
-    rate, force = np.empty(3), np.empty(3)
+    rate = np.empty(3)
+    force = np.empty(3)
     for k in range(old, count):
-        reading, last, row = readings[k - old], rotations[k - 1], EXTRAS + 6 * k
-        has_rate, has_force = not np.isnan(reading[0]), not np.isnan(reading[3])
+        reading = readings[k - old]
+        last = rotations[k - 1]
+        row = EXTRAS + 6 * k
+        has_rate = not np.isnan(reading[0])
+        has_force = not np.isnan(reading[3])
         for axis in range(3):
             rate[axis] = force[axis] = 0.0
             for column in range(3):
@@ -153,11 +161,13 @@ def _predict(
             x, y, z = turn_between(rotations[k - 2], last)
             _put(rotations, k, turned(last, x, y, z))
         # Each row of `step` says how one error of the new knot follows from the older errors.
-        step, noise = np.zeros((6, row)), np.empty(6)
+        step = np.zeros((6, row))
+        noise = np.empty(6)
         for axis in range(3):
             positions[k, axis] = 2 * positions[k - 1, axis] - positions[k - 2, axis]
             step[axis, row - 6 + axis], step[axis, row - 12 + axis] = (1.0, 0.0) if has_rate else (2.0, -1.0)
-            step[3 + axis, row - 3 + axis], step[3 + axis, row - 9 + axis] = 2.0, -1.0
+            step[3 + axis, row - 3 + axis] = 2.0
+            step[3 + axis, row - 9 + axis] = -1.0
             noise[axis] = GYRO_SD * KNOT_S if has_rate else TURN_ACCELERATION_SD * agility * KNOT_S**2
             noise[3 + axis] = (ACCELEROMETER_SD if has_force else ACCELERATION_SD * agility) * KNOT_S**2
             if has_rate:

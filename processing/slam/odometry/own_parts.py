@@ -50,7 +50,9 @@ class OwnParts:
 def _cells(points: Array) -> Array:
     cells = np.empty(len(points), np.int64)
     for n in range(len(points)):
-        i, j, k = points[n, 0] / CELL_M + SIDE / 2, points[n, 1] / CELL_M + SIDE / 2, points[n, 2] / CELL_M + SIDE / 2
+        i = points[n, 0] / CELL_M + SIDE / 2
+        j = points[n, 1] / CELL_M + SIDE / 2
+        k = points[n, 2] / CELL_M + SIDE / 2
         inside = 0 <= i < SIDE and 0 <= j < SIDE and 0 <= k < SIDE
         cells[n] = (int(i) * SIDE + int(j)) * SIDE + int(k) if inside else SIDE**3
     return cells
@@ -61,11 +63,14 @@ def _first_hit(places: Array, xyz: Array, travel: float) -> Array:
     """The rig's travel when each point's place was first hit."""
     first = np.empty(len(xyz))
     for n in range(len(xyz)):
-        slot, lap = 0, 1
+        slot = 0
+        lap = 1
         for axis in range(3):
             cell = int(np.floor(xyz[n, axis] / CELL_M))
-            slot, lap = slot * SIDE + cell % SIDE, lap * 16 + cell // SIDE % 16
+            slot = slot * SIDE + cell % SIDE
+            lap = lap * 16 + cell // SIDE % 16
         if places[slot, 0] != lap:
-            places[slot, 0], places[slot, 1] = lap, travel
+            places[slot, 0] = lap
+            places[slot, 1] = travel
         first[n] = places[slot, 1]
     return first

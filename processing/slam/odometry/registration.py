@@ -39,7 +39,8 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
         change = _best_heading(window, predicted, surroundings)
     motion = predicted.corrected(change)
     xyz, _ = motion.place(window)
-    raised, owners = surroundings.raised(xyz), surroundings.stems.owners(xyz)
+    raised = surroundings.raised(xyz)
+    owners = surroundings.stems.owners(xyz)
     near_stems = raised & (owners >= 0)
     few_stems = bool(np.count_nonzero(np.bincount(owners[near_stems]) >= 4) < ENOUGH_STEMS)
     # Usually only the hits near stems are needed, and those are known from the first guess.
@@ -54,7 +55,8 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
         matrix, vector = _equations(contacts, xyz, standing, motion)
         xyz, origins = motion.place(ground)
         more = _equations(surroundings.ground.contacts(xyz, origins, slack), xyz, ground, motion)
-        matrix, vector = matrix + more[0], vector + more[1]
+        matrix = matrix + more[0]
+        vector = vector + more[1]
 
         # The Kalman update, in a form that never inverts the covariance, which may be singular.
         before = change
@@ -69,7 +71,8 @@ def register(window: Window, predicted: Motion, surroundings: LocalMap, schedule
 def _best_heading(window: Window, predicted: Motion, surroundings: LocalMap) -> Array:
     """A change that turns the window about the vertical, if that clearly puts points near more stems."""
     xyz, _ = predicted.place(window)
-    xyz, centre = xyz.compress(surroundings.raised(xyz), 0)[::2], predicted.positions[-1]
+    xyz = xyz.compress(surroundings.raised(xyz), 0)[::2]
+    centre = predicted.positions[-1]
     tried = (
         surroundings.stems.owners((xyz - centre) @ turned(np.eye(3), 0.0, 0.0, -turn) + centre) for turn in HEADINGS
     )
@@ -88,7 +91,8 @@ def _standing_contacts(
     if slack >= COARSE_FROM:
         return surroundings.coarse_voxels.contacts(xyz, origins, slack)[0], 0, 0
     contacts, hits = surroundings.stems.contacts(xyz, origins, slack)
-    near, on = hits[:, NEAR].sum(), hits[:, ON].sum()
+    near = hits[:, NEAR].sum()
+    on = hits[:, ON].sum()
     close = slack <= USUAL[0]
     if close and not few_stems:
         return contacts, near, on

@@ -22,7 +22,8 @@ BATCH_POINTS = 300_000
 
 class SweepSpool:
     def __init__(self, file: Path) -> None:
-        self._file, self._count = file, 0
+        self._file = file
+        self._count = 0
         file.write_bytes(b"")
 
     def add(self, window: Window) -> None:
@@ -61,7 +62,9 @@ class SweepSpool:
 
 @kernel
 def _pack(points: Array) -> tuple[Array, Array]:
-    chosen, packed, count = np.empty(len(points), np.int64), np.empty((len(points), 3), np.int16), 0
+    chosen = np.empty(len(points), np.int64)
+    packed = np.empty((len(points), 3), np.int16)
+    count = 0
     for n in range(len(points)):
         if NEAREST_M**2 < points[n, 0] ** 2 + points[n, 1] ** 2 + points[n, 2] ** 2 < REACH_M**2:
             chosen[count] = n

@@ -17,7 +17,8 @@ from processing.slam.odometry.windows import Window
 
 OPENING_WINDOWS = 10  # enough for a turntable of 2D scanners to have looked all around
 POINTS_FOR_UP = 15_000
-REHEARSALS, REHEARSED_WINDOWS = 3, 5
+REHEARSALS = 3
+REHEARSED_WINDOWS = 5
 UNKNOWN_VELOCITY_SD = np.array([1.0] * 3 + [5.0] * 3)  # rad/s and m/s
 
 
@@ -33,7 +34,9 @@ def start_tracker(opening: Sequence[Window], mapper: Mapper, imu: ImuTrial) -> T
     up = find_up(np.concatenate([window.points for window in opening[:enough]]), force)
     if force is not None and imu.open:
         imu.record(agreed=bool(force @ up > np.cos(IMU_AGREES_RAD) * np.linalg.norm(force)))
-    map_from_rig, time, velocity = levelling(up).as_matrix(), opening[0].start, np.zeros(6)
+    map_from_rig = levelling(up).as_matrix()
+    time = opening[0].start
+    velocity = np.zeros(6)
     for _ in range(REHEARSALS):
         motion = Motion.starting(time, map_from_rig, velocity, UNKNOWN_VELOCITY_SD)
         velocity = _rehearse(Tracker(motion, Mapper(OwnParts()), copy(imu)), opening[:REHEARSED_WINDOWS])

@@ -17,7 +17,8 @@ SAME_STEM_M = 0.3
 IN_VIEW_M = 25.0  # stems this near to a place on the path make its pattern
 TOP_SPEED = 3.0  # m/s while the log is silent; bounds where the other stretch is searched
 PLACES_TRIED = 6  # along a stretch, the nearest in time first
-PLACE_SD_M, HEIGHT_SD_M = 0.02, 0.08
+PLACE_SD_M = 0.02
+HEIGHT_SD_M = 0.08
 LEAST_PAIRS = 8  # to fix a tilt as well as a turn
 
 
@@ -57,7 +58,8 @@ def join_stretches(stretches: list[Stretch]) -> tuple[Stretch, list[str]]:
     """The longest stretch with all that could be joined to it, and a warning of what could not."""
     whole, *rest = sorted(stretches, key=lambda stretch: -stretch.windows)
     while rest:
-        left, landmarks = [], whole.landmarks()
+        left = []
+        landmarks = whole.landmarks()
         for stretch in rest:
             if (laid := _lay_on(stretch, whole.path, landmarks)) is None:
                 left.append(stretch)
@@ -75,7 +77,8 @@ def join_stretches(stretches: list[Stretch]) -> tuple[Stretch, list[str]]:
 
 
 def _lay_on(stretch: Stretch, path: Trajectory, fixed: _Landmarks) -> Stretch | None:
-    moving, last = stretch.landmarks(), len(stretch.path) - 1
+    moving = stretch.landmarks()
+    last = len(stretch.path) - 1
     knots = np.linspace(0, last, PLACES_TRIED).astype(int)
     neighbours = np.array([np.abs(path.times - time).argmin() for time in stretch.path.times[knots]])
     silences = np.abs(path.times[neighbours] - stretch.path.times[knots])
@@ -93,13 +96,17 @@ def _lay_on(stretch: Stretch, path: Trajectory, fixed: _Landmarks) -> Stretch | 
 
 def _fit(moving: _Landmarks, fixed: _Landmarks, mine: Array, theirs: Array) -> tuple[Rotation, Array]:
     """The rigid motion that lays paired stems on each other, and ground on ground."""
-    a, b = moving.stems[mine], fixed.stems[theirs]
+    a = moving.stems[mine]
+    b = fixed.stems[theirs]
     turn = Rotation.align_vectors(b - b.mean(0), a - a.mean(0))[0]
-    shift, index = b.mean(0) - turn.apply(a.mean(0)), cKDTree(fixed.ground[:, :2])
+    shift = b.mean(0) - turn.apply(a.mean(0))
+    index = cKDTree(fixed.ground[:, :2])
     for _ in range(5):
-        stems, ground = turn.apply(a) + shift, turn.apply(moving.ground) + shift
+        stems = turn.apply(a) + shift
+        ground = turn.apply(moving.ground) + shift
         apart, nearest = index.query(ground[:, :2], distance_upper_bound=0.7)
-        ground, under = ground[np.isfinite(apart)], fixed.ground[nearest[np.isfinite(apart)]]
+        ground = ground[np.isfinite(apart)]
+        under = fixed.ground[nearest[np.isfinite(apart)]]
         # Each stem says something along all three axes, each patch of ground along z alone.
         axes = np.r_[np.tile(np.eye(3), (len(a), 1)), np.tile((0, 0, 1), (len(ground), 1))]
         points = np.r_[np.repeat(stems, 3, axis=0), ground] - b.mean(0)
@@ -108,7 +115,8 @@ def _fit(moving: _Landmarks, fixed: _Landmarks, mine: Array, theirs: Array) -> t
         weights = 1 / np.hypot(1, errors / 2)
         step = np.linalg.lstsq(np.c_[np.cross(points, axes), axes] * (weights / sds)[:, None], errors * weights)[0]
         nudge = Rotation.from_rotvec(step[:3])
-        turn, shift = nudge * turn, nudge.apply(shift - b.mean(0)) + b.mean(0) + step[3:]
+        turn = nudge * turn
+        shift = nudge.apply(shift - b.mean(0)) + b.mean(0) + step[3:]
     return turn, shift
 
 

@@ -23,9 +23,13 @@ YOUNG_WINDOWS = 3  # in these the velocity is still a guess
 
 class Tracker:
     def __init__(self, motion: Motion, mapper: Mapper, imu: ImuTrial) -> None:
-        self.knots, self.mapper, self.imu = KnotLog(motion), mapper, imu
+        self.knots = KnotLog(motion)
+        self.mapper = mapper
+        self.imu = imu
         self.windows = self.trusted_windows = 0
-        self._trusted_until, self._bad_in_a_row, self._usual_agreement = motion.end, 0, 0.0
+        self._trusted_until = motion.end
+        self._bad_in_a_row = 0
+        self._usual_agreement = 0.0
         self._unlearnt: Window | None = None
 
     def continues_with(self, window: Window) -> bool:
@@ -56,7 +60,8 @@ class Tracker:
         self.windows += 1
         self._bad_in_a_row = 0 if fitted else self._bad_in_a_row + 1
         if fitted:
-            self.trusted_windows, self._trusted_until = self.trusted_windows + 1, self.knots.motion.end
+            self.trusted_windows = self.trusted_windows + 1
+            self._trusted_until = self.knots.motion.end
         return fitted
 
     def upright_path(self) -> tuple[Trajectory, str]:
@@ -66,7 +71,8 @@ class Tracker:
 
     def _register(self, window: Window) -> Registration:
         has_imu = len(window.imu) > 0
-        use_imu, on_trial = has_imu and self.imu.credible, has_imu and self.imu.open
+        use_imu = has_imu and self.imu.credible
+        on_trial = has_imu and self.imu.open
         fit = alone = self._fit(window, use_imu)
         doubtful = fit.agreement < DOUBTFUL * self._usual_agreement
         if doubtful or (use_imu and on_trial):

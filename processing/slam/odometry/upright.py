@@ -44,7 +44,8 @@ def _ground_plane(points: Array, expected: Array) -> tuple[Array, float]:
     normals = np.cross(b - a, c - a)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-9
     heights = -(normals * a).sum(axis=1)
-    normals, heights = normals * np.sign(heights)[:, None], np.abs(heights)
+    normals = normals * np.sign(heights)[:, None]
+    heights = np.abs(heights)
     possible = np.flatnonzero((heights > SENSOR_HEIGHTS_M[0]) & (heights < SENSOR_HEIGHTS_M[1]))[: 4 * PLANE_TRIALS]
     above = points @ normals[possible].T + heights[possible]
     scores = (np.abs(above) < ON_PLANE_M).sum(axis=0) - 2.0 * (above < -4 * ON_PLANE_M).sum(axis=0)
@@ -60,7 +61,8 @@ def _along_stems(standing: Array, normal: Array) -> Array:
     up = normal
     for cone, step in ((STEEPEST_RAD, COARSE_RAD), (COARSE_RAD, COARSE_RAD / 5)):
         turns = levelling(up).inv() * _cone(cone, step)
-        directions, stacking = turns.apply(Z_AXIS), _stacking(standing, turns.as_matrix())
+        directions = turns.apply(Z_AXIS)
+        stacking = _stacking(standing, turns.as_matrix())
         up = directions[stacking.argmax()]
         # Along one wall points stack equally well in many directions, and in an open field in none.
         if stacking[directions @ up < np.cos(5 * COARSE_RAD)].max(initial=0) >= 0.9 * stacking.max():
@@ -83,7 +85,8 @@ def _stacking(points: Array, frames: Array) -> Array:
         for n in range(len(points)):
             x = y = REACH_M
             for axis in range(3):
-                x, y = x + points[n, axis] * frames[f, axis, 0], y + points[n, axis] * frames[f, axis, 1]
+                x = x + points[n, axis] * frames[f, axis, 0]
+                y = y + points[n, axis] * frames[f, axis, 1]
             pairs[f] += counts[int(x / VOXEL_M), int(y / VOXEL_M)]
             counts[int(x / VOXEL_M), int(y / VOXEL_M)] += 1
     return pairs

@@ -87,7 +87,8 @@ def _thin(points: Array, most: int, farthest: float, seed: int) -> Array:
             worth[n] = min(distance, 15.0)
             total += worth[n]
     chosen = np.empty(len(points), np.int64)
-    count, state = 0, seed
+    count = 0
+    state = seed
     for n in range(len(points)):
         # Drawn at random, since a fixed stride would fall in step with the rings.
         state = (state * 1103515245 + 12345) & 0x7FFFFFFF

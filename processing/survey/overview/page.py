@@ -95,7 +95,9 @@ def _draw_scale(pen: Pen, view: _View, placed: bool) -> None:
     longest = 180 / view.pixels_per_m
     unit = 10.0 ** math.floor(math.log10(longest))
     metres = max(step * unit for step in (1, 2, 5) if step * unit <= longest)
-    left, right, y = MARGIN, MARGIN + metres * view.pixels_per_m, HEIGHT - 28
+    left = MARGIN
+    right = MARGIN + metres * view.pixels_per_m
+    y = HEIGHT - 28
     pen.line([left, y - 6, left, y, right, y, right, y - 6], INK, 2)
     pen.write(right + 10, y + 1, f"{metres:g} m")
     if placed:

@@ -21,7 +21,8 @@ from processing.survey.overview.pen import (
     faded,
 )
 
-LEFT, RIGHT = MAP_WIDTH + 30, MAP_WIDTH + PANEL_WIDTH - 30
+LEFT = MAP_WIDTH + 30
+RIGHT = MAP_WIDTH + PANEL_WIDTH - 30
 CLASS_CM = 5
 # Each row's name, its figure, and that figure's decimals and unit. The font has no raised digits.
 ROWS = (
@@ -65,7 +66,8 @@ def draw_panel(pen: Pen, survey: Survey, dbh: Array, felled: Array, counted: Arr
 
 
 def _draw_figures(pen: Pen, survey: Survey) -> None:
-    standing, area = survey.figures["standing"], survey.coverage.area
+    standing = survey.figures["standing"]
+    area = survey.coverage.area
     pen.write(LEFT, 208, f"Standing on the {f'{area / 1e4:.2f} ha' if area > 100 else f'{area:.0f} m2'} covered", 17)
     rows = [
         (name, f"{standing[key]:,.{places}f} ± {standing['sd'][key]:.{places}f} {unit}")
@@ -81,11 +83,13 @@ def _draw_figures(pen: Pen, survey: Survey) -> None:
 
 
 def _draw_histogram(pen: Pen, dbh: Array, felled: Array) -> None:
-    top, base = 476, 626
+    top = 476
+    base = 626
     classes = (dbh // CLASS_CM).astype(int)
     counts = np.bincount(classes, minlength=8)
     standing = np.bincount(classes[~felled], minlength=len(counts))
-    width, rise = (RIGHT - LEFT) / len(counts), (base - top) / counts.max()
+    width = (RIGHT - LEFT) / len(counts)
+    rise = (base - top) / counts.max()
     pen.write(LEFT, top - 36, "Trees by DBH, cm", 17)
     pen.write(LEFT + width * (counts.argmax() + 0.5), top - 6, str(counts.max()), 13, FAINT, "ms")
     for n in range(len(counts)):

@@ -31,7 +31,8 @@ class Pen:
 
     def stem(self, x: float, y: float, radius: float, colour: str, hollow: bool = False) -> None:
         """A felled stem is hollow, so that it differs by more than colour. A pale rim parts stems that overlap."""
-        centre, radius = (x * FINE, y * FINE), radius * FINE
+        centre = (x * FINE, y * FINE)
+        radius = radius * FINE
         self._draw.circle(centre, radius + 1, PAPER)
         self._draw.circle(centre, radius, None if hollow else colour, colour, max(round(radius / 2.5), FINE))
 

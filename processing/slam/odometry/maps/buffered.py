@@ -54,9 +54,12 @@ def find_cylinders(xyz: Array, origins: Array, centre: Array) -> tuple[Array, Ar
 @kernel
 def _histogram(xyz: Array, corner: Array) -> tuple[Array, Array]:
     """Each point's cell (-1 outside), and for each cell a bit for every layer that was hit."""
-    cells, layers = np.full(len(xyz), -1), np.zeros((SIDE, SIDE), np.uint32)
+    cells = np.full(len(xyz), -1)
+    layers = np.zeros((SIDE, SIDE), np.uint32)
     for n in range(len(xyz)):
-        i, j, h = (xyz[n, 0] - corner[0]) / CELL_M, (xyz[n, 1] - corner[1]) / CELL_M, xyz[n, 2] - corner[2]
+        i = (xyz[n, 0] - corner[0]) / CELL_M
+        j = (xyz[n, 1] - corner[1]) / CELL_M
+        h = xyz[n, 2] - corner[2]
         if 0 <= i < SIDE and 0 <= j < SIDE and 0 <= h < BELOW_M + ABOVE_M:
             cells[n] = int(i) * SIDE + int(j)
             layers[int(i), int(j)] |= 1 << int(h / LAYER_M)
@@ -67,15 +70,20 @@ def _histogram(xyz: Array, corner: Array) -> tuple[Array, Array]:
 def _fit_all(xyz: Array, origins: Array, starts: Array, places: Array, corner: Array) -> tuple[Array, Array]:
     cylinders = np.zeros((len(places), UNKNOWNS + 1))
     information = np.zeros((len(places), UNKNOWNS, UNKNOWNS))
-    tried, chosen, found = np.zeros((SIDE, SIDE), np.bool_), np.empty(MOST_POINTS, np.int64), 0
+    tried = np.zeros((SIDE, SIDE), np.bool_)
+    chosen = np.empty(MOST_POINTS, np.int64)
+    found = 0
     for p in range(len(places)):
-        i, j = places[p, 0], places[p, 1]
+        i = places[p, 0]
+        j = places[p, 1]
         if tried[i, j]:
             continue
         total = 0
         for row in range(i - 1, i + 3):
             total += starts[row * SIDE + j + 3] - starts[row * SIDE + j - 1]
-        count, seen, stride = 0, 0, total // MOST_POINTS + 1
+        count = 0
+        seen = 0
+        stride = total // MOST_POINTS + 1
         for row in range(i - 1, i + 3):
             for n in range(starts[row * SIDE + j - 1], starts[row * SIDE + j + 3]):
                 if seen % stride == 0:
@@ -100,18 +108,32 @@ def _guess(cylinders: Array, c: int, xyz: Array, origins: Array, chosen: Array) 
         total = x = y = z = bx = by = 0.0
         for m, n in enumerate(chosen):
             w = weights[m]
-            total, x, y, z = total + w, x + w * xyz[n, 0], y + w * xyz[n, 1], z + w * xyz[n, 2]
-            bx, by = bx + w * (xyz[n, 0] - origins[n, 0]), by + w * (xyz[n, 1] - origins[n, 1])
+            total = total + w
+            x = x + w * xyz[n, 0]
+            y = y + w * xyz[n, 1]
+            z = z + w * xyz[n, 2]
+            bx = bx + w * (xyz[n, 0] - origins[n, 0])
+            by = by + w * (xyz[n, 1] - origins[n, 1])
         reach = np.sqrt(bx * bx + by * by) + 1e-9
-        x, y, z, bx, by = x / total, y / total, z / total, bx / reach, by / reach
-        spread, lean_x, lean_y = 0.1 * total, 0.0, 0.0
+        x = x / total
+        y = y / total
+        z = z / total
+        bx = bx / reach
+        by = by / reach
+        spread = 0.1 * total
+        lean_x = 0.0
+        lean_y = 0.0
         for m, n in enumerate(chosen):
             h = weights[m] * (xyz[n, 2] - z)
             spread += h * (xyz[n, 2] - z)
-            lean_x, lean_y = lean_x + h * (xyz[n, 0] - x), lean_y + h * (xyz[n, 1] - y)
-        lean_x, lean_y, across = lean_x / spread, lean_y / spread, 0.0
+            lean_x = lean_x + h * (xyz[n, 0] - x)
+            lean_y = lean_y + h * (xyz[n, 1] - y)
+        lean_x = lean_x / spread
+        lean_y = lean_y / spread
+        across = 0.0
         for m, n in enumerate(chosen):
-            dx, dy = xyz[n, 0] - x - lean_x * (xyz[n, 2] - z), xyz[n, 1] - y - lean_y * (xyz[n, 2] - z)
+            dx = xyz[n, 0] - x - lean_x * (xyz[n, 2] - z)
+            dy = xyz[n, 1] - y - lean_y * (xyz[n, 2] - z)
             across += weights[m] * (bx * dy - by * dx) ** 2
             weights[m] = dx * dx + dy * dy
         radius = max(np.sqrt(3 * across / total), RADII_M[0])  # hits spread evenly over the stem's width
@@ -119,8 +141,12 @@ def _guess(cylinders: Array, c: int, xyz: Array, origins: Array, chosen: Array) 
             weights[m] = 1 / (1 + (weights[m] / (1.2 * radius + 0.03) ** 2) ** 3)
     for i in range(UNKNOWNS):
         cylinders[c, i] = 0.0
-    cylinders[c, X], cylinders[c, Y], cylinders[c, Z] = x + bx * radius * np.pi / 4, y + by * radius * np.pi / 4, z
-    cylinders[c, LEAN_X], cylinders[c, LEAN_Y], cylinders[c, RADIUS] = lean_x, lean_y, radius
+    cylinders[c, X] = x + bx * radius * np.pi / 4
+    cylinders[c, Y] = y + by * radius * np.pi / 4
+    cylinders[c, Z] = z
+    cylinders[c, LEAN_X] = lean_x
+    cylinders[c, LEAN_Y] = lean_y
+    cylinders[c, RADIUS] = radius
     cylinders[c, TAPER] = USUAL_TAPER * radius
 
 
@@ -128,21 +154,28 @@ def _guess(cylinders: Array, c: int, xyz: Array, origins: Array, chosen: Array) 
 def _fit(cylinders: Array, information: Array, c: int, xyz: Array, origins: Array, chosen: Array) -> bool:
     """Fits cylinder `c` to the chosen points and says whether it is a stem."""
     _guess(cylinders, c, xyz, origins, chosen)
-    guess, pull = cylinders[c].copy(), np.zeros((1, UNKNOWNS))
-    one, its_information = cylinders[c : c + 1], information[c : c + 1]
+    guess = cylinders[c].copy()
+    pull = np.zeros((1, UNKNOWNS))
+    one = cylinders[c : c + 1]
+    its_information = information[c : c + 1]
     for step in range(5):
         for i in range(UNKNOWNS):
             for j in range(i + 1):
                 its_information[0, i, j] = 1 / PRIOR_SD[i] ** 2 if i == j else 0.0
             pull[0, i] = (guess[i] - one[0, i]) / PRIOR_SD[i] ** 2
-        on_bark, layers, low, high = 0, 0, np.inf, -np.inf
+        on_bark = 0
+        layers = 0
+        low = np.inf
+        high = -np.inf
         for n in chosen:
             nx, ny, distance, variance, gap = touch(one, 0, xyz, origins, n)
             h = xyz[n, 2] - one[0, Z]
             weight = 1 / (1 + gap * gap / (6 * variance + 0.01 / 4**step)) ** 2
             add_hit(its_information, pull, 0, h, nx, ny, distance, weight / variance)
             if gap < 0.06:
-                on_bark, low, high = on_bark + 1, min(low, h), max(high, h)
+                on_bark = on_bark + 1
+                low = min(low, h)
+                high = max(high, h)
                 layers |= 1 << int(h / LAYER_M + 31)
         if step >= 2 and on_bark < (LEAST_ON_BARK - 0.15) * len(chosen):
             return False

@@ -8,7 +8,10 @@ import numpy as np
 
 from processing.arrays import Array, kernel
 
-POINT, NORMAL, DISTANCE, WEIGHT = 0, 1, 4, 5
+POINT = 0
+NORMAL = 1
+DISTANCE = 4
+WEIGHT = 5
 
 
 @kernel
@@ -19,8 +22,12 @@ def trust(distance: float, variance: float) -> float:
 
 @kernel
 def put(contacts: Array, row: int, point: int, x: float, y: float, z: float, distance: float, weight: float) -> None:
-    contacts[row, POINT], contacts[row, DISTANCE], contacts[row, WEIGHT] = point, distance, weight
-    contacts[row, NORMAL], contacts[row, NORMAL + 1], contacts[row, NORMAL + 2] = x, y, z
+    contacts[row, POINT] = point
+    contacts[row, DISTANCE] = distance
+    contacts[row, WEIGHT] = weight
+    contacts[row, NORMAL] = x
+    contacts[row, NORMAL + 1] = y
+    contacts[row, NORMAL + 2] = z
 
 
 @kernel
@@ -32,17 +39,24 @@ def normal_equations(
     A point lies between two knots and pulls on each by its nearness in time. Knots are as in `place`.
     """
     size = skip + 6 * len(positions)
-    matrix, vector = np.zeros((size, size)), np.zeros(size)
+    matrix = np.zeros((size, size))
+    vector = np.zeros(size)
     sums = np.zeros((len(positions), 3, 6, 6))  # for a knot with itself, with the next, and the next with itself
     for row in range(len(contacts)):
         n = int(contacts[row, POINT])
         at = min(max((first + delays[n]) / step, 0.0), len(positions) - 1.000001)
         k = int(at)
-        late, early = at - k, 1 - (at - k)
-        x, y, z = xyz[n, 0] - positions[k, 0], xyz[n, 1] - positions[k, 1], xyz[n, 2] - positions[k, 2]
-        nx, ny, nz = contacts[row, NORMAL], contacts[row, NORMAL + 1], contacts[row, NORMAL + 2]
+        late = at - k
+        early = 1 - (at - k)
+        x = xyz[n, 0] - positions[k, 0]
+        y = xyz[n, 1] - positions[k, 1]
+        z = xyz[n, 2] - positions[k, 2]
+        nx = contacts[row, NORMAL]
+        ny = contacts[row, NORMAL + 1]
+        nz = contacts[row, NORMAL + 2]
         slope = (y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz)
-        weight, distance = contacts[row, WEIGHT], contacts[row, DISTANCE]
+        weight = contacts[row, WEIGHT]
+        distance = contacts[row, DISTANCE]
         for i in range(6):
             vector[skip + 6 * k + i] -= early * weight * distance * slope[i]
             vector[skip + 6 * k + 6 + i] -= late * weight * distance * slope[i]
@@ -54,6 +68,8 @@ def normal_equations(
     for k in range(len(positions) - 1):
         for i in range(12):
             for j in range(12):
-                block, high, low = i // 6 + j // 6, max(i % 6, j % 6), min(i % 6, j % 6)
+                block = i // 6 + j // 6
+                high = max(i % 6, j % 6)
+                low = min(i % 6, j % 6)
                 matrix[skip + 6 * k + i, skip + 6 * k + j] += sums[k, block, high, low]
     return matrix, vector

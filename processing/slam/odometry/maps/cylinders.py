@@ -29,12 +29,15 @@ def touch(cylinders: Array, c: int, xyz: Array, origins: Array, n: int) -> tuple
     dx = xyz[n, 0] - (cylinders[c, X] + h * (cylinders[c, LEAN_X] + h * cylinders[c, BEND_X]))
     dy = xyz[n, 1] - (cylinders[c, Y] + h * (cylinders[c, LEAN_Y] + h * cylinders[c, BEND_Y]))
     radius = max(cylinders[c, RADIUS] + h * cylinders[c, TAPER], 0.01)
-    bx, by = xyz[n, 0] - origins[n, 0], xyz[n, 1] - origins[n, 1]
+    bx = xyz[n, 0] - origins[n, 0]
+    by = xyz[n, 1] - origins[n, 1]
     reach = np.sqrt(bx * bx + by * by) + 1e-9
-    bx, by = bx / reach, by / reach
+    bx = bx / reach
+    by = by / reach
     sine = min(max((bx * dy - by * dx) / radius, -0.95), 0.95)
     cosine = np.sqrt(1 - sine * sine)
-    nx, ny = -by * sine - bx * cosine, bx * sine - by * cosine
+    nx = -by * sine - bx * cosine
+    ny = bx * sine - by * cosine
     variance = (RANGE_SD_M * cosine) ** 2 + BARK_SD_M**2 + (BEAM_SD * reach) ** 2
     gap = np.sqrt((dx - radius * nx) ** 2 + (dy - radius * ny) ** 2)
     return nx, ny, nx * dx + ny * dy - radius, variance, gap

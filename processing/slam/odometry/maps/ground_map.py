@@ -66,14 +66,16 @@ def _slot(east: float, north: float) -> int:
 
 @kernel
 def _find(cells: Array, x: float, y: float) -> int:
-    east, north = np.floor(x), np.floor(y)
+    east = np.floor(x)
+    north = np.floor(y)
     c = _slot(east, north)
     return c if cells[c, EAST] == east and cells[c, NORTH] == north else -1
 
 
 @kernel
 def _height(cells: Array, c: int, x: float, y: float) -> float:
-    dx, dy = x - cells[c, EAST] - 0.5, y - cells[c, NORTH] - 0.5
+    dx = x - cells[c, EAST] - 0.5
+    dy = y - cells[c, NORTH] - 0.5
     return cells[c, HEIGHT] + cells[c, SLOPE_X] * dx + cells[c, SLOPE_Y] * dy
 
 
@@ -89,7 +91,8 @@ def _heights(cells: Array, xyz: Array) -> Array:
 
 @kernel
 def _contacts(cells: Array, xyz: Array, origins: Array, slack: float) -> Array:
-    contacts, count = np.empty((len(xyz), 6)), 0
+    contacts = np.empty((len(xyz), 6))
+    count = 0
     for n in range(len(xyz)):
         c = _find(cells, xyz[n, 0], xyz[n, 1])
         if c >= 0 and cells[c, VARIANCE] < np.inf:
@@ -104,10 +107,13 @@ def _contacts(cells: Array, xyz: Array, origins: Array, slack: float) -> Array:
 
 @kernel
 def _absorb(cells: Array, xyz: Array, origins: Array, travel: float) -> Array:
-    owners, hits = np.full(len(xyz), -1), np.zeros(len(cells), np.int32)
+    owners = np.full(len(xyz), -1)
+    hits = np.zeros(len(cells), np.int32)
     # A cell starts at its first hit, and starts again at any hit well under its patch.
     for n in range(len(xyz)):
-        x, y, z = xyz[n, 0], xyz[n, 1], xyz[n, 2]
+        x = xyz[n, 0]
+        y = xyz[n, 1]
+        z = xyz[n, 2]
         reach = np.sqrt((x - origins[n, 0]) ** 2 + (y - origins[n, 1]) ** 2)
         if reach < REACH_M and z - origins[n, 2] < STEEPEST * reach:
             c = _find(cells, x, y)
@@ -115,8 +121,12 @@ def _absorb(cells: Array, xyz: Array, origins: Array, travel: float) -> Array:
                 c = _slot(np.floor(x), np.floor(y))
                 for i in range(cells.shape[1]):
                     cells[c, i] = 0.0
-                cells[c, EAST], cells[c, NORTH], cells[c, SEEN] = np.floor(x), np.floor(y), travel
-                cells[c, BASE], cells[c, HEIGHT], cells[c, VARIANCE] = z, z, np.inf
+                cells[c, EAST] = np.floor(x)
+                cells[c, NORTH] = np.floor(y)
+                cells[c, SEEN] = travel
+                cells[c, BASE] = z
+                cells[c, HEIGHT] = z
+                cells[c, VARIANCE] = np.inf
             owners[n] = c
     for n, c in enumerate(owners):
         if c >= 0 and abs(xyz[n, 2] - _height(cells, c, xyz[n, 0], xyz[n, 1])) < LAYER_M:
@@ -125,13 +135,16 @@ def _absorb(cells: Array, xyz: Array, origins: Array, travel: float) -> Array:
             owners[n] = -1
     for n, c in enumerate(owners):
         if c >= 0:
-            x, y, z = xyz[n, 0] - cells[c, EAST] - 0.5, xyz[n, 1] - cells[c, NORTH] - 0.5, xyz[n, 2] - cells[c, BASE]
+            x = xyz[n, 0] - cells[c, EAST] - 0.5
+            y = xyz[n, 1] - cells[c, NORTH] - 0.5
+            z = xyz[n, 2] - cells[c, BASE]
             weight = min(HITS_WORTH / hits[c], 1.0)
             for i, moment in enumerate((1.0, x, y, z, x * x, x * y, y * y, x * z, y * z, z * z)):
                 cells[c, W + i] += weight * moment
     for c in owners:
         if c >= 0 and hits[c] > 0:
-            hits[c], cells[c, SEEN] = 0, travel
+            hits[c] = 0
+            cells[c, SEEN] = travel
             _fit(cells, c)
     is_ground = np.empty(len(xyz), np.bool_)
     for n, c in enumerate(owners):
@@ -143,15 +156,24 @@ def _absorb(cells: Array, xyz: Array, origins: Array, travel: float) -> Array:
 def _fit(cells: Array, c: int) -> None:
     """The cell's plane, its slope drawn towards level. Infinite variance marks a cell that is not ground."""
     w = cells[c, W]
-    x, y, z = cells[c, WX] / w, cells[c, WY] / w, cells[c, WZ] / w
-    xx, xy, yy = cells[c, WXX] / w - x * x, cells[c, WXY] / w - x * y, cells[c, WYY] / w - y * y
-    xz, yz, zz = cells[c, WXZ] / w - x * z, cells[c, WYZ] / w - y * z, cells[c, WZZ] / w - z * z
+    x = cells[c, WX] / w
+    y = cells[c, WY] / w
+    z = cells[c, WZ] / w
+    xx = cells[c, WXX] / w - x * x
+    xy = cells[c, WXY] / w - x * y
+    yy = cells[c, WYY] / w - y * y
+    xz = cells[c, WXZ] / w - x * z
+    yz = cells[c, WYZ] / w - y * z
+    zz = cells[c, WZZ] / w - z * z
     is_ground = xx + yy > 0.01  # hits in one spot are a stem's
     ridge = (0.05 / SLOPE_SD) ** 2 / w + 0.005
-    xx, yy = xx + ridge, yy + ridge
-    slope_x, slope_y = (yy * xz - xy * yz) / (xx * yy - xy * xy), (xx * yz - xy * xz) / (xx * yy - xy * xy)
+    xx = xx + ridge
+    yy = yy + ridge
+    slope_x = (yy * xz - xy * yz) / (xx * yy - xy * xy)
+    slope_y = (xx * yz - xy * xz) / (xx * yy - xy * xy)
     cells[c, HEIGHT] = cells[c, BASE] + z - slope_x * x - slope_y * y
-    cells[c, SLOPE_X], cells[c, SLOPE_Y] = slope_x, slope_y
+    cells[c, SLOPE_X] = slope_x
+    cells[c, SLOPE_Y] = slope_y
     for i in range(-3, 4):
         for j in range(-3, 4):
             other = _find(cells, cells[c, EAST] + i, cells[c, NORTH] + j)

@@ -27,8 +27,10 @@ FRAME_GROUND_POINTS = 120
 
 class LocalMap:
     def __init__(self) -> None:
-        self.stems, self.ground = StemMap(), GroundMap()
-        self.voxels, self.coarse_voxels = VoxelMap(1.0, 128), VoxelMap(3.0, 64)
+        self.stems = StemMap()
+        self.ground = GroundMap()
+        self.voxels = VoxelMap(1.0, 128)
+        self.coarse_voxels = VoxelMap(3.0, 64)
         self.windows = 0
         self._loose: deque[tuple[Array, Array]] = deque(maxlen=SEARCH_MOST_WINDOWS)
 
@@ -64,7 +66,9 @@ class LocalMap:
         cylinders = self.stems.cylinders
         breast = self.ground.heights_near(axis_at(cylinders, cylinders[:, Z])) + BREAST_HEIGHT_M
         seen = (offsets[:, 2] < FRAME_SD_M) & self.stems.proven & (np.abs(breast - cylinders[:, Z]) < 2.5)
-        cylinders, breast, offsets = cylinders[seen], breast[seen], offsets[seen]
+        cylinders = cylinders[seen]
+        breast = breast[seen]
+        offsets = offsets[seen]
         centres = axis_at(cylinders, breast)
         centres[:, :2] += offsets[:, :2]
         low = xyz.compress(~raised, 0)

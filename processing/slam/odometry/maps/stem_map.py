@@ -78,11 +78,9 @@ class StemMap:
         self.information = prior + kept * (self.information - prior)
 
     def keep(self, kept: Array) -> None:
-        self.cylinders, self.information, self.records = (
-            self.cylinders[kept],
-            self.information[kept],
-            self.records[kept],
-        )
+        self.cylinders = self.cylinders[kept]
+        self.information = self.information[kept]
+        self.records = self.records[kept]
 
     @property
     def sound(self) -> Array:
@@ -109,16 +107,19 @@ class StemMap:
 @kernel
 def _index(cylinders: Array, corner: Array) -> Array:
     """For each cell the stem whose bark is nearest, if any part of that stem may come near."""
-    index, nearest = np.full((SIDE, SIDE), -1, np.int16), np.full((SIDE, SIDE), np.inf, np.float32)
+    index = np.full((SIDE, SIDE), -1, np.int16)
+    nearest = np.full((SIDE, SIDE), np.inf, np.float32)
     for c in range(len(cylinders)):
         lean = np.hypot(cylinders[c, LEAN_X], cylinders[c, LEAN_Y])
         reach = (cylinders[c, RADIUS] + NEAR_M + min(lean, 0.4) * HALF_LENGTH_M) / CELL_M + 1
-        x, y = (cylinders[c, X] - corner[0]) / CELL_M, (cylinders[c, Y] - corner[1]) / CELL_M
+        x = (cylinders[c, X] - corner[0]) / CELL_M
+        y = (cylinders[c, Y] - corner[1]) / CELL_M
         for i in range(max(int(x - reach), 0), min(int(x + reach) + 1, SIDE)):
             for j in range(max(int(y - reach), 0), min(int(y + reach) + 1, SIDE)):
                 distance = np.sqrt((i + 0.5 - x) ** 2 + (j + 0.5 - y) ** 2) - cylinders[c, RADIUS] / CELL_M
                 if distance < nearest[i, j]:
-                    index[i, j], nearest[i, j] = c, distance
+                    index[i, j] = c
+                    nearest[i, j] = distance
     return index
 
 
@@ -126,7 +127,8 @@ def _index(cylinders: Array, corner: Array) -> Array:
 def _owners(cylinders: Array, index: Array, corner: Array, xyz: Array) -> Array:
     owners = np.full(len(xyz), -1)
     for n in range(len(xyz)):
-        i, j = (xyz[n, 0] - corner[0]) / CELL_M, (xyz[n, 1] - corner[1]) / CELL_M
+        i = (xyz[n, 0] - corner[0]) / CELL_M
+        j = (xyz[n, 1] - corner[1]) / CELL_M
         c = index[int(i), int(j)] if 0 <= i < SIDE and 0 <= j < SIDE else -1
         if c >= 0 and abs(xyz[n, 2] - cylinders[c, Z]) < HALF_LENGTH_M:
             h = xyz[n, 2] - cylinders[c, Z]
@@ -141,7 +143,9 @@ def _owners(cylinders: Array, index: Array, corner: Array, xyz: Array) -> Array:
 def _contacts(
     cylinders: Array, records: Array, owners: Array, xyz: Array, origins: Array, slack: float
 ) -> tuple[Array, Array]:
-    contacts, hits, count = np.empty((len(xyz), 6)), np.zeros((len(cylinders), 2)), 0
+    contacts = np.empty((len(xyz), 6))
+    hits = np.zeros((len(cylinders), 2))
+    count = 0
     for n in range(len(xyz)):
         c = owners[n]
         if c >= 0:
@@ -162,7 +166,8 @@ def _contacts(
 def _absorb(
     cylinders: Array, information: Array, records: Array, owners: Array, xyz: Array, origins: Array, travel: float
 ) -> Array:
-    gaps, pull = np.full(len(xyz), np.inf), np.zeros((len(cylinders), UNKNOWNS))
+    gaps = np.full(len(xyz), np.inf)
+    pull = np.zeros((len(cylinders), UNKNOWNS))
     hits = np.zeros((len(cylinders), 2))
     for c in owners:
         if c >= 0:
@@ -195,8 +200,13 @@ def _offsets(cylinders: Array, owners: Array, xyz: Array, origins: Array) -> Arr
                 sums[c, i] += weight * term
     offsets = np.empty((len(cylinders), 3))
     for c in range(len(cylinders)):
-        xx, xy, yy, x, y = sums[c, 0] + 1, sums[c, 1], sums[c, 2] + 1, sums[c, 3], sums[c, 4]
+        xx = sums[c, 0] + 1
+        xy = sums[c, 1]
+        yy = sums[c, 2] + 1
+        x = sums[c, 3]
+        y = sums[c, 4]
         determinant = xx * yy - xy * xy
-        offsets[c, 0], offsets[c, 1] = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
+        offsets[c, 0] = (yy * x - xy * y) / determinant
+        offsets[c, 1] = (xx * y - xy * x) / determinant
         offsets[c, 2] = np.sqrt((xx + yy) / determinant / 2)
     return offsets

@@ -14,13 +14,18 @@ BLUR = 0.04  # of a voxel's side, added to its spread in every direction
 SHARE = 0.1  # of its plain weight that a hit gets, since the hits of a voxel share its error
 
 # A voxel: which place it holds, when that was last hit, its count of hits, their sums and the sums of their products.
-PLACE, SEEN, COUNT, SUMS, PRODUCTS = 0, 3, 4, 5, 8
+PLACE = 0
+SEEN = 3
+COUNT = 4
+SUMS = 5
+PRODUCTS = 8
 
 
 class VoxelMap:
     def __init__(self, side_m: float, across: int) -> None:
         """`across` voxels east and north, a power of two, and an eighth of that upwards."""
-        self._side_m, self._across = side_m, across
+        self._side_m = side_m
+        self._across = across
         self._voxels = np.zeros((across**3 // 8, 14), np.float32)
 
     def contacts(self, xyz: Array, origins: Array, slack: float) -> tuple[Array, float]:
@@ -35,7 +40,9 @@ class VoxelMap:
 @kernel
 def _locate(voxels: Array, across: int, x: float, y: float, z: float) -> tuple[int, bool]:
     """The slot of a place given in voxels, and whether it holds that place now."""
-    i, j, k = np.floor(x), np.floor(y), np.floor(z)
+    i = np.floor(x)
+    j = np.floor(y)
+    k = np.floor(z)
     high = across // 8
     v = ((int(i) & (across - 1)) * across + (int(j) & (across - 1))) * high + (int(k) & (high - 1))
     return v, voxels[v, PLACE] == i and voxels[v, PLACE + 1] == j and voxels[v, PLACE + 2] == k
@@ -44,15 +51,21 @@ def _locate(voxels: Array, across: int, x: float, y: float, z: float) -> tuple[i
 @kernel
 def _absorb(voxels: Array, across: int, side: float, xyz: Array, travel: float, stale: float) -> None:
     for n in range(len(xyz)):
-        x, y, z = xyz[n, 0] / side, xyz[n, 1] / side, xyz[n, 2] / side
+        x = xyz[n, 0] / side
+        y = xyz[n, 1] / side
+        z = xyz[n, 2] / side
         v, held = _locate(voxels, across, x, y, z)
         if not held or voxels[v, SEEN] < stale:
             for i in range(voxels.shape[1]):
                 voxels[v, i] = 0
-            voxels[v, PLACE], voxels[v, PLACE + 1], voxels[v, PLACE + 2] = np.floor(x), np.floor(y), np.floor(z)
+            voxels[v, PLACE] = np.floor(x)
+            voxels[v, PLACE + 1] = np.floor(y)
+            voxels[v, PLACE + 2] = np.floor(z)
         voxels[v, SEEN] = travel
         if voxels[v, COUNT] < MOST_HITS:
-            x, y, z = x - np.floor(x), y - np.floor(y), z - np.floor(z)
+            x = x - np.floor(x)
+            y = y - np.floor(y)
+            z = z - np.floor(z)
             for i, moment in enumerate((1.0, x, y, z, x * x, x * y, x * z, y * y, y * z, z * z)):
                 voxels[v, COUNT + i] += moment
 
@@ -64,23 +77,36 @@ def _contacts(voxels: Array, across: int, side: float, xyz: Array, origins: Arra
     That weighs each principal direction by w² / trace W: a wall pulls across itself and hardly along itself, and
     a crown pulls weakly in all directions, with no eigenvectors to compute.
     """
-    contacts, count, fitting = np.empty((3 * len(xyz), 6)), 0, 0.0
+    contacts = np.empty((3 * len(xyz), 6))
+    count = 0
+    fitting = 0.0
     for n in range(len(xyz)):
-        x, y, z = xyz[n, 0] / side, xyz[n, 1] / side, xyz[n, 2] / side
+        x = xyz[n, 0] / side
+        y = xyz[n, 1] / side
+        z = xyz[n, 2] / side
         v, held = _locate(voxels, across, x, y, z)
         hits = np.float64(voxels[v, COUNT])
         if not held or hits < LEAST_HITS:
             continue
-        mx, my, mz = voxels[v, SUMS] / hits, voxels[v, SUMS + 1] / hits, voxels[v, SUMS + 2] / hits
+        mx = voxels[v, SUMS] / hits
+        my = voxels[v, SUMS + 1] / hits
+        mz = voxels[v, SUMS + 2] / hits
         blur = BLUR**2 + 0.03 / hits
-        xx, xy = voxels[v, PRODUCTS] / hits - mx * mx + blur, voxels[v, PRODUCTS + 1] / hits - mx * my
-        xz, yy = voxels[v, PRODUCTS + 2] / hits - mx * mz, voxels[v, PRODUCTS + 3] / hits - my * my + blur
-        yz, zz = voxels[v, PRODUCTS + 4] / hits - my * mz, voxels[v, PRODUCTS + 5] / hits - mz * mz + blur
+        xx = voxels[v, PRODUCTS] / hits - mx * mx + blur
+        xy = voxels[v, PRODUCTS + 1] / hits - mx * my
+        xz = voxels[v, PRODUCTS + 2] / hits - mx * mz
+        yy = voxels[v, PRODUCTS + 3] / hits - my * my + blur
+        yz = voxels[v, PRODUCTS + 4] / hits - my * mz
+        zz = voxels[v, PRODUCTS + 5] / hits - mz * mz + blur
         a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy  # W times the determinant
-        d, e, f = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
+        d = xx * zz - xz * xz
+        e = xy * xz - xx * yz
+        f = xx * yy - xy * xy
         trace = a + d + f
         variance = (xx * a + xy * b + xz * c) / trace * side**2
-        x, y, z = (x - np.floor(x) - mx) * side, (y - np.floor(y) - my) * side, (z - np.floor(z) - mz) * side
+        x = (x - np.floor(x) - mx) * side
+        y = (y - np.floor(y) - my) * side
+        z = (z - np.floor(z) - mz) * side
         rows = ((a / trace, b / trace, c / trace), (b / trace, d / trace, e / trace), (c / trace, e / trace, f / trace))
         distance = 0.0
         for nx, ny, nz in rows:
