@@ -1,4 +1,4 @@
-"""The examples of docs/api.md, run in order against a real server and its worker."""
+"""The examples of the manual's API pages, run in order against a real server and its worker."""
 
 import json
 import os
@@ -14,7 +14,17 @@ from pypdf import PdfReader
 from harness.stack import eventually
 from tests.support.harvest_files import OTHER_MESSAGE, production
 
-MANUAL = Path(__file__).parents[3] / "docs" / "api.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "company"
+PAGES = ("api.md", "uploading.md", "exports.md", "harvester-files.md", "webhooks.md")
+
+
+def examples():
+    """Each code block with its page and language. A later one may use the names of an earlier one."""
+    for name in PAGES:
+        page = MANUAL / name
+        text = page.read_text(encoding="utf-8")
+        for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+            yield page, language, code
 
 
 def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, request):
@@ -29,9 +39,9 @@ def test_the_examples_run(stack, simulated, receiver, tmp_path, monkeypatch, req
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     request.addfinalizer(lambda: pyogrio.set_gdal_config_options({"GDAL_HTTP_AUTH": None, "GDAL_HTTP_BEARER": None}))
 
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", MANUAL.read_text(), re.MULTILINE | re.DOTALL):
+    for page, language, code in examples():
         if language == "python":
-            exec(compile(code, MANUAL, "exec"), program)
+            exec(compile(code, page, "exec"), program)
         elif language == "sh":
             environment = os.environ | {"STAND": str(program.get("stand"))}
             run = subprocess.run(["sh", "-ec", code], env=environment, capture_output=True, text=True, check=False)

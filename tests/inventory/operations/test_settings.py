@@ -72,7 +72,7 @@ def test_the_manual_lists_exactly_the_settings_that_are_read():
         return {name for path in paths for name in re.findall(r"STEMMAP_[A-Z0-9_]+", path.read_text())}
 
     read = names((ROOT / "inventory").rglob("*.py"))
-    assert names([ROOT / "docs" / "operations.md"]) == read
+    assert names([ROOT / "docs" / "operator" / "environment.md"]) == read
     assert names([ROOT / "docker" / "compose.yaml", ROOT / "docker" / "Dockerfile"]) <= read
 
 

@@ -101,7 +101,7 @@ def test_a_bad_setting_is_named(settings, message):
 
 
 def test_the_manual_has_every_setting_and_its_example_is_valid():
-    manual = (Path(__file__).parents[3] / "docs" / "inputs.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "company" / "settings.md").read_text(encoding="utf-8")
     example = tomllib.loads(manual.partition("```toml")[2].partition("```")[0])
     assert RigProfile.from_mapping(example["rig"]).transforms[0].rpy_deg == (0, 0, -90)
     assert [name for name in vars(RigProfile()) if f"`{name}`" not in manual] == []
