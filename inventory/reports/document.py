@@ -47,7 +47,7 @@ class ReportTable:
 class Section:
     title: str
     verdict: str = ""
-    tone: str = ""  # of the verdict: "good", "warning" or neither
+    tone: str = ""  # of the verdict: "good", "info", "warning" or "neutral"
     intro: str = ""
     figure: Figure | None = None
     tables: list[ReportTable] = field(default_factory=list)

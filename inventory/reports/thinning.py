@@ -32,13 +32,13 @@ def outcome(statistics: Figures, words: Wording) -> list[str]:
 def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Section | None:
     thinning = statistics["thinning"]
     guide = statistics["guide"]
-    if not thinning and not guide:
+    verdict = statistics["thinning_verdict"]
+    if verdict is None:
         return None
-    doubtful = (thinning and thinning["too_strong"]) or (guide and guide["verdict"] != "within")
     return Section(
         words.say("thinning.title" if thinning else "thinning.title_unthinned"),
         verdict=" ".join(outcome(statistics, words)),
-        tone="warning" if doubtful else "good" if guide else "",
+        tone=verdict["tone"],
         intro=" ".join(_work(statistics, words) + _guidance(statistics, words)),
         figure=guide_chart(statistics, words) if guide else None,
         tables=[_before_and_after(statistics, words) if thinning else _against_guide(statistics, words)],

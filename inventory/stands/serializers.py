@@ -11,6 +11,8 @@ from inventory.stands.boundaries.geojson import geojson_layer
 from inventory.stands.boundaries.polygons import as_boundary, coordinate_system
 from inventory.stands.geometry import DEGREE_DIGITS, as_geojson, parse_bbox
 from inventory.stands.models import Stand
+from inventory.stands.summary import StandSummary, with_thinning_verdict
+from inventory.web.typed_shapes import shape_of
 from processing.errors import InputError
 from processing.mensuration import REGIONS, log_rules, species_named
 
@@ -59,7 +61,7 @@ class StandSerializer(serializers.ModelSerializer):
     species = SpeciesField(required=False, allow_blank=True, help_text="Of the trees that have none of their own.")
     region = serializers.ChoiceField(REGIONS, required=False, allow_blank=True)
     log_dimensions = serializers.DictField(required=False, help_text='Such as {"pine": {"sawlog_top_cm": 16}}.')
-    summary = serializers.DictField(read_only=True, allow_null=True, help_text="Figures of the standing trees.")
+    summary = serializers.SerializerMethodField(allow_null=True, help_text="Figures of the standing trees.")
     log_rules = serializers.SerializerMethodField()
     crs = serializers.SerializerMethodField()
     placed = serializers.SerializerMethodField()
@@ -84,6 +86,10 @@ class StandSerializer(serializers.ModelSerializer):
 
     def update(self, instance: Stand, validated_data: dict[str, Any]) -> Stand:
         return services.update_stand(instance, **validated_data)
+
+    @extend_schema_field(shape_of(StandSummary))
+    def get_summary(self, stand: Stand) -> StandSummary | None:
+        return with_thinning_verdict(stand.summary) if stand.summary else None
 
     def get_log_rules(self, stand: Stand) -> dict[str, Any]:
         """The log dimensions in force."""

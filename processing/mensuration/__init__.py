@@ -8,6 +8,7 @@ from processing.mensuration.profiles import complete_trees, stem_curve, whole_pr
 from processing.mensuration.species import SPECIES, Species, species_named
 from processing.mensuration.stand import stand_statistics
 from processing.mensuration.trees import WholeTrees, whole_trees
+from processing.mensuration.verdict import thinning_verdict
 
 __all__ = [
     "CO2_PER_CARBON",
@@ -28,6 +29,7 @@ __all__ = [
     "stand_figures",
     "stand_statistics",
     "stem_curve",
+    "thinning_verdict",
     "whole_profiles",
     "whole_trees",
 ]

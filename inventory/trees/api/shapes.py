@@ -1,13 +1,16 @@
 """For the OpenAPI schema: the shapes of the answers that are built as plain data."""
 
 from rest_framework import serializers
-from rest_framework.serializers import BooleanField, CharField, DictField, FloatField, IntegerField, ListField
+from rest_framework.serializers import CharField, DictField, FloatField, IntegerField, ListField
 
 from inventory.stands.changes import ChangesSerializer
 from inventory.stands.serializers import GeometryField, NumbersField
 from inventory.trees.api.features import PROPERTIES
 from inventory.trees.api.serializers import CorrectionSerializer
 from inventory.trees.models import TreeState
+from inventory.trees.reading import figures
+from inventory.web.typed_shapes import shape_of
+from processing.survey import figures as survey_figures
 
 
 class Feature(serializers.Serializer):
@@ -94,42 +97,8 @@ class DetailedTree(TreeFeature):
     properties = TreeDetails()
 
 
-class StandFigures(serializers.Serializer):
-    trees = IntegerField()
-    trees_with_dbh = IntegerField()
-    stems_per_ha = FloatField(allow_null=True)
-    basal_area_m2_ha = FloatField(allow_null=True)
-    volume_m3_ha = FloatField(allow_null=True)
-    sawlog_m3_ha = FloatField(allow_null=True)
-    pulpwood_m3_ha = FloatField(allow_null=True)
-    biomass_t_ha = FloatField(allow_null=True)
-    carbon_t_ha = FloatField(allow_null=True)
-    mean_dbh_cm = FloatField(allow_null=True)
-    quadratic_mean_dbh_cm = FloatField(allow_null=True)
-    weighted_mean_dbh_cm = FloatField(allow_null=True, help_text="Weighted by basal area.")
-    lorey_height_m = FloatField(allow_null=True)
-    dominant_height_m = FloatField(allow_null=True)
-    volume_m3 = FloatField(allow_null=True, help_text="On the covered area.")
-    sd = DictField(child=FloatField(allow_null=True), help_text="One standard deviation of each figure.")
-
-
-class Statistics(StandFigures):
-    """The figures at the top are those of the standing trees."""
-
-    placed = BooleanField()
-    area_ha = FloatField(allow_null=True)
-    covered_area_ha = FloatField(help_text="What the figures per hectare divide by.")
-    covered_share = FloatField()
-    standing = StandFigures()
-    felled = StandFigures()
-    before = StandFigures()
-    by_species = ListField(child=DictField())
-    dbh_classes = ListField(child=DictField())
-    thinning = DictField(allow_null=True)
-    guide = DictField(allow_null=True)
-    strip_roads = DictField(allow_null=True)
-    models = ListField(child=DictField())
-    changes = DictField(allow_null=True, help_text="Trees new, felled and gone, and growth. Null with one survey.")
+StandFigures = shape_of(survey_figures.StandFigures)
+Statistics = shape_of(figures.Statistics)
 
 
 class GroundGrid(serializers.Serializer):

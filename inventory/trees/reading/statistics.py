@@ -13,7 +13,7 @@ from inventory.trees import storage
 from inventory.trees.models import Status
 from inventory.trees.reading.selectors import StandView
 from processing.arrays import Array
-from processing.mensuration import TreeColumns, stand_statistics
+from processing.mensuration import TreeColumns, stand_statistics, thinning_verdict
 from processing.mensuration.figures import DBH_BIAS_CM, number
 
 # Where no tree was seen to fall, a smaller share gone is windfall and trees that were missed, not a thinning.
@@ -55,6 +55,12 @@ def statistics(view: StandView, class_cm: float = 5) -> dict[str, Any]:
         figures["area_ha"] = stand.area_ha
     models = view.surveys[-1].quality.get("models") if view.apart else (stand.summary or {}).get("models")
     changes = _changes(found, view.counted_area) if len(view.surveys) > 1 else None
+    thinning = figures["thinning"]
+    figures["thinning_verdict"] = thinning_verdict(
+        figures["guide"] and figures["guide"]["verdict"],
+        thinned=thinning is not None,
+        too_strong=bool(thinning and thinning["too_strong"]),
+    )
     return figures["standing"] | figures | {"placed": view.placed, "models": models or [], "changes": changes}
 
 
