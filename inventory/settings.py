@@ -1,4 +1,4 @@
-"""Django's settings. Whatever an operator may change comes from the environment; docs/operations.md lists it."""
+"""Django's settings. What an operator may change comes from the environment: see docs/operator/environment.md."""
 
 from pathlib import Path
 from typing import Any
@@ -185,12 +185,18 @@ SPECTACULAR_SETTINGS = {
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_AUTHENTICATION": [],
     "COMPONENT_SPLIT_REQUEST": True,
-    "POSTPROCESSING_HOOKS": ["drf_spectacular.hooks.postprocess_schema_enums", "inventory.web.errors.document_errors"],
+    "POSTPROCESSING_HOOKS": [
+        "drf_spectacular.hooks.postprocess_schema_enums",
+        "inventory.web.schema.count_items",
+        "inventory.web.schema.document_errors",
+    ],
     "ENUM_NAME_OVERRIDES": {
         "LengthUnitEnum": "inventory.fieldwork.serializers.LENGTH_UNITS",
         "SourceEnum": "inventory.trees.models.Source",
         "DeliveryStateEnum": "inventory.exchange.models.Delivery.State",
         "RunStateEnum": "inventory.drives.models.Run.State",
+        "FeatureTypeEnum": ["Feature"],
+        "CollectionTypeEnum": ["FeatureCollection"],
     },
 }
 

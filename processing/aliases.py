@@ -59,6 +59,7 @@ MOVED = {
     "inventory.demo": "inventory.operations.demo",
     "inventory.doctor": "inventory.operations.doctor",
     "inventory.errors": "inventory.web.errors",
+    "inventory.errors:document_errors": "inventory.web.schema:document_errors",
     "inventory.exchange.exports.kinds:Kind": "inventory.exchange.exports.kinds:ExportKind",
     "inventory.exchange.formats.layer:Layer": "inventory.exchange.formats.layer:ExportLayer",
     "inventory.health": "inventory.operations.health",

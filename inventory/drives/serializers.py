@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, TypedDict
 
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
@@ -7,8 +7,10 @@ from rest_framework import serializers
 from inventory.accounts.scoping import ScopedRelatedField
 from inventory.drives.models import Drive, Rig, Run, Upload
 from inventory.stands.models import Stand
+from inventory.web.schema import TypedField
 from processing.errors import InputError
 from processing.logs.rig import RigProfile
+from processing.survey.quality import Grade, Quality
 
 TELLING_PROGRESS = 0.05  # earlier than this, the pace says little about the end
 MAX_FILES = 50_000  # an hour of sweeps at 10 Hz, one to a file, is 36,000
@@ -19,15 +21,25 @@ class ObjectField(serializers.JSONField):
     pass
 
 
+class CommonRigSettings(TypedDict, total=False):
+    antenna_offset_m: list[float] | None
+    lidars: str | list[str] | None
+    imu_topic: str | None
+    gnss_topic: str | None
+
+
 class RigSerializer(serializers.ModelSerializer):
-    profile = ObjectField(required=False, help_text="The `rig` table of a configuration file.")
+    profile = TypedField(
+        CommonRigSettings, open_ended=True, required=False, help_text="The `rig` table of a configuration file."
+    )
 
     class Meta:
         model = Rig
         fields = ["id", "name", "profile"]
 
     def validate_name(self, name: str) -> str:
-        others = Rig.objects.for_user(self.context["request"].user).exclude(pk=getattr(self.instance, "pk", None))
+        rigs = Rig.objects.for_user(self.context["request"].user)
+        others = rigs.exclude(pk=getattr(self.instance, "pk", None))
         if others.filter(name=name).exists():
             raise serializers.ValidationError("Another rig has that name.")
         return name
@@ -57,13 +69,13 @@ class RunSerializer(serializers.ModelSerializer):
 
 class ReasonSerializer(serializers.Serializer):
     code = serializers.CharField()
-    grade = serializers.CharField(help_text="fair or poor")
+    grade = TypedField(Grade, help_text="Never good.")
     value = serializers.FloatField(allow_null=True, help_text="The figure behind the reason.")
     text = serializers.CharField()
 
 
 class VerdictSerializer(serializers.Serializer):
-    grade = serializers.CharField(help_text="good, fair or poor")
+    grade = TypedField(Grade, help_text="That of the worst reason.")
     reasons = ReasonSerializer(many=True)
 
 
@@ -85,7 +97,7 @@ class DriveSerializer(serializers.ModelSerializer):
     error = _of_run(serializers.CharField, "error")
     warnings = _of_run(serializers.ListField, "warnings", child=serializers.CharField())
     verdict = _of_run(VerdictSerializer, "quality.verdict", allow_null=True)
-    quality = _of_run(ObjectField, "quality")
+    quality = _of_run(TypedField, "quality", hint=Quality, nan_as_null=True, open_ended=True)
     placed = _of_run(serializers.BooleanField, "placed", allow_null=True, help_text="Whether the log had coordinates.")
     tree_count = _of_run(serializers.IntegerField, "tree_count", allow_null=True)
     attempts = _of_run(serializers.IntegerField, "attempts")
@@ -106,7 +118,8 @@ class DriveSerializer(serializers.ModelSerializer):
         run = drive.latest_run
         if run.state != Run.State.RUNNING or run.progress < TELLING_PROGRESS:
             return None
-        return round((run.heartbeat_at - run.started_at).total_seconds() * (1 - run.progress) / run.progress)
+        spent_s = (run.heartbeat_at - run.started_at).total_seconds()
+        return round(spent_s * (1 - run.progress) / run.progress)
 
 
 class RigChoiceSerializer(serializers.Serializer):

@@ -1,5 +1,5 @@
 import uuid
-from typing import Self
+from typing import Self, TypedDict
 
 from django.contrib.gis.db import models
 from django.db.models import F, Q
@@ -49,6 +49,17 @@ class Delivery(models.Model):
         indexes = [models.Index(fields=["next_attempt_at"], condition=Q(state="pending"), name="pending_deliveries")]
 
 
+class StoredLog(TypedDict):
+    """One of the logs that a stem was cut into."""
+
+    product: str
+    length_m: float | None
+    top_diameter_cm: float | None
+    volume_over_bark_m3: float | None
+    volume_under_bark_m3: float | None
+    estimated: bool
+
+
 class StemQuerySet(models.QuerySet):
     def of_stand(self, stand_id: int) -> Self:
         """Each stem once, with the most wood that any file gives it: one may have been saved in mid-stem."""
@@ -79,7 +90,7 @@ class HarvestedStem(models.Model):
     position_kind = models.CharField(max_length=9, choices=PositionKind)
     volume_over_bark_m3 = models.FloatField(null=True, help_text="Of its logs.")
     volume_under_bark_m3 = models.FloatField(null=True)
-    logs = models.JSONField()
+    logs = models.JSONField()  # a StoredLog for each
     diameters = models.JSONField()
 
     objects = StemQuerySet.as_manager()

@@ -15,8 +15,8 @@ class FieldList(OfStand):
     created_at = models.DateTimeField(auto_now_add=True)
 
     message = models.TextField(blank=True, help_text="Why it is not matched, or not used in full.")
-    accuracy = models.JSONField(null=True)
-    biases = models.JSONField(default=list)  # of each drive, before any calibration
+    accuracy = models.JSONField(null=True)  # an Accuracy
+    biases = models.JSONField(default=list)  # a DriveBias for each drive
 
     class Meta:
         ordering = ["-id"]

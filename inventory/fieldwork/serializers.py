@@ -6,12 +6,14 @@ from rest_framework import serializers
 from rest_framework.serializers import CharField, DictField, FloatField, IntegerField, ListField
 
 from inventory.fieldwork.models import FieldList
-from inventory.fieldwork.reading import MAX_BYTES, ROLES
+from inventory.fieldwork.reading import MAX_BYTES, ROLES, ColumnNote, PreviewRow
+from inventory.fieldwork.results import DriveBias, MissedTree, PairedTree
 from inventory.stands.serializers import SpeciesField
 from inventory.trees.api.serializers import UNDOABLE, UndoableSerializer
 from inventory.trees.deriving.dossiers import calibration_of
 from inventory.trees.models import Calibration
 from inventory.trees.reading.selectors import BULKY
+from inventory.web.schema import TypedField
 from processing.joining.tree_lists import CHOICES
 
 LENGTH_UNITS = CHOICES["position_unit"]
@@ -59,10 +61,10 @@ class ListUploadSerializer(serializers.Serializer):
 class ListPreviewSerializer(serializers.Serializer):
     headers = ListField(child=CharField(allow_blank=True))
     columns = DictField(child=CharField(allow_null=True))
-    notes = ListField(child=DictField(), help_text="How each column was understood.")
+    notes = TypedField(list[ColumnNote], help_text="How each column was understood.")
     dbh_unit = CharField(allow_null=True)
     trees = IntegerField()
-    rows = ListField(child=DictField(), help_text="The first ones, as they were read.")
+    rows = TypedField(list[PreviewRow], help_text="The first ones, as they were read.")
     unknown_species = ListField(child=CharField(), help_text="Name them in `species_names`.")
     warnings = ListField(child=CharField())
     problem = CharField(allow_null=True, help_text="Why the list cannot be imported as it is.")
@@ -77,9 +79,14 @@ class AccuracySerializer(serializers.Serializer):
     dbh_bias_cm = FloatField(allow_null=True, help_text="Lidar less tape, with the calibrations in force.")
     dbh_rmse_cm = FloatField(allow_null=True)
     position_rmse_m = FloatField(allow_null=True)
-    pairs = ListField(child=DictField())
-    missed_trees = ListField(child=DictField())
+    pairs = TypedField(list[PairedTree])
+    missed_trees = TypedField(list[MissedTree])
     false_trees = ListField(child=IntegerField())
+
+
+class DriveRow(DriveBias):
+    rig: str | None
+    calibration: int | None
 
 
 class DriveBiasSerializer(serializers.Serializer):
@@ -105,14 +112,19 @@ class FieldListSerializer(serializers.ModelSerializer):
         return field_list.accuracy is not None
 
     @extend_schema_field(DriveBiasSerializer(many=True))
-    def get_drives(self, field_list: FieldList) -> list[dict[str, Any]]:
-        biases = {bias["drive"]: bias for bias in field_list.biases}
-        rows = []
-        for survey in field_list.stand.surveys.filter(pk__in=biases).select_related("drive__rig").defer(*BULKY):
+    def get_drives(self, field_list: FieldList) -> list[DriveRow]:
+        biases: dict[str, DriveBias] = {bias["drive"]: bias for bias in field_list.biases}
+        surveys = field_list.stand.surveys.filter(pk__in=biases).select_related("drive__rig").defer(*BULKY)
+        rows: list[DriveRow] = []
+        for survey in surveys:
             rig = survey.drive.rig
             calibration = calibration_of(survey)
             rows.append(
-                biases[str(survey.pk)] | {"rig": rig and rig.name, "calibration": calibration and calibration.pk}
+                {
+                    **biases[str(survey.pk)],
+                    "rig": rig.name if rig else None,
+                    "calibration": calibration.pk if calibration else None,
+                }
             )
         return rows
 

@@ -13,7 +13,6 @@ from inventory.maps.density import basal_area_cells
 from inventory.maps.tiles import MAX_ZOOM, tree_tile
 from inventory.stands.geometry import DEGREE_DIGITS, as_geojson, collection, feature
 from inventory.trees import storage
-from inventory.trees.api.shapes import FeatureCollection
 from inventory.trees.api.views import ground_of, view_of
 from inventory.trees.models import Ground
 from inventory.trees.reading.filters import MapChoice, TreeFilters
@@ -75,7 +74,7 @@ class DrawnGroundView(APIView):
 
 
 class BasalAreaView(APIView):
-    @extend_schema(parameters=[TreeFilters], responses=FeatureCollection)
+    @extend_schema(parameters=[TreeFilters], responses=serializers.BasalAreaCells)
     def get(self, request: Request, id: int) -> Response:
         """Covered cells with their `basal_area_m2_ha`, of the standing trees unless others are asked for."""
         return Response(basal_area_cells(view_of(request, id)))

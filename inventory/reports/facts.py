@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from pyproj import Proj
 
-from inventory.exchange.harvest.selectors import harvest_summary
+from inventory.exchange.harvest.selectors import HarvestSummary, harvest_summary
 from inventory.reports.stand_map import MapContent
 from inventory.stands.models import Stand
 from inventory.trees.models import Correction, Measurement, Source, Status, Survey
@@ -40,7 +40,7 @@ class StandFacts:
     struck: int  # removed by a person, or merged into another; anywhere on the map
     lonlat: tuple[float, float] | None
     map: MapContent
-    harvest: dict[str, Any]
+    harvest: HarvestSummary
     surveys_apart: int
 
     @property

@@ -1,13 +1,39 @@
 """Shapes between PostGIS, shapely and GeoJSON."""
 
 import json
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import shapely
 from django.contrib.gis.geos import GEOSGeometry
 from rest_framework.exceptions import ValidationError
 
 DEGREE_DIGITS = 8  # about a millimetre
+
+GeoJson = dict[str, Any]  # the format allows any object further members
+Position = tuple[float, float]  # east first
+Box = tuple[float, float, float, float]  # west, south, east, north
+FeatureType = Literal["Feature"]
+CollectionType = Literal["FeatureCollection"]
+
+
+class PointGeometry(TypedDict):
+    type: Literal["Point"]
+    coordinates: list[float]
+
+
+class LineGeometry(TypedDict):
+    type: Literal["LineString"]
+    coordinates: list[list[float]]
+
+
+class PolygonGeometry(TypedDict):
+    type: Literal["Polygon"]
+    coordinates: list[list[list[float]]]
+
+
+class MultiPolygonGeometry(TypedDict):
+    type: Literal["MultiPolygon"]
+    coordinates: list[list[list[list[float]]]]
 
 
 def as_geos(lonlat: shapely.Geometry) -> GEOSGeometry:
@@ -18,7 +44,7 @@ def as_shapely(geometry: GEOSGeometry) -> shapely.Geometry:
     return shapely.from_wkb(bytes(geometry.wkb))
 
 
-def as_geojson(lonlat: shapely.Geometry | GEOSGeometry | None) -> dict[str, Any] | None:
+def as_geojson(lonlat: shapely.Geometry | GEOSGeometry | None) -> GeoJson | None:
     """Outer rings run anticlockwise, as RFC 7946 asks."""
     if lonlat is None:
         return None
@@ -27,15 +53,15 @@ def as_geojson(lonlat: shapely.Geometry | GEOSGeometry | None) -> dict[str, Any]
     return json.loads(shapely.to_geojson(rounded))
 
 
-def feature(geometry: dict[str, Any] | None, **properties: Any) -> dict[str, Any]:
+def feature(geometry: GeoJson | None, **properties: Any) -> GeoJson:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def collection(features: list[dict[str, Any]]) -> dict[str, Any]:
+def collection(features: list[GeoJson]) -> GeoJson:
     return {"type": "FeatureCollection", "features": features}
 
 
-def parse_positions(text: str) -> list[tuple[float, float]]:
+def parse_positions(text: str) -> list[Position]:
     try:
         numbers = [float(word) for word in text.split(",")]
         positions = list(zip(numbers[::2], numbers[1::2], strict=True))

@@ -1,5 +1,5 @@
 """A survey gives measurements, which never change. People add corrections, facts and calibrations. From these the
-states of the trees are derived, and can be derived again at any time: see docs/living-map.md.
+states of the trees are derived, and can be derived again at any time: see docs/company/living-map.md.
 """
 
 from typing import Self

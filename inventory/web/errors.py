@@ -107,22 +107,3 @@ def not_found(request: HttpRequest, exception: Exception) -> JsonResponse:
 
 def server_error(request: HttpRequest) -> JsonResponse:
     return error_response(500, "server_error", "The server failed. The cause is in its log.")
-
-
-def document_errors(result: dict[str, Any], **_: object) -> dict[str, Any]:
-    """Adds the error shape to every operation of the OpenAPI schema."""
-    words = {"type": "string"}
-    fields = {"type": "object", "additionalProperties": {"type": "array", "items": words}}
-    parts = {"code": words, "message": words, "fields": fields}
-    result["components"].setdefault("schemas", {})["Error"] = {
-        "type": "object",
-        "required": ["error"],
-        "properties": {"error": {"type": "object", "required": list(parts), "properties": parts}},
-    }
-    content = {"application/json": {"schema": {"$ref": "#/components/schemas/Error"}}}
-    for operations in result["paths"].values():
-        for method, operation in operations.items():
-            body = {} if method == "head" else {"content": content}
-            operation["responses"].setdefault("4XX", {"description": "The request was refused.", **body})
-            operation["responses"].setdefault("5XX", {"description": "The server cannot answer now.", **body})
-    return result

@@ -1,7 +1,7 @@
 """What a stand's harvested stems amount to."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict
 
 from django.db.models import Avg, Count, F, OuterRef, Q, QuerySet, Subquery, Sum
 
@@ -18,13 +18,44 @@ TOTALS = {
 }
 
 
+class HarvestTotals(TypedDict):
+    stems: int
+    mean_dbh_cm: float | None
+    volume_over_bark_m3: float | None
+    volume_under_bark_m3: float | None
+
+
+class SpeciesTotals(HarvestTotals):
+    name: str  # what the machine calls it
+    species: str | None
+
+
+class PositionCounts(TypedDict):
+    crane_tip: int
+    machine: int
+    none: int
+
+
+class HarvestSummary(HarvestTotals):
+    matched: int
+    positions: PositionCounts
+    dbh_difference_cm: float | None
+    species: list[SpeciesTotals]
+
+
 def species_lookup(organisation_id: int) -> Callable[[str], str | None]:
     """From a machine's name for a species: the organisation's own word on it, or else what the name says."""
     chosen = dict(SpeciesName.objects.filter(organisation=organisation_id).values_list("name", "species"))
-    return lambda name: (chosen[name] or None) if name in chosen else species_named(name)
+
+    def species_of(name: str) -> str | None:
+        if name in chosen:
+            return chosen[name] or None
+        return species_named(name)
+
+    return species_of
 
 
-def harvest_summary(stand: Stand) -> dict[str, Any]:
+def harvest_summary(stand: Stand) -> HarvestSummary:
     stems = HarvestedStem.objects.of_stand(stand.pk)
     species_of = species_lookup(stand.organisation_id)
     kinds = {kind: Count("pk", filter=Q(position_kind=kind)) for kind in HarvestedStem.PositionKind.values}
@@ -33,7 +64,7 @@ def harvest_summary(stand: Stand) -> dict[str, Any]:
     return {
         **_totals(whole),
         "matched": whole["matched"],
-        "positions": {kind: whole[kind] for kind in kinds},
+        "positions": PositionCounts(crane_tip=whole["crane_tip"], machine=whole["machine"], none=whole["none"]),
         "dbh_difference_cm": _rounded(_dbh_difference(stems)),
         "species": [
             {"name": row["species_name"], "species": species_of(row["species_name"]), **_totals(row)} for row in by_name
@@ -41,7 +72,7 @@ def harvest_summary(stand: Stand) -> dict[str, Any]:
     }
 
 
-def _totals(row: dict[str, Any]) -> dict[str, Any]:
+def _totals(row: Mapping[str, Any]) -> HarvestTotals:
     return {
         "stems": row["stems"],
         "mean_dbh_cm": _rounded(row["mean_dbh"]),

@@ -11,7 +11,7 @@ from django.contrib.gis.geos import Point
 
 from inventory.drives.models import Run
 from inventory.exchange.harvest.selectors import species_lookup
-from inventory.exchange.models import HarvestedStem, SpeciesName
+from inventory.exchange.models import HarvestedStem, SpeciesName, StoredLog
 from inventory.stands.geometry import as_shapely
 from inventory.stands.models import Stand
 from inventory.trees.models import Status, TreeState
@@ -62,7 +62,7 @@ def _read(paths: Sequence[Path]) -> tuple[list[stanford.HarvestedStem], list[str
 
 
 def _row(run: Run, stem: stanford.HarvestedStem) -> HarvestedStem:
-    logs = [
+    logs: list[StoredLog] = [
         {
             "product": log.product,
             "length_m": log.length_m,

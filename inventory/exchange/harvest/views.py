@@ -7,12 +7,14 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from inventory.exchange.harvest.selectors import harvest_summary, species_lookup
+from inventory.exchange.harvest.selectors import PositionCounts, harvest_summary, species_lookup
 from inventory.exchange.harvest.services import name_species
-from inventory.exchange.models import HarvestedStem
+from inventory.exchange.models import HarvestedStem, StoredLog
+from inventory.stands.geometry import FeatureType, PointGeometry
 from inventory.stands.models import Stand
 from inventory.web.api import validated
 from inventory.web.paging import Paging
+from inventory.web.schema import SchemaNode, TypedField
 from processing.mensuration import SPECIES
 
 
@@ -30,7 +32,7 @@ class HarvestSpeciesSerializer(HarvestTotalsSerializer):
 
 class HarvestSerializer(HarvestTotalsSerializer):
     matched = serializers.IntegerField(help_text="Stems that are tied to a felled tree of the map.")
-    positions = serializers.DictField(child=serializers.IntegerField(), help_text="Stems by `position_kind`.")
+    positions = TypedField(PositionCounts, help_text="Stems by `position_kind`.")
     dbh_difference_cm = serializers.FloatField(allow_null=True, help_text="Lidar less harvester, for matched stems.")
     species = HarvestSpeciesSerializer(many=True)
 
@@ -42,7 +44,7 @@ class SpeciesNameSerializer(serializers.Serializer):
 
 class HarvestedStemSerializer(serializers.ModelSerializer):
     species = serializers.SerializerMethodField()
-    logs = serializers.ListField(child=serializers.DictField())
+    logs = TypedField(list[StoredLog])
     diameters = serializers.ListField(
         child=serializers.ListField(child=serializers.FloatField()),
         help_text="Metres above the stump, and cm over bark.",
@@ -57,13 +59,16 @@ class HarvestedStemSerializer(serializers.ModelSerializer):
 
 
 class HarvestedStemFeatureSerializer(serializers.Serializer):
-    type = serializers.CharField(default="Feature")
+    type = serializers.SerializerMethodField()
     id = serializers.IntegerField()
     geometry = serializers.SerializerMethodField(help_text="A tree's position only if `position_kind` is `crane_tip`.")
     properties = HarvestedStemSerializer(source="*")
 
-    def get_geometry(self, stem: HarvestedStem) -> dict[str, Any] | None:
-        return stem.location and {"type": "Point", "coordinates": stem.location.coords}
+    def get_type(self, stem: HarvestedStem) -> FeatureType:
+        return "Feature"
+
+    def get_geometry(self, stem: HarvestedStem) -> PointGeometry | None:
+        return stem.location and PointGeometry(type="Point", coordinates=list(stem.location.coords))
 
 
 class FeaturePaging(Paging):
@@ -71,10 +76,12 @@ class FeaturePaging(Paging):
         page = super().get_paginated_response(data).data
         return Response({"type": "FeatureCollection", "features": page.pop("results"), **page})
 
-    def get_paginated_response_schema(self, schema: Any) -> dict[str, Any]:
+    def get_paginated_response_schema(self, schema: SchemaNode) -> SchemaNode:
         page = super().get_paginated_response_schema(schema)
-        page["properties"] |= {"type": {"type": "string"}, "features": page["properties"].pop("results")}
-        return page | {"required": ["type", "count", "features"]}
+        properties = page["properties"]
+        properties["type"] = {"type": "string", "enum": ["FeatureCollection"]}
+        properties["features"] = properties.pop("results")
+        return page | {"required": list(properties)}
 
 
 def _stand(request: Request, stand_id: int) -> Stand:

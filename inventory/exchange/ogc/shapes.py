@@ -2,6 +2,9 @@
 
 from rest_framework import serializers
 
+from inventory.stands.geometry import CollectionType, FeatureType
+from inventory.web.schema import TypedField
+
 
 class OgcLink(serializers.Serializer):
     href = serializers.CharField()
@@ -32,7 +35,7 @@ class OgcCollections(serializers.Serializer):
 
 
 class OgcFeature(serializers.Serializer):
-    type = serializers.CharField()
+    type = TypedField(FeatureType)
     id = serializers.JSONField(help_text="A number, or for a path its drive's id.")
     geometry = serializers.DictField(allow_null=True)
     properties = serializers.DictField()
@@ -40,7 +43,7 @@ class OgcFeature(serializers.Serializer):
 
 
 class OgcFeatures(serializers.Serializer):
-    type = serializers.CharField()
+    type = TypedField(CollectionType)
     features = OgcFeature(many=True)
     numberMatched = serializers.IntegerField(required=False, help_text="Only on the first page.")
     numberReturned = serializers.IntegerField()

@@ -16,6 +16,7 @@ from inventory.accounts.models import Organisation
 from inventory.drives.models import Run
 from inventory.exchange.models import Delivery, Webhook
 from inventory.exchange.webhooks import transport
+from inventory.exchange.webhooks.messages import ping_message, run_ended_message
 from inventory.web.errors import Refusal
 
 RETRY_AFTER_S = (10, 60, 300, 1800, 7200, 21_600, 57_600)  # a day in all, to outlast a receiver's bad night
@@ -55,26 +56,15 @@ def _give_up(deliveries: QuerySet) -> None:
 def ping(webhook: Webhook) -> Delivery:
     """Takes the place of any test that is still waiting, so that tests cannot pile up ahead of real messages."""
     _give_up(webhook.deliveries.filter(event="ping"))
-    payload = {"type": "ping", "timestamp": timezone.now().isoformat(), "data": {"webhook": webhook.pk}}
-    return webhook.deliveries.create(event="ping", payload=payload)
+    return webhook.deliveries.create(event="ping", payload=ping_message(webhook, timezone.now()))
 
 
 def announce(run: Run) -> list[Delivery]:
     """Makes the deliveries of an ended run that do not exist yet."""
-    drive = run.drive
     ended_at = run.ended_at or timezone.now()
-    data = {
-        "run": run.pk,
-        "drive": str(drive.pk),
-        "stand": drive.stand_id,
-        "state": run.state,
-        "error": run.error,
-        "warnings": run.warnings,
-        "tree_count": run.tree_count,
-        "verdict": run.quality.get("verdict"),
-    }
-    fields = {"event": "run.ended", "payload": {"type": "run.ended", "timestamp": ended_at.isoformat(), "data": data}}
-    webhooks = Webhook.objects.filter(organisation=drive.organisation_id, active=True, active_since__lte=ended_at)
+    message = run_ended_message(run, ended_at)
+    fields = {"event": message["type"], "payload": message}
+    webhooks = Webhook.objects.filter(organisation=run.drive.organisation_id, active=True, active_since__lte=ended_at)
     outcomes = [webhook.deliveries.get_or_create(run=run, defaults=fields) for webhook in webhooks]
     return [delivery for delivery, new in outcomes if new]
 

@@ -10,8 +10,10 @@ from inventory.celery import send
 from inventory.exchange import tasks
 from inventory.exchange.models import Delivery, Webhook
 from inventory.exchange.webhooks import services
+from inventory.exchange.webhooks.messages import PingMessage, RunEndedMessage
 from inventory.exchange.webhooks.transport import Refused
 from inventory.web.api import ScopedViewSet, validated
+from inventory.web.schema import TypedField
 
 
 class WebhookSerializer(serializers.ModelSerializer):
@@ -41,6 +43,7 @@ class AttemptSerializer(serializers.Serializer):
 
 
 class DeliverySerializer(serializers.ModelSerializer):
+    payload = TypedField(PingMessage | RunEndedMessage, nan_as_null=True)
     attempts = AttemptSerializer(many=True)
 
     class Meta:
