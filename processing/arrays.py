@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+TINY = 1e-9  # added to a divisor that may be zero. Far below any length, count or weight that matters
+UNDER_LAST = 1.000001  # a grid's length less this is just under its last index, so that a next entry exists
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

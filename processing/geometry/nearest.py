@@ -1,4 +1,4 @@
-"""Pairing two sets of points that already lie in one frame."""
+"""Pairing two sets of points that already lie in the same coordinates."""
 
 import numpy as np
 from scipy.spatial import KDTree

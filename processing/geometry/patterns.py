@@ -8,30 +8,26 @@ find a partner in it, and cells are refined in that order until none is left tha
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
-from scipy.special import xlogy
 
 from processing.arrays import Array, kernel
+from processing.geometry.pattern_judge import LEAST_PAIRS, SEARCHED_TREES, SIZE_RATIO, PatternJudge, PatternMatch
 from processing.geometry.planar import PlanarMotion, as_complex
 
-SEARCHED_TREES = 60  # the trees nearest the middle; more cost time and need finer turns
 PEAKS = 3  # cells kept for each turn: in planted rows the rivals are at the same turn
 MOST_REFINED = 12
 PATIENCE = 3  # if the cells with the highest bounds hold only chance, so do the rest
 MOST_CELLS = 3000  # along a side of the grid of shifts
-LEAST_PAIRS = 4
 CERTAINTY = np.log(1e3)  # a match as good would turn up by chance in at most one search in a thousand
 RIVAL_SHARE = 0.6  # of the best match's evidence, at which another one makes it doubtful
 ECHO_M = 8.0  # wider than the rows of any plantation
-SIZE_RATIO = 1.35  # two diameters of one tree, by different means or years apart, are within this ratio
-SIZE_SLACK_CM = 8.0  # added to both first, since thin stems are off by centimetres too
+SIZE_SLACK_CM = 8.0  # added to diameters before their ratio is taken, since thin stems are off by centimetres too
 
-
-@dataclass(frozen=True)
-class PatternMatch:
-    motion: PlanarMotion  # lays the moving pattern on the fixed one
-    pairs: Array  # (k, 2) indexes: moving, fixed
-    evidence: float  # minus the logarithm of the chance that unrelated trees pair this well
+_SHARED_PAIRS = 0.25  # a match with less than this share of its pairs in common with another is a different one
+_CELL_TOLERANCES = 1.25  # the side of a cell of shifts
+_TURN_STEP_CELLS = 1.5  # how far the outermost tree moves from one turn to the next
+_SAME_MOTION_TOLERANCES = 2  # a cell this near to a refined one would end in the same match
+_SAME_PEAK_CELLS = 2  # windows this near overlap or touch, and so are one peak
+_BOUND, _TURN, _EAST, _NORTH = range(4)  # a cell's columns
 
 
 @dataclass(frozen=True)
@@ -62,80 +58,107 @@ def match_patterns(
     """
     if min(len(moving), len(fixed)) < LEAST_PAIRS:
         return Search(None)
-    ours, theirs = (np.log(size + SIZE_SLACK_CM) for size in sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed))))
-    judge = _Judge(moving, fixed, ours, theirs, tolerance_m)
+    moving_cm, fixed_cm = sizes_cm or (np.zeros(len(moving)), np.zeros(len(fixed)))
+    moving_sizes = np.log(moving_cm + SIZE_SLACK_CM)
+    fixed_sizes = np.log(fixed_cm + SIZE_SLACK_CM)
+    judge = PatternJudge(moving, fixed, moving_sizes, fixed_sizes, tolerance_m)
+
     found, needed = _explore(judge, shift_m, turn)
     best = max(found, key=lambda match: match.evidence, default=None)
     if best is None or best.evidence < needed:
         return Search(None)
+
+    # A rival makes the best doubtful if it has much of its evidence and is near to passing, or is nearly its equal.
+    strong = max(RIVAL_SHARE * best.evidence, needed - CERTAINTY)
+    doubt = min(strong, best.evidence - CERTAINTY)
+    rivals = _rivals(judge, best, found) + _echoes(judge, best)
+    return Search(best, ambiguous=any(rival.evidence > doubt for rival in rivals))
+
+
+def _rivals(judge: PatternJudge, best: PatternMatch, found: list[PatternMatch]) -> list[PatternMatch]:
+    """The matches that pair the trees in another way than the best one does."""
     # At a wide tolerance the bounds tell cells apart poorly, so the next row is tried whatever its bound.
-    found += filter(None, [judge.refine(judge.next_row(best))])
+    next_row = judge.refine(judge.next_row(best))
+    candidates = [*found, next_row] if next_row else found
     taken = set(map(tuple, best.pairs))
-    rivals = [match for match in found if len(taken.intersection(map(tuple, match.pairs))) < len(match.pairs) / 4]
-    # Where rows only touch, the wrong match that overlaps most has no rival. But its trees also fit their own rows.
+    rivals = []
+    for match in candidates:
+        shared = taken.intersection(map(tuple, match.pairs))
+        if len(shared) < _SHARED_PAIRS * len(match.pairs):
+            rivals.append(match)
+    return rivals
+
+
+def _echoes(judge: PatternJudge, best: PatternMatch) -> list[PatternMatch]:
+    """The ways in which the paired trees also fit their own pattern, a row or two aside.
+
+    Where two plantations only touch, the wrong match that overlaps most has no rival. But it has such echoes.
+    """
     paired = best.pairs[:, 0]
-    echoes, echo_needed = _explore(_Judge(moving[paired], moving, ours[paired], ours, tolerance_m), ECHO_M, 0.0)
-    rivals += [e for e in echoes if e.evidence > echo_needed and np.mean(paired[e.pairs[:, 0]] == e.pairs[:, 1]) < 0.25]
-    doubt = min(max(RIVAL_SHARE * best.evidence, needed - CERTAINTY), best.evidence - CERTAINTY)
-    return Search(best, any(rival.evidence > doubt for rival in rivals))
+    sizes = judge.moving_sizes
+    own = PatternJudge(judge.moving[paired], judge.moving, sizes[paired], sizes, judge.tolerance_m)
+    matches, needed = _explore(own, ECHO_M, turn=0.0)
+    echoes = []
+    for match in matches:
+        with_itself = paired[match.pairs[:, 0]] == match.pairs[:, 1]
+        if match.evidence > needed and np.mean(with_itself) < _SHARED_PAIRS:
+            echoes.append(match)
+    return echoes
 
 
-def _explore(judge: "_Judge", shift_m: float, turn: float) -> tuple[list[PatternMatch], float]:
+def _explore(judge: PatternJudge, shift_m: float, turn: float) -> tuple[list[PatternMatch], float]:
     """The matches in the most promising cells, and the evidence that one needs after so wide a search."""
     middle = np.median(judge.moving, axis=0)
-    tolerance_m = judge.tolerance_m
-    cells, tries = _branches(
-        judge.moving - middle, judge.fixed - middle, judge.moving_sizes, judge.fixed_sizes, tolerance_m, shift_m, turn
-    )
-    needed = np.log(tries) + CERTAINTY
+    cells, motions = _branches(judge, middle, shift_m, turn)
+    needed = np.log(motions) + CERTAINTY
+    bounds = cells[:, _BOUND]
+    turns = cells[:, _TURN]
+    shifts = as_complex(cells[:, _EAST:]) + complex(*middle) * (1 - np.exp(1j * turns))  # after a turn about the origin
+
     found: list[PatternMatch] = []
     untried = np.ones(len(cells), bool)
-    shifts = as_complex(cells[:, 2:]) + complex(*middle) * (1 - np.exp(1j * cells[:, 1]))
     for attempt in range(MOST_REFINED):
         convinced = any(match.evidence >= needed for match in found)
         if not untried.any() or (attempt >= PATIENCE and not convinced):
             break
         cell = int(untried.argmax())
-        if convinced and cells[cell, 0] < RIVAL_SHARE * cells[0, 0]:
+        if convinced and bounds[cell] < RIVAL_SHARE * bounds[0]:
             break
-        start = PlanarMotion(cells[cell, 1], shifts[cell])
-        match = judge.refine(start)
-        found += [match] if match else []
-        for motion in (start, match.motion if match else start):
-            untried &= judge.apart(motion, cells[:, 1], shifts) > 2 * tolerance_m
+        tried = [PlanarMotion(turns[cell], shifts[cell])]
+        if match := judge.refine(tried[0]):
+            found.append(match)
+            tried.append(match.motion)
+        for motion in tried:
+            untried &= judge.apart(motion, turns, shifts) > _SAME_MOTION_TOLERANCES * judge.tolerance_m
     return found, float(needed)
 
 
-def _branches(
-    moving: Array,
-    fixed: Array,
-    moving_sizes: Array,
-    fixed_sizes: Array,
-    tolerance_m: float,
-    shift_m: float,
-    turn: float,
-) -> tuple[Array, float]:
-    """Rows of bound, turn, east and north, the highest bound first, and how many different motions there are."""
+def _branches(judge: PatternJudge, middle: Array, shift_m: float, turn: float) -> tuple[Array, float]:
+    """The cells of turns about `middle`, the highest bound first, and how many different motions there are."""
+    moving = judge.moving - middle
+    fixed = judge.fixed - middle
     ranges = np.linalg.norm(moving, axis=1)
     chosen = np.argsort(ranges, kind="stable")[:SEARCHED_TREES]
-    reach = ranges[chosen].max() + tolerance_m
+    reach = ranges[chosen].max() + judge.tolerance_m
     near = np.linalg.norm(fixed, axis=1) <= shift_m + reach
     if near.sum() < LEAST_PAIRS:
-        return np.empty((0, 4)), 1.0
+        return np.empty((0, _NORTH + 1)), 1.0
+
+    # The grid of shifts, with a cell to spare on each side, and the turns.
     low = np.maximum(fixed[near].min(0) - reach, -shift_m)
     high = np.minimum(fixed[near].max(0) + reach, shift_m)
-    cell_m = max(1.25 * tolerance_m, (high - low).max() / MOST_CELLS)
-    steps = int(np.ceil(turn * reach / cell_m / 1.5))
-    turns = np.linspace(-turn, turn, 2 * steps + 1)
+    cell_m = max(_CELL_TOLERANCES * judge.tolerance_m, (high - low).max() / MOST_CELLS)
     votes = np.zeros(((high - low) / cell_m).clip(0).astype(int) + 3, np.uint8)
     corner = complex(*low) - cell_m
-    cells = _vote(
-        as_complex(moving[chosen]) / cell_m, (as_complex(fixed[near]) - corner) / cell_m,
-        moving_sizes[chosen], fixed_sizes[near], turns, votes,
-    )  # fmt: skip
-    cells[:, 2:] = cells[:, 2:] * cell_m + (corner.real, corner.imag)
-    cells = cells[cells[:, 0] >= LEAST_PAIRS]
-    return cells[np.argsort(-cells[:, 0], kind="stable")], float(len(turns) * votes.size)
+    steps = int(np.ceil(turn * reach / cell_m / _TURN_STEP_CELLS))
+    turns = np.linspace(-turn, turn, 2 * steps + 1)
+
+    moving_in_cells = as_complex(moving[chosen]) / cell_m
+    fixed_in_cells = (as_complex(fixed[near]) - corner) / cell_m
+    cells = _vote(moving_in_cells, fixed_in_cells, judge.moving_sizes[chosen], judge.fixed_sizes[near], turns, votes)
+    cells[:, _EAST:] = cells[:, _EAST:] * cell_m + (corner.real, corner.imag)
+    cells = cells[cells[:, _BOUND] >= LEAST_PAIRS]
+    return cells[np.argsort(-cells[:, _BOUND], kind="stable")], float(len(turns) * votes.size)
 
 
 @kernel
@@ -145,7 +168,7 @@ def _vote(moving: Array, fixed: Array, moving_sizes: Array, fixed_sizes: Array, 
     A window of two by two cells holds the votes of all pairs within half a cell of some shift.
     """
     columns, rows = votes.shape
-    peaks = np.zeros((len(turns) * PEAKS, 4))
+    peaks = np.zeros((len(turns) * PEAKS, _NORTH + 1))
     for t in range(len(turns)):
         votes[:] = 0
         for a in range(len(moving)):
@@ -153,18 +176,17 @@ def _vote(moving: Array, fixed: Array, moving_sizes: Array, fixed_sizes: Array, 
             for b in range(len(fixed)):
                 x = fixed[b].real - turned.real
                 y = fixed[b].imag - turned.imag
-                if (
-                    0 <= x < columns
-                    and 0 <= y < rows
-                    and not abs(moving_sizes[a] - fixed_sizes[b]) > np.log(SIZE_RATIO)
-                ):
+                if not (0 <= x < columns and 0 <= y < rows):
+                    continue
+                unlike = abs(moving_sizes[a] - fixed_sizes[b]) > np.log(SIZE_RATIO)
+                if not unlike:
                     votes[int(x), int(y)] += 1
-        floor = 0.0
+        weakest = 0.0
         for i in range(columns - 1):
             for j in range(rows - 1):
                 count = votes[i, j] + votes[i + 1, j] + votes[i, j + 1] + votes[i + 1, j + 1]
-                if count > floor:
-                    floor = _keep_peak(peaks[t * PEAKS : (t + 1) * PEAKS], float(count), turns[t], i + 1.0, j + 1.0)
+                if count > weakest:
+                    weakest = _keep_peak(peaks[t * PEAKS : (t + 1) * PEAKS], float(count), turns[t], i + 1.0, j + 1.0)
     return peaks
 
 
@@ -173,77 +195,18 @@ def _keep_peak(peaks: Array, count: float, turn: float, x: float, y: float) -> f
     """Puts a window in the place of its weaker neighbour, or else of the weakest. Returns the weakest count left."""
     slot = 0
     for k in range(len(peaks)):
-        if peaks[k, 0] > 0 and abs(peaks[k, 2] - x) <= 2 and abs(peaks[k, 3] - y) <= 2:
+        neighbour = abs(peaks[k, _EAST] - x) <= _SAME_PEAK_CELLS and abs(peaks[k, _NORTH] - y) <= _SAME_PEAK_CELLS
+        if peaks[k, _BOUND] > 0 and neighbour:
             slot = k
             break
-        if peaks[k, 0] < peaks[slot, 0]:
+        if peaks[k, _BOUND] < peaks[slot, _BOUND]:
             slot = k
-    if count > peaks[slot, 0]:
-        peaks[slot, 0] = count
-        peaks[slot, 1] = turn
-        peaks[slot, 2] = x
-        peaks[slot, 3] = y
-    floor = count
+    if count > peaks[slot, _BOUND]:
+        peaks[slot, _BOUND] = count
+        peaks[slot, _TURN] = turn
+        peaks[slot, _EAST] = x
+        peaks[slot, _NORTH] = y
+    weakest = count
     for k in range(len(peaks)):
-        floor = min(floor, peaks[k, 0])
-    return floor
-
-
-class _Judge:
-    """Refines a motion by ICP, and weighs how far beyond chance its pairs are."""
-
-    NEIGHBOURS = 6  # the local density is taken from the distance to this many trees
-
-    def __init__(self, moving: Array, fixed: Array, moving_sizes: Array, fixed_sizes: Array, tolerance_m: float):
-        self.moving = moving
-        self.fixed = fixed
-        self.tolerance_m = tolerance_m
-        self.moving_sizes = moving_sizes
-        self.fixed_sizes = fixed_sizes
-        self.index = cKDTree(fixed)
-        sample = fixed_sizes[:: len(fixed) // 100 + 1]
-        self.alike = np.mean(~(np.abs(moving_sizes[:, None] - sample) > np.log(SIZE_RATIO)), axis=1).clip(0.1)
-
-    def apart(self, motion: PlanarMotion, turns: Array, shifts: Array) -> Array:
-        """The RMS distance between where one motion and each of many others put the trees."""
-        places = as_complex(self.moving)
-        gaps = np.exp(1j * turns) - np.exp(1j * motion.turn)
-        return np.hypot(np.abs(gaps * places.mean() + shifts - motion.shift), np.abs(gaps) * places.std())
-
-    def next_row(self, match: PatternMatch) -> PlanarMotion:
-        """The match's motion, moved on by that step from a tree to a neighbour which pairs most trees."""
-        laid = match.motion(self.moving[match.pairs[:, 0]])
-        paired = self.fixed[match.pairs[:LEAST_PAIRS, 1]]
-        neighbours = self.index.query(paired, min(self.NEIGHBOURS, len(self.fixed)))[1][:, 1:]
-        steps = (self.fixed[neighbours] - paired[:, None]).reshape(-1, 2)
-        distances = self.index.query(laid[:SEARCHED_TREES] + steps[:, None])[0].clip(max=self.tolerance_m)
-        costs = np.where(np.hypot(*steps.T) > self.tolerance_m, distances.sum(1), np.inf)
-        return PlanarMotion(match.motion.turn, match.motion.shift + complex(*steps[costs.argmin()]))
-
-    def refine(self, motion: PlanarMotion) -> PatternMatch | None:
-        for gate in (1.5, 1.2, 1.0):
-            pairs, distances = self._pairs(motion, gate * self.tolerance_m)
-            if len(pairs) < LEAST_PAIRS:
-                return None
-            weights = 1 / (1 + (distances / (np.median(distances) + 1e-3) / 2) ** 2)
-            motion = PlanarMotion.fit(self.moving[pairs[:, 0]], self.fixed[pairs[:, 1]], weights)
-        pairs, distances = self._pairs(motion, self.tolerance_m)
-        neighbours = min(self.NEIGHBOURS, len(self.fixed))
-        density = neighbours / self.index.query(motion(self.moving), [neighbours])[0][:, 0].clip(0.5) ** 2 * self.alike
-        # Close pairs say more than loose ones, which tells the right row of a plantation from the next.
-        radii = self.tolerance_m / np.array([[1], [2], [4]])
-        chance = -np.expm1(-density * radii**2)
-        # The fit has made one and a half pairs agree, whatever the trees.
-        trials = len(self.moving) - 1.5
-        share = ((distances <= radii).sum(1) - 1.5).clip(0) / trials
-        expected = chance.mean(1).clip(1e-9, 1 - 1e-9)
-        surprise = xlogy(share, share / expected) + xlogy(1 - share, (1 - share) / (1 - expected))
-        return PatternMatch(motion, pairs, float(trials * (surprise * (share > expected)).max()))
-
-    def _pairs(self, motion: PlanarMotion, gate_m: float) -> tuple[Array, Array]:
-        distances, nearest = self.index.query(motion(self.moving), distance_upper_bound=gate_m)
-        near = np.flatnonzero(np.isfinite(distances))
-        near = near[~(np.abs(self.moving_sizes[near] - self.fixed_sizes[nearest[near]]) > np.log(SIZE_RATIO))]
-        near = near[np.argsort(distances[near], kind="stable")]
-        near = near[np.unique(nearest[near], return_index=True)[1]]
-        return np.c_[near, nearest[near]], distances[near]
+        weakest = min(weakest, peaks[k, _BOUND])
+    return weakest

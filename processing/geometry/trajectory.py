@@ -33,5 +33,5 @@ class Trajectory:
         )
 
     def moved(self, turn: Rotation, shift: Array) -> "Trajectory":
-        """The same path in a frame that is turned, then shifted: once for all poses, or once for each."""
+        """The same path turned about the origin, then shifted: once for all poses, or once for each."""
         return Trajectory(self.times, turn.apply(self.positions) + shift, turn * self.rotations)

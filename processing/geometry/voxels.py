@@ -8,6 +8,8 @@ from processing.arrays import Array, kernel
 
 CELL_M = 0.3  # about a stem's width, so that a search reads few points that it does not want
 _COUNTERS = 1 << 16
+_CUBES_PER_SIDE = 21  # cubes have counters of their own within 21 x 21 x 148, which holds a block of points
+_LOW_32_BITS = 0xFFFFFFFF
 
 
 class Voxels(NamedTuple):
@@ -29,6 +31,7 @@ def sort_into_voxels(points: Array, size: tuple[float, float, float]) -> Voxels:
 
 @kernel
 def _sort(points: Array, starts: Array, cubes: Array, ordered: Array) -> int:
+    """A counting sort. Returns how many points lie in the grid."""
     east, north, up = starts.shape
     flat = starts.reshape(-1)
     for n in range(len(points)):
@@ -67,14 +70,19 @@ def gather(voxels: Voxels, axis: Array, z: float, half_length: float, reach: flo
     levels = starts.shape[2] - 1
     low = min(max(int((z - half_length) / CELL_M), 0), levels)
     high = min(max(int((z + half_length) / CELL_M) + 1, 0), levels)
+    first_i = max(int((x - wide_x) / CELL_M), 0)
+    first_j = max(int((y - wide_y) / CELL_M), 0)
+    end_i = min(int((x + wide_x) / CELL_M) + 1, starts.shape[0])
+    end_j = min(int((y + wide_y) / CELL_M) + 1, starts.shape[1])
     count = 0
-    for i in range(max(int((x - wide_x) / CELL_M), 0), min(int((x + wide_x) / CELL_M) + 1, starts.shape[0])):
-        for j in range(max(int((y - wide_y) / CELL_M), 0), min(int((y + wide_y) / CELL_M) + 1, starts.shape[1])):
+    for i in range(first_i, end_i):
+        for j in range(first_j, end_j):
             for n in range(starts[i, j, low], starts[i, j, high]):
                 up = points[n, 2] - z
                 east = points[n, 0] - x - slope_x * up
                 north = points[n, 1] - y - slope_y * up
                 if abs(up) <= half_length and east * east + north * north <= reach * reach and free[n]:
+                    # Reservoir sampling: once the rows are full, a point takes another's place by lot.
                     slot = count if count < len(rows) else int(chance(count) * (count + 1))
                     if slot < len(rows):
                         rows[slot] = n
@@ -96,7 +104,7 @@ def _thin(points: Array, cube_m: float, most: int, counts: Array, cubes: Array) 
         i = np.floor(points[n, 0] / cube_m)
         j = np.floor(points[n, 1] / cube_m)
         k = np.floor(points[n, 2] / cube_m)
-        cubes[n] = ((int(k) * 21 + int(j)) * 21 + int(i)) & (_COUNTERS - 1)  # distinct within 21 x 21 x 148 cubes
+        cubes[n] = ((int(k) * _CUBES_PER_SIDE + int(j)) * _CUBES_PER_SIDE + int(i)) & (_COUNTERS - 1)
         counts[cubes[n]] += 1
     kept = 0
     for n in range(len(points)):
@@ -110,7 +118,8 @@ def _thin(points: Array, cube_m: float, most: int, counts: Array, cubes: Array) 
 @kernel
 def chance(key: int) -> float:
     """A number in [0, 1) that looks random and depends only on the key, so that results repeat."""
-    mixed = ((key + 1) * 0x61C88647) & 0xFFFFFFFF
-    mixed = ((mixed ^ (mixed >> 16)) * 0x45D9F3B) & 0xFFFFFFFF
-    mixed = ((mixed ^ (mixed >> 16)) * 0x45D9F3B) & 0xFFFFFFFF
-    return mixed / 4294967296.0
+    # A multiplicative hash by the golden ratio, then two rounds that mix the high bits into the low ones.
+    mixed = ((key + 1) * 0x61C88647) & _LOW_32_BITS
+    mixed = ((mixed ^ (mixed >> 16)) * 0x45D9F3B) & _LOW_32_BITS
+    mixed = ((mixed ^ (mixed >> 16)) * 0x45D9F3B) & _LOW_32_BITS
+    return mixed / (_LOW_32_BITS + 1.0)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from processing.geometry.cylinder import count_shells, fit_cylinder, guess_circle, guess_lean
+from processing.geometry.cylinder import count_shells, fit_cylinder
+from processing.geometry.cylinder_guess import guess_circle, guess_lean
 from tests.support.scenes import Pole, bark
 
 
