@@ -8,6 +8,8 @@ MOVED = {
     "processing.detection.buffered": "processing.slam.odometry.maps.buffered",
     "processing.detection.cylinders": "processing.slam.odometry.maps.cylinders",
     "processing.detection.scan_lines": "processing.slam.level.scan_lines",
+    "processing.geometry.cylinder:guess_circle": "processing.geometry.cylinder_guess:guess_circle",
+    "processing.geometry.cylinder:guess_lean": "processing.geometry.cylinder_guess:guess_lean",
     "processing.georeference.fitting:Fit": "processing.georeference.fitting:GnssFit",
     "processing.logs.clouds.frame": "processing.logs.clouds.coordinates",
     "processing.logs.clouds.frame:CloudFrame": "processing.logs.clouds.coordinates:CloudCoordinates",

@@ -1,1 +1,1 @@
-"""How far a finished survey can be trusted: where it saw the trees, and a plain verdict."""
+"""How far a survey can be relied on: `coverage` says where, and `verdict` how well."""

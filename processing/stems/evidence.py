@@ -5,26 +5,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.arrays import Array
+from processing.geometry.cylinder import AIR_SCATTERS, LEAST_AIR_M, SHELL_SCATTERS, WOOD_DEPTH
 from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, LEVEL, Sleeve
 from processing.stems.surface import Surface
-from processing.stems.tracking import STEP_M
+from processing.stems.tracking import CLEAR_OF_CLUTTER, HOLLOW, STEP_M
 from processing.survey.model import BREAST_HEIGHT_M
 
 LEAST_LEVELS = 4
 LONG_LEVELS = 10
 
+# A track can have fewer pieces than its fit will have seen levels, and begin higher.
+_LEAST_PIECES = LEAST_LEVELS - 1
+_LONG_PIECES = LONG_LEVELS - 3
+_HIGHEST_FOOT_M = BREAST_HEIGHT_M + 2 * STEP_M
+
 _LEVEL_POINTS = 6
+_SPARE_POINTS = 2  # beyond what clutter explains, for a level with hardly any
 _STRETCH_LEVELS = 6  # a stem is judged by its best 3 m
-_LAYERS_PER_LEVEL = 4
-_LEAST_POINTS, _COMMON_RADIUS_M = 80, 0.15  # a thicker stem needs more in proportion
+_LEAST_POINTS = 80
+_COMMON_RADIUS_M = 0.15  # a thicker stem needs more points in proportion
+_SEEN_PER_HIDDEN = 1.5  # levels, for a stem to count as long when its foot is hidden
+_CLEAR_AIR = 0.25  # clutter to bark
+
 # Foliage scores 0.2 to 0.5 for evenness, bark 0.8 to 1 when simulated and down to 0.5 in patchy real scans.
 _PATCHY = 0.5
 _EVEN = 0.75
-_CLEAR_AIR = 0.25  # clutter to bark
-_SWOLLEN, _SWOLLEN_M = 1.05, 0.003  # over the narrowest radius below
-_CROWN_LEVELS, _CROWN_POINTS = 3, 40  # a stem is lost to sight in its crown, and with few points reads too thick there
-_SLIVER = 0.93  # the length of the mean normal of an arc of 75 degrees
+_LAYERS_PER_LEVEL = 4
+_POINTS_PER_PATCH = 2  # each layer is cut into as many sides as gives this, within the next two
+_FEWEST_SIDES = 3
+_MOST_SIDES = 24
 _STILL = 0.999  # the length of the beams' mean direction, if the sensor did not move
+
+_SWOLLEN = 1.05  # times the narrowest radius below
+_SWOLLEN_M = 0.003  # on top of that
+_SLIVER = 0.93  # the length of the mean normal of an arc of 75 degrees
+# A stem is lost to sight in its crown, and with few points reads too thick there.
+_CROWN_LEVELS = 3
+_CROWN_POINTS = 40
 
 
 @dataclass(frozen=True)
@@ -36,44 +53,47 @@ class Evidence:
 
 def worth_fitting(heights: Array) -> bool:
     """Whether a track with pieces at these heights above the ground could pass `is_stem`."""
-    if len(heights) < LEAST_LEVELS - 1:
+    if len(heights) < _LEAST_PIECES:
         return False
-    rooted = (
-        heights[0] < BREAST_HEIGHT_M + 2 * STEP_M and heights[LEAST_LEVELS - 2] - heights[0] < LEAST_LEVELS * STEP_M
-    )
-    return rooted or len(heights) >= LONG_LEVELS - 3
+    rooted = heights[0] < _HIGHEST_FOOT_M
+    unbroken = heights[_LEAST_PIECES - 1] - heights[0] < LEAST_LEVELS * STEP_M
+    return (rooted and unbroken) or len(heights) >= _LONG_PIECES
 
 
 def weigh(sleeve: Sleeve, surface: Surface) -> Evidence:
-    levels = sleeve.levels
-    count = len(surface.radii)
+    """Counts each level's points on the bark, in the air and in the wood."""
     offsets = surface.offsets
-    scatter = surface.scatter[levels]
-    shell = 2 * scatter
-    air = np.maximum(3 * scatter, 0.04)
+    scatter = surface.scatter[sleeve.levels]
+    shell = SHELL_SCATTERS * scatter
+    air = np.maximum(AIR_SCATTERS * scatter, LEAST_AIR_M)
+    wood = -shell - np.maximum(scatter, WOOD_DEPTH * surface.radii[sleeve.levels])
+
     bark = np.abs(offsets) <= shell
-    on = np.bincount(levels, bark, count)
-    clutter = np.bincount(levels, ((offsets > shell) & (offsets < shell + air)) * 2 * shell / air, count)
-    inside = np.bincount(levels, offsets < -shell - np.maximum(scatter, 0.1 * surface.radii[levels]), count)
-    seen = (on >= _LEVEL_POINTS) & (on > 2 * clutter + 2) & (inside < 0.25 * on)
-    return Evidence(seen, bark & seen[levels], clutter)
+    in_air = (offsets > shell) & (offsets < shell + air)
+    on_bark = sleeve.sum_by_level(bark)
+    clutter = sleeve.sum_by_level(in_air * 2 * shell / air)
+    in_wood = sleeve.sum_by_level(offsets < wood)
+
+    stands_out = on_bark > CLEAR_OF_CLUTTER * clutter + _SPARE_POINTS
+    seen = (on_bark >= _LEVEL_POINTS) & stands_out & (in_wood < HOLLOW * on_bark)
+    return Evidence(seen, bark & seen[sleeve.levels], clutter)
 
 
 def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
     """The less of a stem was seen, and the higher up, the better that part has to look."""
     seen = evidence.seen
-    runs = np.convolve(seen, np.ones(_STRETCH_LEVELS))
+    stretch = _best_stretch(seen)
     stoutness = max(surface.radii[BREAST_LEVEL] / _COMMON_RADIUS_M, 1)
-    if runs.max() < LEAST_LEVELS or evidence.bark.sum() < _LEAST_POINTS * stoutness:
+    if stretch.sum() < LEAST_LEVELS or evidence.bark.sum() < _LEAST_POINTS * stoutness:
         return False
-    stretch = seen & (np.abs(np.arange(len(seen)) - runs.argmax() + (_STRETCH_LEVELS - 1) / 2) < _STRETCH_LEVELS / 2)
+
     points = evidence.bark & stretch[sleeve.levels]
     evenness = _evenness(sleeve, surface, stretch, points)
     clear = evidence.clutter[stretch].sum() < _CLEAR_AIR * points.sum()
     lowest = int(seen.argmax())
-    unbroken = runs.max() > LEAST_LEVELS
+    unbroken = stretch.sum() > LEAST_LEVELS
     rooted = lowest <= BREAST_LEVEL
-    long = seen.sum() >= max(LONG_LEVELS, 1.5 * lowest)
+    long = seen.sum() >= max(LONG_LEVELS, _SEEN_PER_HIDDEN * lowest)
     if evenness >= _EVEN and (long or (rooted and clear)):
         return True
     return bool(evenness >= _PATCHY and rooted and unbroken and (long or clear))
@@ -82,28 +102,50 @@ def is_stem(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> bool:
 def trusted_levels(sleeve: Sleeve, surface: Surface, evidence: Evidence) -> Array:
     """The seen levels, less slivers, whose curve is lost in noise, and those that branches have swollen."""
     seen = evidence.seen
-    radii = surface.radii
-    narrowest = np.minimum.accumulate(np.where(seen & (np.arange(len(seen)) >= BREAST_LEVEL), radii, np.inf))
-    trusted = seen & (radii < _SWOLLEN * narrowest + _SWOLLEN_M)
-    on = np.bincount(sleeve.levels, evidence.bark, len(seen))
-    facing = (np.bincount(sleeve.levels, evidence.bark * along, len(seen)) for along in surface.normals.T)
-    trusted &= np.hypot(*facing) < _SLIVER * on
-    for level in np.flatnonzero(seen)[LEAST_LEVELS:][::-1][:_CROWN_LEVELS]:
-        if on[level] >= _CROWN_POINTS and evidence.clutter[level] < _CLEAR_AIR / 2 * on[level]:
+    above_butt = np.arange(len(seen)) >= BREAST_LEVEL
+    narrowest = np.minimum.accumulate(np.where(seen & above_butt, surface.radii, np.inf))
+    slender = surface.radii < _SWOLLEN * narrowest + _SWOLLEN_M
+
+    on_bark = sleeve.sum_by_level(evidence.bark)
+    normals_u = sleeve.sum_by_level(evidence.bark * surface.normals[:, 0])
+    normals_v = sleeve.sum_by_level(evidence.bark * surface.normals[:, 1])
+    curved = np.hypot(normals_u, normals_v) < _SLIVER * on_bark
+
+    trusted = seen & slender & curved
+    from_the_top = np.flatnonzero(seen)[LEAST_LEVELS:][::-1]
+    for level in from_the_top[:_CROWN_LEVELS]:
+        clear = evidence.clutter[level] < _CLEAR_AIR / 2 * on_bark[level]
+        if clear and on_bark[level] >= _CROWN_POINTS:
             break
         trusted[level] = False
     return trusted
 
 
+def side_of(normals: Array, sides: int) -> Array:
+    """Which of that many equal sectors around a stem each (n, 2) outward direction lies in."""
+    turns = np.arctan2(*normals.T) / (2 * np.pi)
+    return (turns * sides + sides).astype(int) % sides
+
+
+def _best_stretch(seen: Array) -> Array:
+    """The seen levels within the lowest of the stretches that have most of them."""
+    top = np.convolve(seen, np.ones(_STRETCH_LEVELS)).argmax()
+    levels = np.arange(len(seen))
+    return seen & (levels <= top) & (levels > top - _STRETCH_LEVELS)
+
+
 def _evenness(sleeve: Sleeve, surface: Surface, stretch: Array, points: Array) -> float:
     """How fully the points fill their shell, against as many strewn evenly up each side. Foliage comes in tufts."""
     levels = sleeve.levels[points]
+    within_level = (sleeve.points[points, LEVEL] - levels + 0.5) * _LAYERS_PER_LEVEL
+    layer = levels * _LAYERS_PER_LEVEL + np.clip(within_level, 0, _LAYERS_PER_LEVEL - 1).astype(int)
     layers = _LAYERS_PER_LEVEL * int(stretch.sum())
-    within = np.clip((sleeve.points[points, LEVEL] - levels + 0.5) * _LAYERS_PER_LEVEL, 0, _LAYERS_PER_LEVEL - 1)
-    layer = levels * _LAYERS_PER_LEVEL + within.astype(int)
-    if np.hypot(*sleeve.points[points][:, [BEAM_U, BEAM_V]].mean(axis=0)) > _STILL:
+    mean_beam = sleeve.points[points][:, [BEAM_U, BEAM_V]].mean(axis=0)
+    if np.hypot(*mean_beam) > _STILL:
         layers = len(np.unique(layer))  # a sensor that stands still draws rings, with nothing between them
-    sides = int(np.clip(len(levels) / layers / 2, 3, 24))
-    side = (np.arctan2(*surface.normals[points].T) / (2 * np.pi) * sides + sides).astype(int) % sides
-    expected = layers * (1 - (1 - 1 / layers) ** np.bincount(side)).sum()
-    return float(np.count_nonzero(np.bincount(layer * sides + side)) / expected)
+
+    sides = int(np.clip(len(levels) / layers / _POINTS_PER_PATCH, _FEWEST_SIDES, _MOST_SIDES))
+    side = side_of(surface.normals[points], sides)
+    filled = np.count_nonzero(np.bincount(layer * sides + side))
+    left_empty = (1 - 1 / layers) ** np.bincount(side)  # the chance of that, for a patch on each side
+    return float(filled / (layers * (1 - left_empty).sum()))

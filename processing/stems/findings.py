@@ -12,6 +12,7 @@ from processing.stems.stem import Stem
 from processing.stems.tile import Tile
 from processing.survey.model import Tree
 from processing.survey.quality import Quality
+from processing.units import CM_PER_M
 
 _LEAST_STEMS = 3  # for a median to mean something
 _AIRBORNE_PER_M2 = 100  # scans from the ground have thousands of points to the square metre
@@ -36,14 +37,15 @@ def quality_figures(stems: Sequence[Stem], trees: Sequence[Tree], has_beams: boo
 
 
 def _in_cm(metres: float) -> float:
-    return round(100 * float(metres), 3)
+    return round(CM_PER_M * float(metres), 3)
 
 
 def list_warnings(spool: PointSpool, tiles: Sequence[Tile], trees: Sequence[Tree]) -> tuple[str, ...]:
     if not len(spool.pieces):
         return ("There are no points to measure.",)
     if not trees:
-        density = spool.pieces[:, COUNT].sum() / len(np.unique(spool.pieces[:, :FIRST], axis=0)) / BLOCK_M**2
+        blocks = len(np.unique(spool.pieces[:, :FIRST], axis=0))
+        density = spool.pieces[:, COUNT].sum() / blocks / BLOCK_M**2
         if spool.has_beams or density >= _AIRBORNE_PER_M2:
             return ("No stems were found.",)
         return (

@@ -2,25 +2,37 @@
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.arrays import TINY, Array
 from processing.geometry.voxels import Voxels, gather
 from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.spool import BEAM, TIME
 from processing.stems.stem import Stem
 
+# The search
 _LEAST_LEVELS = 6  # to tell where the stem points
 _COLUMN_M = 0.6  # the leader is sought this far from the stem's line
 _SURROUNDINGS_M = 1.0
+_CROWN_SAMPLE = 30_000
 _LONGEST_GAP_M = 1.5
-_OVERTOPPED_M = 0.5
+
+# A free apex
 _APEX_M = 1.5
 _APEX_POINTS = 10
-_RISE_PER_CM = (0.3, 1.3)  # m from a diameter to the top. Less is a cloud cut short, more is another tree's crown
+_OVERTOPPED_M = 0.5
+_OVERTOPPING_SHARE = 0.1  # of the apex's points. More above and beside it are a crown that goes on
+
+# A top that suits the taper: the metres to it, for each centimetre of diameter
+_LEAST_RISE_PER_CM = 0.3  # less is a cloud cut short
+_MOST_RISE_PER_CM = 1.3  # more is another tree's crown
+_THIN_CM = 4.0  # the doubt in a diameter from within the crown
 _CONE_LEVELS = 12
 _CONE_SHARE = 0.96
-_THIN_CM = 4.0  # the doubt in a diameter from within the crown
-_HEADROOM_M, _HEADROOM = 2.0, 0.04  # above a top, the sensor must have looked this far and this much steeper
-_GLANCE_S, _GLANCE = 1.0, np.cos(np.radians(25))  # beams this near in time and bearing share the sensor's tilt
+
+# A top that the sensor looked over
+_HEADROOM_M = 2.0  # by this much
+_HEADROOM_RAD = 0.04  # and this much steeper
+_GLANCE_S = 1.0  # beams this near in time and in bearing share the sensor's tilt
+_GLANCE_COSINE = np.cos(np.radians(25))
 _WITNESSED = 0.3  # of the returns from an apex
 _SAMPLED_BEAMS = 50_000
 _APEX_BEAMS = 16
@@ -40,29 +52,41 @@ def find_top(voxels: Voxels, stem: Stem, upward: Array | None) -> float | None:
     if len(levels) < _LEAST_LEVELS:
         return None
     last = levels[-1]
-    middle = levels[len(levels) // 3]
-    slope = (stem.centres[last] - stem.centres[middle]) / (stem.heights[last] - stem.heights[middle])
-    diameter_cm = 200 * stem.radii[BREAST_LEVEL : last + 1].min()  # higher up, branches may swell it
-    half = (_RISE_PER_CM[1] * (diameter_cm + _THIN_CM) + 2 * _LONGEST_GAP_M) / 2
-    start = stem.ground_z + stem.heights[last]
-    rows = np.empty(30_000, np.int64)
-    axis = np.r_[stem.centres[last] + slope * half, slope]
-    points = voxels.points[rows[: gather(voxels, axis, start + half, half, _SURROUNDINGS_M, rows)]]
-    rise = points[:, 2] - start
-    aside = np.hypot(*(points[:, :2] - stem.centres[last] - np.outer(rise, slope)).T)
-    column = np.r_[0, np.sort(rise[aside < _COLUMN_M]), np.inf]
+    diameter_cm = stem.diameters_cm[BREAST_LEVEL : last + 1].min()  # higher up, branches may swell it
+    points, rise, in_column = _crown(voxels, stem, levels, diameter_cm)
+
+    # The top is where the first long gap in the column begins.
+    column = np.r_[0, np.sort(rise[in_column]), np.inf]
     top = column[np.argmax(np.diff(column) > _LONGEST_GAP_M)]
-    apex = (aside < _COLUMN_M) & (rise > top - _APEX_M) & (rise <= top)
+    height = float(stem.heights[last] + top)
+
+    apex = in_column & (rise > top - _APEX_M) & (rise <= top)
     overtopping = (rise > top + _OVERTOPPED_M) & (rise < top + 2 * _LONGEST_GAP_M)
-    if apex.sum() < _APEX_POINTS or overtopping.sum() > 0.1 * apex.sum():
+    if apex.sum() < _APEX_POINTS or overtopping.sum() > _OVERTOPPING_SHARE * apex.sum():
         return None
-    if not _RISE_PER_CM[0] * (diameter_cm - _THIN_CM) <= top <= _RISE_PER_CM[1] * (diameter_cm + _THIN_CM / 2):
-        return None
-    if stem.heights[last] + top > _cone_height(stem):
+    least_rise = _LEAST_RISE_PER_CM * (diameter_cm - _THIN_CM)
+    most_rise = _MOST_RISE_PER_CM * (diameter_cm + _THIN_CM / 2)
+    if not least_rise <= top <= most_rise or height > _cone_height(stem):
         return None
     if upward is not None and not _looked_over(points[apex], top - rise[apex], upward):
         return None
-    return float(stem.heights[last] + top)
+    return height
+
+
+def _crown(voxels: Voxels, stem: Stem, levels: Array, diameter_cm: float) -> tuple[Array, Array, Array]:
+    """The points around the stem's line above its last seen level, how far above, and which lie near the line."""
+    last = levels[-1]
+    lower = levels[len(levels) // 3]
+    slope = (stem.centres[last] - stem.centres[lower]) / (stem.heights[last] - stem.heights[lower])
+    half_length = (_MOST_RISE_PER_CM * (diameter_cm + _THIN_CM) + 2 * _LONGEST_GAP_M) / 2
+    start_z = stem.ground_z + stem.heights[last]
+    axis = np.r_[stem.centres[last] + slope * half_length, slope]
+    rows = np.empty(_CROWN_SAMPLE, np.int64)
+    count = gather(voxels, axis, start_z + half_length, half_length, _SURROUNDINGS_M, rows)
+    points = voxels.points[rows[:count]]
+    rise = points[:, 2] - start_z
+    aside = points[:, :2] - stem.centres[last] - np.outer(rise, slope)
+    return points, rise, np.hypot(*aside.T) < _COLUMN_M
 
 
 def _cone_height(stem: Stem) -> float:
@@ -78,14 +102,17 @@ def _looked_over(apex: Array, below_top: Array, upward: Array) -> bool:
     """Whether the sensor saw well above the apex as it saw the apex. If not, the crown may only end with the view."""
     step = len(apex) // _APEX_BEAMS + 1
     apex = apex[::step]
-    below_top = below_top[::step]
-    (bearings, rises) = _directions(upward, 0)
-    (own_bearings, own_rises) = _directions(apex, below_top + _HEADROOM_M)
-    alongside = (np.abs(apex[:, TIME, None] - upward[:, TIME]) < _GLANCE_S) & (own_bearings @ bearings.T > _GLANCE)
-    return bool((alongside & (rises > own_rises[:, None] + _HEADROOM)).any(axis=1).mean() > _WITNESSED)
+    bearings, elevations = _directions(upward, lift=0)
+    own_bearings, needed_elevations = _directions(apex, lift=below_top[::step] + _HEADROOM_M)
+    same_moment = np.abs(apex[:, TIME, None] - upward[:, TIME]) < _GLANCE_S
+    same_bearing = own_bearings @ bearings.T > _GLANCE_COSINE
+    steeper = elevations > needed_elevations[:, None] + _HEADROOM_RAD
+    witnessed = (same_moment & same_bearing & steeper).any(axis=1)
+    return bool(witnessed.mean() > _WITNESSED)
 
 
 def _directions(points: Array, lift: Array | float) -> tuple[Array, Array]:
     """The bearing of each beam as a unit vector, and its elevation if it had ended `lift` higher."""
-    reach = np.hypot(points[:, BEAM], points[:, BEAM + 1]) + 1e-9
-    return points[:, BEAM : BEAM + 2] / reach[:, None], np.arctan2(points[:, BEAM + 2] + lift, reach)
+    reach = np.hypot(points[:, BEAM], points[:, BEAM + 1]) + TINY
+    bearings = points[:, BEAM : BEAM + 2] / reach[:, None]
+    return bearings, np.arctan2(points[:, BEAM + 2] + lift, reach)

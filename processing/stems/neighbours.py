@@ -7,10 +7,12 @@ from processing.stems.evidence import LONG_LEVELS
 from processing.stems.sleeve import BREAST_LEVEL
 from processing.stems.stem import Stem
 
-_SEARCH_M = 2.5
+_SEARCH_M = 2.5  # between two stems at breast height, for them to be compared
+_LOWER_LEVELS = 8  # a stem is the better measured for each of these that was seen
+_SHARED_WOOD = 0.8  # of the sum of their radii. Axes that are nearer belong to one stem
 _GUESS_PER_M = 0.06  # how far an axis may be off for each metre that it was carried down unseen
 _WELL_INSIDE = 0.8  # of the radius
-_WITNESSES = 5
+_WITNESSES = 5  # long stems around a short one
 _FAINT = 0.25  # of the neighbours' points to a square metre of bark
 
 
@@ -21,12 +23,13 @@ def without_faint(stems: list[Stem]) -> list[Stem]:
         return stems
     places = cKDTree([stem.position for stem in long])
     densities = np.array([_density(stem) for stem in long])
-    witnesses = places.query([stem.position for stem in stems], range(1, min(_WITNESSES, len(long)) + 1))[1]
-    return [
-        stem
-        for stem, usual in zip(stems, np.median(densities[witnesses], axis=1), strict=True)
-        if stem.seen.sum() >= LONG_LEVELS or _density(stem) >= _FAINT * usual
-    ]
+    count = min(_WITNESSES, len(long))
+    _, witnesses = places.query([stem.position for stem in stems], range(1, count + 1))
+    kept = []
+    for stem, usual in zip(stems, np.median(densities[witnesses], axis=1), strict=True):
+        if stem.seen.sum() >= LONG_LEVELS or _density(stem) >= _FAINT * usual:
+            kept.append(stem)
+    return kept
 
 
 def _density(stem: Stem) -> float:
@@ -38,12 +41,13 @@ def without_twins(stems: list[Stem]) -> list[Stem]:
 
     They are one stem found in two tiles or beyond a gap, or the limbs of a fork above breast height.
     """
-    stems = sorted(stems, key=lambda stem: (-stem.seen[: 4 * BREAST_LEVEL].sum(), -stem.bark_points))
+    stems = sorted(stems, key=lambda stem: (-stem.seen[:_LOWER_LEVELS].sum(), -stem.bark_points))
     positions = np.reshape([stem.position for stem in stems], (-1, 2))
     kept = np.zeros(len(stems), bool)
     for n, near in enumerate(cKDTree(positions).query_ball_point(positions, _SEARCH_M)):
         hollow = not any(_encloses(stems[n], stems[other]) for other in near)
-        kept[n] = hollow and not any(_joins(stems[n], stems[other]) for other in near if kept[other])
+        twin = any(_joins(stems[n], stems[other]) for other in near if kept[other])
+        kept[n] = hollow and not twin
     return [stem for stem, keep in zip(stems, kept, strict=True) if keep]
 
 
@@ -54,10 +58,11 @@ def _encloses(stem: Stem, other: Stem) -> bool:
 
 
 def _joins(stem: Stem, better: Stem) -> bool:
+    """Whether the stem runs into the better one, between its lowest seen level and breast height."""
     lowest = max(int(stem.seen.argmax()), BREAST_LEVEL)
     levels = slice(BREAST_LEVEL, lowest + 1)
     z = stem.ground_z + stem.heights[levels]
     apart = np.hypot(*(stem.centres[levels] - better.centre_at(z)).T)
     radius = np.interp(z - better.ground_z, better.heights, better.radii)
     unseen = z[-1] - z
-    return bool((apart < 0.8 * (radius + stem.radii[levels]) + _GUESS_PER_M * unseen).any())
+    return bool((apart < _SHARED_WOOD * (radius + stem.radii[levels]) + _GUESS_PER_M * unseen).any())

@@ -9,7 +9,7 @@ from scipy import ndimage
 from processing.arrays import Array, kernel
 from processing.terrain.ground import GroundSurface, height_at
 
-BAND_M = 1.6
+BAND_M = 1.6  # the height of a band in which stems are sought
 
 _CELL_M = 0.1
 _LAYER_M = 0.2
@@ -27,24 +27,36 @@ def find_seeds(points: Array, ground: GroundSurface, low_m: float, high_m: float
     firsts = [round((start - _LOWEST_M) / _LAYER_M) for start in _BANDS_FROM_M]
     counts = np.zeros((firsts[-1] + per_band, cells + 1, cells + 1), np.float32)
     _count(points, ground.heights, low_m, counts)
+
+    # Windows of two by two cells, so that no stem is split by a cell's edge.
     counts = counts[:, 1:] + counts[:, :-1]
-    counts = np.sqrt(counts[:, :, 1:] + counts[:, :, :-1])  # the root favours many layers over one crowded one
+    counts = counts[:, :, 1:] + counts[:, :, :-1]
+    counts = np.sqrt(counts)  # the root favours many layers over one crowded one
+
     seeds = []
     scores = []
     for start, first in zip(_BANDS_FROM_M, firsts, strict=True):
-        band = counts[first : first + per_band]
-        total = band.sum(axis=0)
-        surroundings = ndimage.uniform_filter(total, _SURROUNDINGS_CELLS)
-        score = np.where((band > 0).sum(axis=0) >= _FILLED_LAYERS, total, 0)
-        peaks = (score == ndimage.maximum_filter(score, 3)) & (score > _PROMINENCE * surroundings) & (score > 0)
-        places = (np.argwhere(peaks) + 1) * _CELL_M + low_m
+        peaks, excess = _peaks(counts[first : first + per_band])
+        places = (peaks + 1) * _CELL_M + low_m
         seeds += [(x, y, ground.at(x, y) + start + BAND_M / 2) for x, y in places.tolist()]
-        scores.append((score - surroundings)[peaks])
+        scores.append(excess)
     return np.reshape(seeds, (-1, 3))[np.argsort(-np.concatenate(scores), kind="stable")]
+
+
+def _peaks(band: Array) -> tuple[Array, Array]:
+    """The (k, 2) indexes of the windows that stand out in a band's layers, and by how much."""
+    total = band.sum(axis=0)
+    surroundings = ndimage.uniform_filter(total, _SURROUNDINGS_CELLS)
+    filled = (band > 0).sum(axis=0) >= _FILLED_LAYERS
+    score = np.where(filled, total, 0)
+    highest = score == ndimage.maximum_filter(score, 3)
+    peaks = filled & highest & (score > _PROMINENCE * surroundings)
+    return np.argwhere(peaks), (score - surroundings)[peaks]
 
 
 @kernel
 def _count(points: Array, ground: Array, low_m: float, counts: Array) -> None:
+    """Counts the points by layer above the ground, east and north."""
     for n in range(len(points)):
         x = np.float64(points[n, 0])
         y = np.float64(points[n, 1])

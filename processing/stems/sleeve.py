@@ -1,23 +1,34 @@
-"""The points around one stem, straightened so that its rough axis is upright and cuts run across it."""
+"""The points around one stem, straightened so that its rough axis is upright and cuts run across it.
+
+A level is one of the heights, `STEP_M` apart, at which a stem is measured. u and v lie across the axis, about east and
+north.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from processing.arrays import Array, kernel
+from processing.arrays import TINY, Array, kernel
 from processing.geometry.cylinder import RADIUS, SLOPE_X, SLOPE_Y, X, Y
 from processing.geometry.voxels import Voxels, gather
 from processing.stems.spool import BEAM, TIME
-from processing.stems.tracking import SCATTER, STEP_M, Z
+from processing.stems.tracking import LEVEL_REACH, SCATTER, STEP_M, Z
 from processing.terrain.ground import GroundSurface
 
 LOWEST_LEVEL_M = 0.3
 BREAST_LEVEL = 2  # 1.3 m
-U, V, LEVEL, WHEN, BEAM_U, BEAM_V, RANGE = range(7)
+U, V, LEVEL, WHEN, BEAM_U, BEAM_V, RANGE = range(7)  # the columns of a sleeve's points
+NEAR_SCATTERS = 3  # a point within so many of the surface is taken to belong to it
 
 _POINTS_PER_LEVEL = 300
 _STIFFNESS = 4.0  # of the rough axis, against one piece of the track
-_AIR_M = 0.07
+_FOOT_PIECES = 3  # the lowest ones, whose lean carries the axis down to the ground
+_FOOT_ROUNDS = 2  # of finding where that axis meets sloping ground
+_AIR_M = 0.07  # taken in around the bark, for counting clutter
+_AIR_SCATTERS = 5  # on top of that
+_UNDER_LOWEST_M = 0.1  # points further under the lowest level are roots and herbs
+_CLAIMED_M = 0.01  # around the bark, beyond its scatter
+_CLAIMED_POINTS = 50_000  # to a level: more than thinning leaves there
 _WINDOW_S = 2.0  # poses drift by millimetres in this time
 _WINDOW_POINTS = 30
 _MOST_WINDOWS = 12
@@ -37,16 +48,19 @@ class Sleeve:
     def heights(self) -> Array:
         return LOWEST_LEVEL_M + STEP_M * np.arange(len(self.axis))
 
+    def sum_by_level(self, values: Array) -> Array:
+        """From a value for each point to a sum for each level."""
+        return np.bincount(self.levels, values, len(self.axis))
+
 
 def cut_sleeve(voxels: Voxels, track: Array, ground: GroundSurface) -> Sleeve:
-    slope = track[:3, SLOPE_X:RADIUS].mean(axis=0)
-    ground_z = ground.at(*track[0, :SLOPE_X].tolist())
-    for _ in range(2):
-        ground_z = ground.at(*(track[0, :SLOPE_X] + slope * (ground_z - track[0, Z])).tolist())
-    axis = _rough_axis(track, (track[:, Z] - ground_z - LOWEST_LEVEL_M) / STEP_M, slope)
+    slope = track[:_FOOT_PIECES, SLOPE_X:RADIUS].mean(axis=0)
+    ground_z = _ground_at_foot(track[0], slope, ground)
+    places = (track[:, Z] - ground_z - LOWEST_LEVEL_M) / STEP_M
+    axis = _rough_axis(track, places, slope)
     scatter = float(np.median(track[:, SCATTER]))
     points = np.zeros((len(axis) * _POINTS_PER_LEVEL, RANGE + 1))
-    count = _straighten(voxels, axis, ground_z + LOWEST_LEVEL_M, _AIR_M + 5 * scatter, points)
+    count = _straighten(voxels, axis, ground_z + LOWEST_LEVEL_M, _AIR_M + _AIR_SCATTERS * scatter, points)
     points = points[:count]
     levels = np.clip(points[:, LEVEL].round(), 0, len(axis) - 1).astype(int)
     return Sleeve(ground_z, axis, points, levels, _windows(points[:, WHEN]), scatter)
@@ -54,27 +68,41 @@ def cut_sleeve(voxels: Voxels, track: Array, ground: GroundSurface) -> Sleeve:
 
 def claim(voxels: Voxels, sleeve: Sleeve) -> None:
     """Takes a stem's bark away from later seeds."""
-    _claim(voxels, sleeve.axis, sleeve.ground_z + LOWEST_LEVEL_M, 0.01 + 3 * sleeve.scatter)
+    _claim(voxels, sleeve.axis, sleeve.ground_z + LOWEST_LEVEL_M, _CLAIMED_M + NEAR_SCATTERS * sleeve.scatter)
+
+
+def _ground_at_foot(lowest: Array, slope: Array, ground: GroundSurface) -> float:
+    """The height at which the line down from a track's lowest piece meets the ground."""
+    centre = lowest[:SLOPE_X]
+    ground_z = ground.at(*centre.tolist())
+    for _ in range(_FOOT_ROUNDS):
+        foot = centre + slope * (ground_z - lowest[Z])
+        ground_z = ground.at(*foot.tolist())
+    return ground_z
 
 
 def _rough_axis(track: Array, places: Array, slope: Array) -> Array:
+    """A cylinder at each level: a stiff line through the track's pieces, whose `places` are levels with fractions."""
     levels = np.arange(max(round(places[-1]) + 1, BREAST_LEVEL + 2))
-    shares = np.maximum(1 - np.abs(np.clip(places, 0, levels[-1])[:, None] - levels), 0)
-    # The track's own lean carries the axis down to the ground, where its foot was hidden.
-    leaning = np.outer(STEP_M * levels, slope)
+    interpolation = np.maximum(1 - np.abs(np.clip(places, 0, levels[-1])[:, None] - levels), 0)
+    # The unknowns are departures from the foot's lean. Under the track they stay constant, so that lean goes on.
+    departures = track[:, :SLOPE_X] - np.outer(STEP_M * places, slope)
     bends = np.diff(np.eye(len(levels)), 2, axis=0)
-    slopes = np.diff(np.eye(len(levels)), axis=0)[: int(places[0])]
-    system = shares.T @ shares + _STIFFNESS * (bends.T @ bends + slopes.T @ slopes)
-    centres = leaning + np.linalg.solve(system, shares.T @ (track[:, :SLOPE_X] - np.outer(STEP_M * places, slope)))
-    return np.c_[centres, np.gradient(centres, STEP_M, axis=0), np.interp(levels, places, track[:, RADIUS])]
+    hidden_slopes = np.diff(np.eye(len(levels)), axis=0)[: int(places[0])]
+    stiffness = _STIFFNESS * (bends.T @ bends + hidden_slopes.T @ hidden_slopes)
+    smoothed = np.linalg.solve(interpolation.T @ interpolation + stiffness, interpolation.T @ departures)
+    centres = np.outer(STEP_M * levels, slope) + smoothed
+    radii = np.interp(levels, places, track[:, RADIUS])
+    return np.c_[centres, np.gradient(centres, STEP_M, axis=0), radii]
 
 
 def _windows(times: Array) -> Array:
     """Numbers each point's window. One is short unless it needs longer for enough points, and ends with its pass."""
     spells, spell_of, counts = np.unique(times // _WINDOW_S, return_inverse=True, return_counts=True)
-    shares = (counts.cumsum() - counts / 2) // max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
+    points_per_window = max(_WINDOW_POINTS, len(times) / _MOST_WINDOWS)
+    by_count = (counts.cumsum() - counts / 2) // points_per_window
+    ends = np.diff(by_count) > 0
     pauses = np.diff(spells) * _WINDOW_S
-    ends = np.diff(shares) > 0
     longest = np.argsort(-pauses, kind="stable")[: _MOST_WINDOWS // 2]
     ends[longest] |= pauses[longest] > _PAUSE_S
     return np.r_[0, ends.cumsum()][spell_of]
@@ -82,6 +110,7 @@ def _windows(times: Array) -> Array:
 
 @kernel
 def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: Array) -> int:
+    """Fills `out` with a sleeve's points, and returns how many."""
     points = voxels.points
     rows = np.empty(_POINTS_PER_LEVEL, np.int64)
     count = 0
@@ -91,9 +120,10 @@ def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: A
         slope_y = axis[level, SLOPE_Y]
         length = np.sqrt(1 + slope_x**2 + slope_y**2)
         squeeze = 1 / (length * (length + 1))  # a level cut of a leaning stem is too long in the lean's direction
-        for n in rows[: gather(voxels, axis[level], z, STEP_M / 2, axis[level, RADIUS] * length + air, rows)]:
+        gathered = gather(voxels, axis[level], z, STEP_M / 2, axis[level, RADIUS] * length + air, rows)
+        for n in rows[:gathered]:
             up = points[n, 2] - z
-            if level == 0 and up < -0.1:
+            if level == 0 and up < -_UNDER_LOWEST_M:
                 continue
             east = points[n, 0] - axis[level, X] - slope_x * up
             north = points[n, 1] - axis[level, Y] - slope_y * up
@@ -109,7 +139,7 @@ def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: A
                 out[count, RANGE] = np.sqrt(east * east + north * north + up * up)
                 u = east - slope_x * up
                 v = north - slope_y * up
-                across = np.sqrt(u * u + v * v) + 1e-9
+                across = np.sqrt(u * u + v * v) + TINY
                 out[count, BEAM_U] = u / across
                 out[count, BEAM_V] = v / across
             count += 1
@@ -118,8 +148,9 @@ def _straighten(voxels: Voxels, axis: Array, lowest_z: float, air: float, out: A
 
 @kernel
 def _claim(voxels: Voxels, axis: Array, lowest_z: float, air: float) -> None:
-    rows = np.empty(50_000, np.int64)
+    rows = np.empty(_CLAIMED_POINTS, np.int64)
     for level in range(len(axis)):
-        reach = 1.1 * axis[level, RADIUS] + air
-        for n in rows[: gather(voxels, axis[level], lowest_z + level * STEP_M, STEP_M / 2, reach, rows)]:
+        reach = LEVEL_REACH * axis[level, RADIUS] + air
+        gathered = gather(voxels, axis[level], lowest_z + level * STEP_M, STEP_M / 2, reach, rows)
+        for n in rows[:gathered]:
             voxels.free[n] = False

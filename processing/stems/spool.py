@@ -1,5 +1,6 @@
 """Placed points on disk, to be read back by place or in the order in which they came."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,17 +13,25 @@ from processing.geometry.points import MapPoints
 from processing.geometry.voxels import thin
 
 BLOCK_M = 4.0
-TIME, BEAM = 3, 4  # columns after x, y, z. A drive has three for the beam, from the sensor to the point
+
+# A point's columns after x, y and z
+TIME = 3
+BEAM = 4  # the first of three, from the sensor to the point. Only a drive has them
 
 _BATCH_POINTS = 400_000
 _VIEWPOINTS_PER_BATCH = 200
-_FURTHEST_M = 1e8  # no frame on Earth has such coordinates: they are damage, like NaN
+_FURTHEST_M = 1e8  # no map of the Earth has such coordinates: they are damage, like NaN
 _CUBE_M = 0.2
 _POINTS_PER_CUBE = 60  # some 500 to a half metre of a common stem, after which its fit gains nothing
 _POINTS_PER_BLOCK = 120_000  # bounds a tile's memory, whatever the scanner
-_READ_PER_BLOCK = 2_000_000
+_READ_PER_BLOCK = 2_000_000  # a block with more is read with a stride
 
-EAST, NORTH, FIRST, COUNT = range(4)
+# The hash table of a batch's blocks
+_SLOTS = 1 << 20  # a power of two, and more than twice the points in a batch
+_SLOTS_PER_EAST = 1031  # a prime, so that rows of blocks seldom meet
+_PROBE_STEP = 524_309  # odd, so that probing visits every slot
+
+EAST, NORTH, FIRST, COUNT = range(4)  # a piece's columns
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,8 @@ class PointSpool:
         return square[:end]
 
     def _block(self, pieces: Array) -> Array:
-        stride = -(-pieces[:, COUNT].sum() // _READ_PER_BLOCK)
+        """One block's points, thinned ever harder where they crowd until they are few enough."""
+        stride = math.ceil(pieces[:, COUNT].sum() / _READ_PER_BLOCK)
         points = np.concatenate([np.ascontiguousarray(rows[::stride]) for rows in self.read(pieces)])
         most = _POINTS_PER_CUBE
         points = thin(points, _CUBE_M, most)
@@ -95,10 +105,10 @@ def write_spool(batches: Iterable[MapPoints], path: Path) -> PointSpool:
             pieces.append(found)
             file.write(rows.data)
             written += len(rows)
-            viewpoints.update(map(tuple, origins[:: len(origins) // _VIEWPOINTS_PER_BATCH + 1, :2].round().tolist()))
-    return PointSpool(
-        path, columns, np.concatenate(pieces), base_z, epoch, cKDTree(sorted(viewpoints)) if viewpoints else None
-    )
+            sampled = origins[:: len(origins) // _VIEWPOINTS_PER_BATCH + 1, :2]
+            viewpoints.update(map(tuple, sampled.round().tolist()))
+    index = cKDTree(sorted(viewpoints)) if viewpoints else None
+    return PointSpool(path, columns, np.concatenate(pieces), base_z, epoch, index)
 
 
 def _portions(batches: Iterable[MapPoints]) -> Iterator[tuple[Array, Array, Array]]:
@@ -106,33 +116,48 @@ def _portions(batches: Iterable[MapPoints]) -> Iterator[tuple[Array, Array, Arra
     for batch in batches:
         for first in range(0, len(batch.xyz), _BATCH_POINTS):
             part = slice(first, first + _BATCH_POINTS)
-            xyz = batch.xyz[part]
-            good = slice(None) if max(-xyz.min(), xyz.max()) < _FURTHEST_M else (np.abs(xyz) < _FURTHEST_M).all(axis=1)
-            times = np.zeros(len(xyz)) if batch.times is None else batch.times[part]
-            if not np.isfinite(times.sum()):
-                times = np.where(np.isfinite(times), times, 0.0)
-            origins = np.empty((0, 3)) if batch.origins is None or batch.times is None else batch.origins[part][good]
-            if len(xyz := xyz[good]):
-                yield _plain(xyz), _plain(times[good]), _plain(origins)
+            good = _undamaged(batch.xyz[part])
+            xyz = batch.xyz[part][good]
+            if not len(xyz):
+                continue
+            times = np.zeros(len(xyz))
+            origins = np.empty((0, 3))
+            if batch.times is not None:
+                times = batch.times[part][good]
+                if not np.isfinite(times.sum()):
+                    times = np.where(np.isfinite(times), times, 0.0)
+                if batch.origins is not None:
+                    origins = batch.origins[part][good]
+            yield _plain(xyz), _plain(times), _plain(origins)
+
+
+def _undamaged(xyz: Array) -> Array | slice:
+    """Picks the sound points. Nearly always that is all of them, and a slice then saves a copy."""
+    if max(-xyz.min(), xyz.max()) < _FURTHEST_M:
+        return slice(None)
+    return np.flatnonzero((np.abs(xyz) < _FURTHEST_M).all(axis=1))
 
 
 def _plain(values: Array) -> Array:
+    """Contiguous, writable float64, so that the kernel is compiled for one type of array."""
     return np.require(values, float, ["C", "W"])
 
 
 @kernel
 def _sort_by_block(xyz: Array, times: Array, origins: Array, base_z: float, epoch: float, rows: Array) -> Array:
     """Fills the rows block by block and returns the pieces. Blocks are found through a hash table."""
-    slots = np.full(1 << 20, -1, np.int32)
+    slots = np.full(_SLOTS, -1, np.int32)
     pieces = np.empty((len(xyz), 4), np.int64)
     piece_of = np.empty(len(xyz), np.int32)
     found = 0
+
+    # Count the points in each block.
     for n in range(len(xyz)):
         east = int(np.floor(xyz[n, 0] / BLOCK_M))
         north = int(np.floor(xyz[n, 1] / BLOCK_M))
-        slot = (east * 1031 + north) & (len(slots) - 1)
+        slot = (east * _SLOTS_PER_EAST + north) & (_SLOTS - 1)
         while slots[slot] >= 0 and (pieces[slots[slot], EAST] != east or pieces[slots[slot], NORTH] != north):
-            slot = (slot + 524_309) & (len(slots) - 1)
+            slot = (slot + _PROBE_STEP) & (_SLOTS - 1)
         if slots[slot] < 0:
             slots[slot] = found
             pieces[found, EAST] = east
@@ -141,6 +166,8 @@ def _sort_by_block(xyz: Array, times: Array, origins: Array, base_z: float, epoc
             found += 1
         piece_of[n] = slots[slot]
         pieces[piece_of[n], COUNT] += 1
+
+    # Give each piece its rows, and fill them from the end.
     end = 0
     for piece in range(found):
         end += pieces[piece, COUNT]

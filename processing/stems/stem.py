@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.stems.evidence import LEAST_LEVELS, is_stem, trusted_levels, weigh
-from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, RANGE, Sleeve, U, V
+from processing.arrays import TINY, Array
+from processing.stems.evidence import LEAST_LEVELS, is_stem, side_of, trusted_levels, weigh
+from processing.stems.sleeve import BEAM_U, BEAM_V, BREAST_LEVEL, NEAR_SCATTERS, RANGE, Sleeve, U, V
 from processing.stems.surface import Surface, fit_surface
+from processing.units import CM_PER_M
 
-_SLICE_POINTS = 200
-_VIEW_POINTS = 15
+_SLICE_POINTS = 200  # kept for drawing the cut at breast height
+_VIEW_POINTS = 15  # in a window, to tell which side it shows
 _ONE_SIDED = 0.62  # the mean normal's length. It is 0.79 from one viewpoint, and 0.64 for half a ring thinned evenly
 _UNKNOWN_BEAM_SD_M = 0.0011  # of the radius, where the beams had to be guessed
-_PASS_POINTS = 50
+_PASS_POINTS = 50  # for a pass to have a diameter of its own
+_RIDGE = 1e-6  # keeps a pass that shows a single side solvable
 _SIDES = 12
+_NOISE_VARIANCES = 2  # taken off each side: twice what noise gives, so that chance seldom passes for a bump
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,14 @@ class Stem:
     def position(self) -> Array:
         return self.centres[BREAST_LEVEL]
 
+    @property
+    def diameters_cm(self) -> Array:
+        return 2 * CM_PER_M * self.radii
+
+    @property
+    def diameters_sd_cm(self) -> Array:
+        return 2 * CM_PER_M * self.radii_sd
+
     def centre_at(self, z: Array) -> Array:
         return np.stack([np.interp(z - self.ground_z, self.heights, along) for along in self.centres.T], axis=-1)
 
@@ -55,15 +66,16 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
     evidence = weigh(sleeve, plain)
     if not is_stem(sleeve, plain, evidence):
         return None
+
     guessed = not sleeve.points[:, RANGE].any()
     if guessed:
         sleeve = _with_guessed_beams(sleeve, plain, evidence.bark)
     surface = fit_surface(sleeve, plain)
     evidence = weigh(sleeve, surface)
     seen = evidence.seen
-    measured = trusted_levels(sleeve, surface, evidence)
     if seen.sum() < LEAST_LEVELS:
         return None
+
     breast_slice = sleeve.points[sleeve.levels == BREAST_LEVEL][:, [U, V]] - surface.centres[BREAST_LEVEL]
     return Stem(
         ground_z=sleeve.ground_z,
@@ -72,7 +84,7 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
         radii=surface.radii,
         radii_sd=np.hypot(surface.radii_sd, _UNKNOWN_BEAM_SD_M * guessed),
         seen=seen,
-        measured=measured,
+        measured=trusted_levels(sleeve, surface, evidence),
         unevenness=_unevenness(sleeve, surface),
         breast_slice=breast_slice[:: len(breast_slice) // _SLICE_POINTS + 1].astype(np.float32),
         bark_points=int(evidence.bark.sum()),
@@ -86,33 +98,39 @@ def measure_stem(sleeve: Sleeve) -> Stem | None:
 def _with_guessed_beams(sleeve: Sleeve, surface: Surface, bark: Array) -> Sleeve:
     """A cloud does not tell its beams, but a window that shows one side of a stem was scanned from that side."""
     counts = np.bincount(sleeve.windows, bark)
-    facing = np.stack([np.bincount(sleeve.windows, bark * along) for along in surface.normals.T], axis=1)
-    length = np.hypot(*facing.T)
-    known = (counts >= _VIEW_POINTS) & (length > _ONE_SIDED * counts)
+    normals = np.stack([np.bincount(sleeve.windows, bark * along) for along in surface.normals.T], axis=1)
+    length = np.hypot(*normals.T)
+    one_sided = (counts >= _VIEW_POINTS) & (length > _ONE_SIDED * counts)
+    beams = -normals * (one_sided / (length + TINY))[:, None]  # zero where the side is not known
     points = sleeve.points.copy()
-    points[:, [BEAM_U, BEAM_V]] = (-facing * (known / (length + 1e-9))[:, None])[sleeve.windows]
+    points[:, [BEAM_U, BEAM_V]] = beams[sleeve.windows]
     return replace(sleeve, points=points)
 
 
 def _unevenness(sleeve: Sleeve, surface: Surface) -> float:
+    """The RMS of the mean offsets on each side of the stem at breast height, less what noise explains."""
     scatter = surface.scatter[BREAST_LEVEL]
-    near = (sleeve.levels == BREAST_LEVEL) & (np.abs(surface.offsets) < 3 * scatter)
-    side = (np.arctan2(*surface.normals[near].T) / (2 * np.pi) * _SIDES + _SIDES).astype(int) % _SIDES
+    near = (sleeve.levels == BREAST_LEVEL) & (np.abs(surface.offsets) < NEAR_SCATTERS * scatter)
+    side = side_of(surface.normals[near], _SIDES)
     counts = np.bincount(side)
     sums = np.bincount(side, surface.offsets[near])
-    between = (sums[counts > 0] ** 2 / counts[counts > 0] - 2 * scatter**2).sum()
-    return float(np.sqrt(max(between, 0) / max(near.sum(), 1)))
+    seen = counts > 0
+    between_sides = (sums[seen] ** 2 / counts[seen] - _NOISE_VARIANCES * scatter**2).sum()
+    return float(np.sqrt(max(between_sides, 0) / max(near.sum(), 1)))
 
 
 def _pass_difference(surface: Surface, windows: Array, bark: Array) -> float | None:
-    """Gives the earlier and the later windows a centre and a radius of their own."""
-    later = windows[bark] > windows.max() // 2
-    if min(later.sum(), (~later).sum()) < _PASS_POINTS:
+    """The later windows' diameter less the earlier ones', each with a centre of its own."""
+    later = bark & (windows > windows.max() // 2)
+    earlier = bark & ~later
+    if min(later.sum(), earlier.sum()) < _PASS_POINTS:
         return None
-    design = np.c_[surface.normals[bark], np.ones(len(later))]
-    offsets = surface.offsets[bark]
-    first, second = (
-        np.linalg.solve(design[half].T @ design[half] + 1e-6 * np.eye(3), offsets[half] @ design[half])[2]
-        for half in (~later, later)
-    )
-    return float(2 * (second - first))
+    return 2 * (_extra_radius(surface, later) - _extra_radius(surface, earlier))
+
+
+def _extra_radius(surface: Surface, chosen: Array) -> float:
+    """How much wider than the surface the chosen points lie, once it is shifted onto them."""
+    jacobian = np.c_[surface.normals[chosen], np.ones(chosen.sum())]
+    information = jacobian.T @ jacobian + _RIDGE * np.eye(3)
+    _, _, extra = np.linalg.solve(information, surface.offsets[chosen] @ jacobian)
+    return float(extra)

@@ -6,28 +6,50 @@ are seldom well known. Keeping them as unknowns is what makes the radius's stand
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from processing.arrays import Array, kernel
-from processing.geometry.cylinder import MIN_RADIUS_M, MIN_SCATTER_M, RADIUS
-from processing.stems.sleeve import BEAM_U, BEAM_V, LEVEL, WHEN, Sleeve, U, V
+from processing.arrays import TINY, Array, kernel
+from processing.geometry.cylinder import (
+    CLUTTER_SPREAD_M,
+    MIN_RADIUS_M,
+    MIN_SCATTER_M,
+    OUTLIER_SCATTERS,
+    RADIUS,
+    bark_weight,
+)
+from processing.stems.priors import (
+    OVAL_TERMS,
+    PER_LEVEL,
+    Unknowns,
+    drift_prior,
+    inverse_drift_correlation,
+    shape_prior,
+)
+from processing.stems.sleeve import BEAM_U, BEAM_V, LEVEL, NEAR_SCATTERS, Sleeve, U, V
 
 _ROUNDS = 3
-_DRIFT_M = 0.01  # expected of the poses, unless the stem's own points show more
-_DRIFT_S = 200.0  # the time in which they drift that far
-_JITTER = 0.02  # the share of that variance which is new in every window
-_OVALITY = 0.015  # of the radius, for each of the two terms
-_BEND_M = 0.008  # of the axis from one level to the next, beyond the rough axis
-_TAPER, _TAPER_SD = 0.02, 0.04  # the radius's fall from level to level, as a share of the typical radius
-_KINK = 0.025  # the change in that fall
-_BUTT = (8.0, 2.0)  # times as much in the two steps below breast height, where the stem swells
+_TOUCHED = 2 * PER_LEVEL + OVAL_TERMS + 2  # unknowns that a point bears on: two levels, the ovality and one shift
+
+# Weighing the points
+_FIRST_SCATTER = 1.3  # times that of the track, whose short pieces follow the bark more closely than one surface
+_MOST_SCATTER = 1.5  # likewise, so that the fit cannot widen until clutter passes for bark
+_FIRST_BARK_SHARE = 0.7  # of a level's points, before the first round has weighed them
+_LEAST_CLUTTER = 0.02  # of the bark's density, so that a far point loses its weight in the cleanest scan too
 _INDEPENDENT_POINTS = 150  # to a level. More share the bark's own unevenness
+_TRIMMED_VARIANCE = 1.15  # makes up for the tails that the robust weights cut off
+_POOLED_POINTS = 20  # the whole stem's scatter counts as this many points in each level's
+
+# Errors along the beams
+_BEAM_ROUNDS = 2
+_GRAZING = 0.9  # a beam that passes further than this share of the radius from the axis tells little of depth
+_LEAST_FACING_SQUARED = 1e-3  # keeps the root real for a beam that misses the stem
 _FLANK = 0.4  # the cosine of the flattest incidence that tells of the noise
 _SPREAD_POINTS = 100
-_GRAZING = 0.9  # a beam that passes further than this share of the radius from the axis tells little of depth
+_UNKNOWN_SPREAD = 0.5  # with fewer points: halfway between the extremes
+_LEAST_SPREAD = 0.01  # a spread of 0 would mean that the beams are not used
 
 
 @dataclass(frozen=True)
@@ -39,189 +61,188 @@ class Surface:
     drift: float | None  # m: RMS shift of the windows, if there are several
     offsets: Array  # (n,) m: each point's distance outside the surface
     normals: Array  # (n, 2) the outward direction there
-    unknowns: Array
+    unknowns: Array  # in the order of `Unknowns`
+
+
+class _Noise(NamedTuple):
+    """How one round weighs the points. The arrays have an entry for each level."""
+
+    scatter: Array  # m
+    clutter: Array  # its density, as a share of the bark's
+    precision: Array  # 1 / m2: of one point on the bark
+    spread: float  # see `_spread`
+
+
+class _Sums(NamedTuple):
+    """What one round gathers from the points."""
+
+    information: Array  # (size, size) upper triangle
+    gradient: Array  # (size,)
+    bark: Array  # (k,) the robust weights
+    squares: Array  # (k,) m2: the weighted squared residuals
+    normals: Array  # (n, 2)
+    offsets: Array  # (n,) m
 
 
 def fit_surface(sleeve: Sleeve, beam_start: Surface | None = None) -> Surface:
     """Errors are taken across the bark, or along each beam when a fit is given to start that from."""
-    levels = len(sleeve.axis)
-    windows = sleeve.windows
-    shifts = slice(3 * levels + 2, 3 * levels + 4 + 2 * int(windows.max(initial=0)))
-    radii = slice(2, 3 * levels, 3)
-    several = shifts.stop - shifts.start > 2
+    at = Unknowns.of(sleeve)
     if beam_start:
         unknowns = beam_start.unknowns.copy()
         scatter = beam_start.scatter
         spread = _spread(sleeve, beam_start)
     else:
-        unknowns = np.zeros(shifts.stop)
-        scatter = np.full(levels, 1.3 * sleeve.scatter)
+        unknowns = np.zeros(at.size)
+        unknowns[at.radii] = sleeve.axis[:, RADIUS]
+        scatter = np.full(at.levels, _FIRST_SCATTER * sleeve.scatter)
         spread = 0.0
-        unknowns[radii] = sleeve.axis[:, RADIUS]
-    prior, pull = _priors(levels, shifts.stop, float(np.median(sleeve.axis[:, RADIUS])))
-    counts = np.bincount(sleeve.levels, minlength=levels)
-    bark = 0.7 * counts
-    wander = _wander(sleeve)
-    fitted = np.empty((len(windows), 3))
+    prior, prior_gradient = shape_prior(at, float(np.median(sleeve.axis[:, RADIUS])))
+    inverse_correlation = inverse_drift_correlation(sleeve)
+    counts = np.bincount(sleeve.levels, minlength=at.levels)
+    bark = _FIRST_BARK_SHARE * counts
+
+    # Each round weighs the points anew, takes one Gauss-Newton step, and estimates the noise from the residuals.
     for _ in range(_ROUNDS):
-        prior[shifts, shifts] = wander / max(_DRIFT_M**2, unknowns[shifts] @ wander @ unknowns[shifts] / len(wander))
-        system = prior.copy()
-        gradient = pull - prior @ unknowns
-        sums = np.zeros((2, levels))
-        clutter = np.maximum((counts - bark + 1) / (bark + 1) * scatter / 0.06, 0.02)
-        trust = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
-        by_level = np.array([scatter, clutter, trust])
-        _accumulate(sleeve.points, windows, unknowns, by_level, spread, system, gradient, sums, fitted)
-        factor = cho_factor(system, check_finite=False)
-        unknowns += cho_solve(factor, gradient, check_finite=False)
-        unknowns[radii] = np.maximum(unknowns[radii], MIN_RADIUS_M)
-        bark, squares = sums
-        typical = 1.15 * (squares.sum() + sleeve.scatter**2) / (bark.sum() + 1)
-        scatter = np.clip(np.sqrt((1.15 * squares + 20 * typical) / (bark + 20)), MIN_SCATTER_M, 1.5 * sleeve.scatter)
-    variances = cho_solve(factor, np.eye(len(unknowns))[:, radii], check_finite=False)[radii].diagonal()
-    moves = unknowns[shifts].reshape(-1, 2)
+        prior[at.shifts, at.shifts] = drift_prior(inverse_correlation, unknowns[at.shifts])
+        sums = _empty_sums(sleeve, prior.copy(), prior_gradient - prior @ unknowns)
+        _accumulate(sleeve.points, sleeve.windows, unknowns, _noise(counts, bark, scatter, spread), sums)
+        factor = cho_factor(sums.information, check_finite=False)
+        unknowns += cho_solve(factor, sums.gradient, check_finite=False)
+        unknowns[at.radii] = np.maximum(unknowns[at.radii], MIN_RADIUS_M)
+        bark = sums.bark
+        scatter = _pooled_scatter(sums, sleeve.scatter)
+
+    covariance = cho_solve(factor, np.eye(at.size)[:, at.radii], check_finite=False)[at.radii]
+    shifts = unknowns[at.shifts].reshape(-1, 2)
     return Surface(
-        centres=unknowns[: 3 * levels].reshape(-1, 3)[:, :2] + moves.mean(axis=0),
-        radii=unknowns[radii],
-        radii_sd=np.sqrt(variances),
+        centres=np.column_stack([unknowns[at.u], unknowns[at.v]]) + shifts.mean(axis=0),
+        radii=unknowns[at.radii],
+        radii_sd=np.sqrt(covariance.diagonal()),
         scatter=scatter,
-        drift=float(np.sqrt(moves.var(axis=0).sum())) if several else None,
-        offsets=fitted[:, 2],
-        normals=fitted[:, :2],
+        drift=float(np.sqrt(shifts.var(axis=0).sum())) if at.windows > 1 else None,
+        offsets=sums.offsets,
+        normals=sums.normals,
         unknowns=unknowns,
     )
 
 
-def _spread(sleeve: Sleeve, plain: Surface) -> float:
-    """The noise's variance across the beam as a share of that along it: near 0 for pure ranging noise, 1 for rough
-    bark or shaky poses. It shows in how much the points scatter on a stem's flanks, against its front.
-    """
-    facing = np.einsum("ij,ij->i", plain.normals, sleeve.points[:, BEAM_U : BEAM_V + 1])
-    relative = plain.offsets / plain.scatter[sleeve.levels]
-    used = (facing < -_FLANK) & (np.abs(relative) < 3)
-    if used.sum() < _SPREAD_POINTS:
-        return 0.5
-    share = facing[used] ** 2
-    squares = relative[used] ** 2
-    growth = (share - share.mean()) @ squares / (len(share) * share.var() + 1e-9)
-    across = squares.mean() - growth * share.mean()
-    return float(np.clip(across / max(across + growth, 1e-9), 0.01, 1))
-
-
-def _wander(sleeve: Sleeve) -> Array:
-    """The inverse correlation of the windows' shifts: those close in time have drifted alike."""
-    times = np.bincount(sleeve.windows, sleeve.points[:, WHEN]) / np.bincount(sleeve.windows)
-    inverse = np.linalg.inv(np.exp(-np.abs(times[:, None] - times) / _DRIFT_S) + _JITTER * np.eye(len(times)))
-    both = np.zeros((2 * len(times), 2 * len(times)))
-    both[::2, ::2] = both[1::2, 1::2] = inverse
-    return both
-
-
-def _priors(levels: int, size: int, radius: float) -> tuple[Array, Array]:
-    """What stems are like, as normal equations."""
-    axis, taper, fall = _smoothness(levels)
-    scale = max(radius, 0.05)
-    system = np.zeros((size, size))
-    pull = np.zeros(size)
-    end = 3 * levels
-    system[0:end:3, 0:end:3] = system[1:end:3, 1:end:3] = axis
-    system[2:end:3, 2:end:3] = taper / scale**2
-    pull[2:end:3] = fall / scale
-    system[end, end] = system[end + 1, end + 1] = 1 / (_OVALITY * scale) ** 2
-    return system, pull
-
-
-@lru_cache(maxsize=64)
-def _smoothness(levels: int) -> tuple[Array, Array, Array]:
-    same = np.eye(levels)
-    slopes = np.diff(same, axis=0)
-    bends = np.diff(same, 2, axis=0)
-    butt = np.r_[_BUTT, np.ones(levels - len(_BUTT))][:, None]
-    falls = slopes / (_TAPER_SD * butt[:-1])
-    kinks = bends / (_KINK * butt[:-2])
-    return (
-        bends.T @ bends / _BEND_M**2 + same / 0.1**2,
-        falls.T @ falls + kinks.T @ kinks + 1e-4 * same,
-        falls.T @ np.full(levels - 1, -_TAPER / _TAPER_SD),
+def _empty_sums(sleeve: Sleeve, information: Array, gradient: Array) -> _Sums:
+    return _Sums(
+        information,
+        gradient,
+        bark=np.zeros(len(sleeve.axis)),
+        squares=np.zeros(len(sleeve.axis)),
+        normals=np.empty((len(sleeve.points), 2)),
+        offsets=np.empty(len(sleeve.points)),
     )
 
 
-@kernel
-def _accumulate(
-    points: Array,
-    windows: Array,
-    unknowns: Array,
-    by_level: Array,
-    spread: float,
-    system: Array,
-    gradient: Array,
-    sums: Array,
-    fitted: Array,
-) -> None:
-    """Adds every point to the upper half of the normal equations, by the odds that it is bark.
+def _noise(counts: Array, bark: Array, scatter: Array, spread: float) -> _Noise:
+    clutter = (counts - bark + 1) / (bark + 1) * scatter / CLUTTER_SPREAD_M
+    precision = 1 / (scatter**2 * np.maximum(bark / _INDEPENDENT_POINTS, 1))
+    return _Noise(scatter, np.maximum(clutter, _LEAST_CLUTTER), precision, spread)
 
-    With no `spread`, the beams are not used.
+
+def _pooled_scatter(sums: _Sums, track_scatter: float) -> Array:
+    """Each level's, drawn towards the whole stem's where it has few points."""
+    stem_variance = _TRIMMED_VARIANCE * (sums.squares.sum() + track_scatter**2) / (sums.bark.sum() + 1)
+    squares = _TRIMMED_VARIANCE * sums.squares + _POOLED_POINTS * stem_variance
+    scatter = np.sqrt(squares / (sums.bark + _POOLED_POINTS))
+    return np.clip(scatter, MIN_SCATTER_M, _MOST_SCATTER * track_scatter)
+
+
+def _spread(sleeve: Sleeve, plain: Surface) -> float:
+    """The noise's variance across the beam, as a share of that along it.
+
+    It is near 0 for pure ranging noise, and 1 for rough bark or shaky poses. It shows in how much the points scatter
+    on a stem's flanks, against its front.
     """
-    levels = by_level.shape[1]
-    oval = 3 * levels
-    columns = np.empty(10, np.int64)
-    terms = np.empty(10)
-    columns[6] = oval
-    columns[7] = oval + 1
+    facing = np.einsum("ij,ij->i", plain.normals, sleeve.points[:, BEAM_U : BEAM_V + 1])
+    relative = plain.offsets / plain.scatter[sleeve.levels]
+    used = (facing < -_FLANK) & (np.abs(relative) < NEAR_SCATTERS)
+    if used.sum() < _SPREAD_POINTS:
+        return _UNKNOWN_SPREAD
+
+    # A line through the squared offsets, from where the beams graze (0) to where they meet the bark head on (1).
+    head_on = facing[used] ** 2
+    squares = relative[used] ** 2
+    slope = (head_on - head_on.mean()) @ squares / (len(head_on) * head_on.var() + TINY)
+    across = squares.mean() - slope * head_on.mean()
+    along = max(across + slope, TINY)
+    return float(np.clip(across / along, _LEAST_SPREAD, 1))
+
+
+@kernel
+def _accumulate(points: Array, windows: Array, unknowns: Array, noise: _Noise, sums: _Sums) -> None:
+    """Adds every point to the normal equations, by the probability that it is bark."""
+    scatter, clutter, precision, spread = noise
+    information, gradient, bark, squares, normals, offsets = sums
+    levels = len(scatter)
+    oval = PER_LEVEL * levels
+    columns = np.empty(_TOUCHED, np.int64)
+    jacobian = np.empty(_TOUCHED)
     for n in range(len(points)):
+        # The surface between the levels under and over the point.
         below = min(max(int(points[n, LEVEL]), 0), levels - 2)
         share = points[n, LEVEL] - below
-        first = 3 * below
-        shift = oval + 2 + 2 * windows[n]
-        level = below + (share > 0.5)
-        u = points[n, U] - (1 - share) * unknowns[first] - share * unknowns[first + 3] - unknowns[shift]
-        v = points[n, V] - (1 - share) * unknowns[first + 1] - share * unknowns[first + 4] - unknowns[shift + 1]
-        distance = np.sqrt(u * u + v * v) + 1e-9
-        out_u = u / distance
-        out_v = v / distance
-        radius = (1 - share) * unknowns[first + 2] + share * unknowns[first + 5]
-        radius += unknowns[oval] * (out_u**2 - out_v**2) + unknowns[oval + 1] * 2 * out_u * out_v
-        off = distance - radius
-        fitted[n, 0] = out_u
-        fitted[n, 1] = out_v
-        fitted[n, 2] = off
+        under = PER_LEVEL * below
+        over = under + PER_LEVEL
+        shift = oval + OVAL_TERMS + 2 * windows[n]
+        u = points[n, U] - (1 - share) * unknowns[under] - share * unknowns[over] - unknowns[shift]
+        v = points[n, V] - (1 - share) * unknowns[under + 1] - share * unknowns[over + 1] - unknowns[shift + 1]
+        distance = np.sqrt(u * u + v * v) + TINY
+        normal_u = u / distance
+        normal_v = v / distance
+        radius = (1 - share) * unknowns[under + 2] + share * unknowns[over + 2]
+        radius += unknowns[oval] * (normal_u**2 - normal_v**2) + unknowns[oval + 1] * 2 * normal_u * normal_v
+        residual = distance - radius
+        normals[n, 0] = normal_u
+        normals[n, 1] = normal_v
+        offsets[n] = residual
+
+        # Where on the bark the point came from: back along the beam, and aside as far as the noise goes that way.
         beam_u = points[n, BEAM_U]
         beam_v = points[n, BEAM_V]
         if spread > 0 and (beam_u != 0 or beam_v != 0):
-            # Where on the bark the point came from: back along the beam, and aside as far as the noise goes that way.
             depth = u * beam_u + v * beam_v
             across = v * beam_u - u * beam_v
-            facing = depth / distance
-            for _ in range(2):
-                aside = across / (radius + off * spread / (spread + (1 - spread) * facing * facing))
-                facing = np.sqrt(max(1 - aside * aside, 1e-3))
-                off = across * aside - depth * facing - radius
+            facing = depth / distance  # the cosine of the incidence, and `aside` its sine
+            for _ in range(_BEAM_ROUNDS):
+                aside = across / (radius + residual * spread / (spread + (1 - spread) * facing * facing))
+                facing = np.sqrt(max(1 - aside * aside, _LEAST_FACING_SQUARED))
+                residual = across * aside - depth * facing - radius
             if not abs(aside) <= _GRAZING:
                 continue
-            out_u = -facing * beam_u - aside * beam_v
-            out_v = -facing * beam_v + aside * beam_u
-        if abs(off) > 4 * by_level[0, level]:
+            normal_u = -facing * beam_u - aside * beam_v
+            normal_v = -facing * beam_v + aside * beam_u
+
+        # Its weight, by the noise of the nearer level.
+        level = below + (share > 0.5)
+        if abs(residual) > OUTLIER_SCATTERS * scatter[level]:
             continue
-        density = np.exp(-0.5 * (off / by_level[0, level]) ** 2)
-        weight = density / (density + by_level[1, level])
-        sums[0, level] += weight
-        sums[1, level] += weight * off * off
-        weight *= by_level[2, level]
-        for i in range(6):
-            columns[i] = first + i
+        weight = bark_weight(residual, scatter[level], clutter[level])
+        bark[level] += weight
+        squares[level] += weight * residual * residual
+        weight *= precision[level]
+
+        # Its row of the Jacobian, which is zero but for these columns.
+        for i in range(2 * PER_LEVEL):
+            columns[i] = under + i
+        jacobian[0] = (1 - share) * normal_u
+        jacobian[1] = (1 - share) * normal_v
+        jacobian[2] = 1 - share
+        jacobian[3] = share * normal_u
+        jacobian[4] = share * normal_v
+        jacobian[5] = share
+        columns[6] = oval
+        columns[7] = oval + 1
+        jacobian[6] = normal_u**2 - normal_v**2
+        jacobian[7] = 2 * normal_u * normal_v
         columns[8] = shift
         columns[9] = shift + 1
-        terms[0] = (1 - share) * out_u
-        terms[1] = (1 - share) * out_v
-        terms[2] = 1 - share
-        terms[3] = share * out_u
-        terms[4] = share * out_v
-        terms[5] = share
-        terms[6] = out_u**2 - out_v**2
-        terms[7] = 2 * out_u * out_v
-        terms[8] = out_u
-        terms[9] = out_v
-        for i in range(10):
-            gradient[columns[i]] += weight * terms[i] * off
-            for j in range(i, 10):
-                system[columns[i], columns[j]] += weight * terms[i] * terms[j]
+        jacobian[8] = normal_u
+        jacobian[9] = normal_v
+        for i in range(_TOUCHED):
+            gradient[columns[i]] += weight * jacobian[i] * residual
+            for j in range(i, _TOUCHED):
+                information[columns[i], columns[j]] += weight * jacobian[i] * jacobian[j]

@@ -21,19 +21,31 @@ def join_ground(patches: Sequence[tuple[Array, GroundSurface]], base_z: float) -
     seen = [(corner, _by_metre(ground)) for corner, ground in patches if ground.returns.any()]
     if not seen:
         return None
+
+    # Take the patches from the nearest outwards, for as long as their bounding box is small enough.
     home = seen[0][0]
     seen.sort(key=lambda patch: np.abs(patch[0] - home).max())
     side = len(seen[0][1])
     corners = np.array([corner for corner, _ in seen]).astype(int)
     sizes = np.maximum.accumulate(corners) - np.minimum.accumulate(corners) + side
     fitting = int((sizes.prod(axis=1, dtype=float) <= _MOST_CELLS).sum())
+
     start = corners[:fitting].min(axis=0)
     heights = np.full(sizes[fitting - 1], np.nan, np.float32)
     for (east, north), (_, patch) in zip(corners[:fitting] - start, seen, strict=False):
         heights[east : east + side, north : north + side] = patch + base_z
-    columns, rows = (np.flatnonzero(np.isfinite(heights).any(axis=axis)) for axis in (1, 0))
+    return _cropped(heights, start)
+
+
+def _cropped(heights: Array, start: Array) -> GroundGrid:
+    """From heights indexed east then north from the corner `start`, less their unknown edges."""
+    known = np.isfinite(heights)
+    columns = np.flatnonzero(known.any(axis=1))
+    rows = np.flatnonzero(known.any(axis=0))
     heights = heights[columns[0] : columns[-1] + 1, rows[0] : rows[-1] + 1]
-    return GroundGrid(float(start[0] + columns[0]), float(start[1] + rows[-1] + 1), heights.T[::-1].copy())
+    west = float(start[0] + columns[0])
+    north = float(start[1] + rows[-1] + 1)
+    return GroundGrid(west, north, heights.T[::-1].copy())
 
 
 def _by_metre(ground: GroundSurface) -> Array:
