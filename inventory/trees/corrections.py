@@ -34,8 +34,8 @@ def correct(
             trees = [Tree.objects.create(stand=stand).pk]
         else:
             trees = _checked(stand, kind, sorted(set(trees)))
-        fields = {"kind": kind, "trees": trees, "valid_at": as_of or _time_of_map(stand, trees[0]), "made_by": user}
-        correction = Correction.objects.create(stand=stand, **fields, **values)
+        valid_at = as_of or _time_of_map(stand, trees[0])
+        correction = stand.corrections.create(kind=kind, trees=trees, valid_at=valid_at, made_by=user, **values)
         refresh(stand)
         return correction
 
@@ -73,6 +73,7 @@ def _checked(stand: Stand, kind: str, trees: list[int]) -> list[int]:
         maps, *coordinates = zip(*found.values(), strict=True)
         if len(trees) < 2:
             raise InputError("Choose two or more trees to merge.")
-        if len(set(maps)) > 1 or np.hypot(*np.ptp(coordinates, axis=1)) > MOST_APART_TO_MERGE_M:
+        spread_m = np.hypot(*np.ptp(coordinates, axis=1))
+        if len(set(maps)) > 1 or spread_m > MOST_APART_TO_MERGE_M:
             raise InputError(f"Trees more than {MOST_APART_TO_MERGE_M:g} m apart cannot be merged into one.")
     return trees

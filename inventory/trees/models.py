@@ -2,6 +2,7 @@
 states of the trees are derived, and can be derived again at any time: see docs/company/living-map.md.
 """
 
+from datetime import datetime
 from typing import Self
 
 from django.conf import settings
@@ -61,11 +62,11 @@ class Survey(OfStand):
     tree_count = models.PositiveIntegerField()
     felled_count = models.PositiveIntegerField()
 
-    # In the survey's own frame
+    # In the survey's own coordinates
     own_crs = models.TextField(blank=True)
     own_path = ShapeField(null=True)
     own_coverage = ShapeField()
-    placement = models.JSONField(null=True)  # by hand: lon, lat and rotation_deg as given, crs, and a Warp into it
+    placement = models.JSONField(null=True)  # a HandPlacement
     # The trees of the drive's earlier runs that this one did not find, in case the next does: x, y, DBH and id of each
     unfound = ArrayField(models.FloatField(), default=list)
 
@@ -93,13 +94,22 @@ class Survey(OfStand):
         ordering = ["surveyed_at", "step"]
 
     @property
+    def uploaded_at(self) -> datetime:
+        return self.drive.created_at
+
+    @property
+    def sort_key(self) -> str:
+        """The oldest comes first. Of two of one time, their content decides, and not the order of uploading."""
+        return f"{self.surveyed_at.timestamp():020.6f} {self.drive.fingerprint} {self.pk}"
+
+    @property
     def saw_felling(self) -> bool:
         """Whether it rode with a harvester at work. Any survey may take the odd tree for a felled one."""
         return self.felled_count > STRAY_FELLED_SHARE * self.tree_count
 
 
 class Ground(models.Model):
-    """A survey's ground grid, in its own frame."""
+    """A survey's ground grid, in its own coordinates."""
 
     survey = models.OneToOneField(Survey, models.CASCADE, primary_key=True)
     west = models.FloatField()
@@ -140,7 +150,7 @@ class Measurement(models.Model):
     # Diameters by height, as far as they were measured
     heights_m = ArrayField(models.FloatField())
     diameters_cm = ArrayField(models.FloatField())
-    centres_mm = ArrayField(models.IntegerField())  # x, y, x, y... from the stem's position, in the own frame
+    centres_mm = ArrayField(models.IntegerField())  # x, y, x, y... from the stem's position, in own coordinates
     slice_mm = ArrayField(models.IntegerField())  # likewise, the points at breast height
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import TypedDict
+from uuid import UUID
 
 from inventory.drives.models import Drive, Run
 from inventory.stands.models import Stand
@@ -16,6 +17,7 @@ from inventory.trees.reading.selectors import stand_view
 from inventory.trees.reading.statistics import summary
 from inventory.trees.signals import map_rebuilt
 from processing.survey import model
+from processing.units import M2_PER_HA
 
 DOUBTS = {
     Survey.Doubt.NO_MATCH: "The survey's trees could not be matched to the stand's, so it is kept out of the stand's "
@@ -29,19 +31,29 @@ PLACED_BY_MATCH = "Its trees match those of the stand, so the survey has been pl
 DISPLACED = "The survey does not match {name}, which is now kept out of the stand's figures."
 
 
+class TreeFacts(TypedDict, total=False):
+    species: str | None
+    height_m: float | None
+
+
 def store_survey(run: Run, result: model.Survey) -> list[str]:
     """Puts a run's result on its stand's map, in place of the drive's earlier one. Gives warnings for the user."""
     with locked(run.drive.stand_id) as stand:
         apart = set(stand.surveys.filter(apart=True).values_list("pk", flat=True))
         replace_survey(run.drive, result)
         rebuild(stand)
-        survey = stand.surveys.only("stand", "doubt", "crs", "own_crs", "joined_by").get(pk=run.drive_id)
-        if survey.doubt:
-            return [DOUBTS[survey.doubt]]
-        displaced = stand.surveys.filter(apart=True).exclude(pk__in=[*apart, run.drive_id])
-        warnings = [DISPLACED.format(name=name) for name in displaced.values_list("drive__name", flat=True)]
-        by_match = survey.crs and not survey.own_crs and survey.joined_by == Survey.JoinedBy.MATCH
-        return [PLACED_BY_MATCH, *warnings] if by_match else warnings
+        return _warnings(stand, run.drive, apart_before=apart)
+
+
+def _warnings(stand: Stand, drive: Drive, apart_before: set[UUID]) -> list[str]:
+    survey = stand.surveys.only("stand", "doubt", "crs", "own_crs", "joined_by").get(pk=drive.pk)
+    if survey.doubt:
+        return [DOUBTS[survey.doubt]]
+    warnings = []
+    if survey.crs and not survey.own_crs and survey.joined_by == Survey.JoinedBy.MATCH:
+        warnings.append(PLACED_BY_MATCH)
+    displaced = stand.surveys.filter(apart=True).exclude(pk__in=[*apart_before, drive.pk])
+    return warnings + [DISPLACED.format(name=name) for name in displaced.values_list("drive__name", flat=True)]
 
 
 def remove_drive(drive: Drive) -> None:
@@ -72,15 +84,16 @@ def unplace_survey(survey: Survey) -> None:
         rebuild(stand)
 
 
-def record_facts(
-    stand: Stand, source: str, facts: Mapping[int, Mapping[str, Any]], valid_at: datetime | None = None
-) -> None:
-    """Replaces what a source tells of the stand's trees: by tree id, a `species` and a `height_m`."""
+def record_facts(stand: Stand, source: str, facts: Mapping[int, TreeFacts], valid_at: datetime | None = None) -> None:
+    """Replaces what a source tells of the stand's trees, by tree id."""
     with locked(stand.pk) as stand:
         stored = stand.facts.filter(source=source)
         valid_at = valid_at or stand.surveyed_at
-        rows = {(tree, fact.get("species") or "", fact.get("height_m"), valid_at) for tree, fact in facts.items()}
-        rows = {row for row in rows if row[1] or row[2]}
+        rows = {
+            (tree, fact.get("species") or "", fact.get("height_m"), valid_at)
+            for tree, fact in facts.items()
+            if fact.get("species") or fact.get("height_m")
+        }
         if rows != set(stored.values_list("tree", "species", "height_m", "valid_at")):
             stored.delete()
             Fact.objects.bulk_create(
@@ -116,7 +129,7 @@ def refresh(stand: Stand) -> None:
     if stand.boundary_source != Stand.BoundarySource.ENTERED:
         stand.boundary = view.frame.located(view.coverage)
         stand.boundary_source = None if stand.boundary is None else Stand.BoundarySource.SURVEY
-        stand.area_ha = round(view.coverage.area / 1e4, 4) or None
+        stand.area_ha = round(view.coverage.area / M2_PER_HA, 4) or None
     stand.summary = summary(view) | {"models": models} if view.surveys else None
     stand.revision += 1
     save(stand)

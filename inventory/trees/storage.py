@@ -14,7 +14,7 @@ from processing.arrays import Array
 
 
 class ShapeField(models.BinaryField):
-    """A shapely geometry in metres, in a frame that PostGIS need not know."""
+    """A shapely geometry in metres, in a coordinate system that PostGIS need not know."""
 
     def from_db_value(self, value: bytes | None, *_: object) -> shapely.Geometry | None:
         return None if value is None else shapely.from_wkb(bytes(value))
@@ -43,7 +43,8 @@ def columns(rows: models.QuerySet, numbers: Sequence[str], words: Sequence[str] 
     found = rows.aggregate(**wanted)
     arrays = {name: np.frombuffer(found[f"{name}_all"] or b"", ">f8").astype(float) for name in numbers}
     for name in words:
-        arrays[name] = np.array([] if (text := found[f"{name}_all"]) is None else text.split("\n"), str)
+        text = found[f"{name}_all"]
+        arrays[name] = np.array([] if text is None else text.split("\n"), str)
     return arrays
 
 

@@ -14,8 +14,9 @@ from inventory.exchange.harvest.selectors import species_lookup
 from inventory.exchange.models import HarvestedStem, SpeciesName, StoredLog
 from inventory.stands.geometry import as_shapely
 from inventory.stands.models import Stand
+from inventory.stands.services import locked
 from inventory.trees.models import Status, TreeState
-from inventory.trees.services import locked, record_facts
+from inventory.trees.services import TreeFacts, record_facts
 from processing import stanford
 from processing.arrays import Array
 from processing.errors import InputError
@@ -57,6 +58,7 @@ def _read(paths: Sequence[Path]) -> tuple[list[stanford.HarvestedStem], list[str
         except InputError as refusal:
             refusals.append(str(refusal))
         else:
+            # Of the copies of a stem, the one with the most logs is kept.
             stems |= {stem.key: stem for stem in found if len(stem.logs) >= len(stems.get(stem.key, stem).logs)}
     return list(stems.values()), refusals
 
@@ -98,11 +100,11 @@ def _warnings(stand: Stand, stems: Sequence[stanford.HarvestedStem]) -> list[str
             f"{by_machine} of the {len(stems)} harvested stems have only the machine's position, not their own."
         )
     species_of = species_lookup(stand.organisation_id)
-    if unknown := sorted(
-        {stem.species_name for stem in stems if stem.species_name and not species_of(stem.species_name)}
-    ):
+    names = {stem.species_name for stem in stems}
+    if unknown := sorted(name for name in names if name and not species_of(name)):
         warnings.append(f"Say which species the harvester means by: {', '.join(unknown)}.")
-    if stand.boundary and (places := [stem.lonlat for stem in stems if stem.lonlat]):
+    places = [stem.lonlat for stem in stems if stem.lonlat]
+    if stand.boundary and places:
         near = shapely.dwithin(as_shapely(stand.boundary), shapely.points(places), NEAR_STAND_DEG)
         if far := int((~near).sum()):
             warnings.append(f"{far} of the harvested stems lie far from this stand. Is the file from another site?")
@@ -125,7 +127,10 @@ def match_harvest(stand: Stand) -> None:
     all_copies.exclude(tree=None).update(tree=None)
     HarvestedStem.objects.bulk_update(matched, ["tree"], ROWS_AT_A_TIME)
     species_of = species_lookup(stand.organisation_id)
-    facts = {stem.tree_id: {"species": species} for stem in matched if (species := species_of(stem.species_name))}
+    facts = {}
+    for stem in matched:
+        if species := species_of(stem.species_name):
+            facts[stem.tree_id] = TreeFacts(species=species)
     record_facts(stand, FACT_SOURCE, facts)
 
 

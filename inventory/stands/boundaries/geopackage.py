@@ -11,8 +11,8 @@ from shapely import Polygon
 from shapely.errors import GEOSException
 
 from inventory.stands.boundaries.layer import MAX_STANDS, BoundaryLayer, Outline, as_fields, chosen_layer
-from inventory.stands.boundaries.polygons import polygons_in
 from processing.errors import InputError
+from processing.geometry.polygons import polygons_in
 
 ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # by bits 1 to 3 of the header's flags
 MAX_STEPS = 10_000_000  # of SQLite's machine, for one query

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from shapely import MultiPolygon, Polygon
 
 from processing.errors import InputError
+from processing.geometry.ellipsoid import ELLIPSOID
+from processing.geometry.polygons import as_area
+from processing.units import M2_PER_HA
 
 MAX_VERTICES = 20_000  # a vertex every half metre around a very large stand
 MAX_EXTENT_M = 50_000
@@ -25,8 +28,6 @@ AREA_OF_USE_MARGIN_DEG = 10  # national grids are used well beyond their zone
 CODE = re.compile(r"[\w:/.#,]{0,100}\d")  # EPSG:3067, and OGC's URNs and URLs for it
 WKT = re.compile(r"[A-Z_]+\s*\[", re.IGNORECASE)
 FILE_REFERENCE = re.compile("PARAMETERFILE|EXTENSION|GEOIDMODEL|=", re.IGNORECASE)
-
-ELLIPSOID = Geod(ellps="WGS84")
 
 
 def coordinate_system(text: str) -> CRS:
@@ -55,18 +56,13 @@ def polygon(rings: Sequence[Any]) -> Polygon:
         raise InputError("a polygon's rings must each be three or more pairs of numbers.") from None
 
 
-def polygons_in(geometry: shapely.Geometry) -> list[Polygon]:
-    if isinstance(geometry, Polygon):
-        return [] if geometry.is_empty else [geometry]
-    return [found for part in getattr(geometry, "geoms", ()) for found in polygons_in(part)]
-
-
 def vertices(polygons: Sequence[Polygon]) -> int:
     return int(shapely.get_num_coordinates(polygons).sum())
 
 
 def area_ha(boundary: MultiPolygon) -> float:
-    return abs(ELLIPSOID.geometry_area_perimeter(shapely.orient_polygons(boundary))[0]) / 1e4
+    area_m2, _ = ELLIPSOID.geometry_area_perimeter(shapely.orient_polygons(boundary))
+    return abs(area_m2) / M2_PER_HA
 
 
 def as_boundary(polygons: Sequence[Polygon], system: CRS, what: str) -> tuple[MultiPolygon, bool]:
@@ -83,8 +79,8 @@ def as_boundary(polygons: Sequence[Polygon], system: CRS, what: str) -> tuple[Mu
         raise InputError(f"{what} crosses itself too often to be repaired.")
     repaired = not boundary.is_valid
     if repaired:
-        boundary = MultiPolygon(polygons_in(shapely.make_valid(boundary, method="structure")))
-    if boundary.is_empty or area_ha(boundary) * 1e4 < MIN_AREA_M2:
+        boundary = as_area(shapely.make_valid(boundary, method="structure"))
+    if boundary.is_empty or area_ha(boundary) * M2_PER_HA < MIN_AREA_M2:
         raise InputError(f"{what} encloses no area.")
     return boundary, repaired
 
@@ -97,7 +93,8 @@ def _to_lonlat(system: CRS) -> Transformer:
 def _plausible(lonlat: np.ndarray, system: CRS) -> bool:
     if not (np.abs(lonlat) <= (180, 90)).all():
         return False
-    if (area := system.area_of_use) is None or area.west > area.east:
+    area = system.area_of_use
+    if area is None or area.west > area.east:
         return True
     low = np.array(area.bounds[:2]) - AREA_OF_USE_MARGIN_DEG
     high = np.array(area.bounds[2:]) + AREA_OF_USE_MARGIN_DEG
@@ -105,6 +102,7 @@ def _plausible(lonlat: np.ndarray, system: CRS) -> bool:
 
 
 def tangled(boundary: MultiPolygon) -> bool:
+    """Whether its edges crowd or cross so much that repairing it would take too long."""
     points, ring = shapely.get_coordinates(shapely.get_rings(boundary.geoms), return_index=True)
     edges = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
     index = shapely.STRtree(edges)

@@ -6,8 +6,8 @@ from uuid import UUID
 from django.db.models import Q
 
 from inventory.stands.models import Stand
-from inventory.trees.deriving.histories import Addition, Dossier, Entry, Sighting
 from inventory.trees.models import Calibration, Correction, Survey
+from processing.living_map.dossiers import Addition, Dossier, Sighting
 
 MEASURED_FIELDS = Sighting._fields[Sighting._fields.index("id") :]
 
@@ -21,7 +21,8 @@ def calibration_of(survey: Survey) -> Calibration | None:
 
 
 def calibration_offsets(surveys: list[Survey]) -> dict[UUID, float]:
-    return {survey.pk: found.offset_cm if (found := calibration_of(survey)) else 0.0 for survey in surveys}
+    calibrations = {survey.pk: calibration_of(survey) for survey in surveys}
+    return {drive: found.offset_cm if found else 0.0 for drive, found in calibrations.items()}
 
 
 def gather(stand: Stand, surveys: list[Survey]) -> dict[int, Dossier]:
@@ -35,12 +36,11 @@ def gather(stand: Stand, surveys: list[Survey]) -> dict[int, Dossier]:
 
     for fact in stand.facts.order_by("valid_at", "source"):
         if dossier := dossiers.get(fact.tree_id):
-            dossier.species = fact.species or dossier.species
-            dossier.heights += [Entry(fact.height_m, fact.valid_at)] if fact.height_m else []
+            dossier.enter(fact.valid_at, fact.species, dbh_cm=None, height_m=fact.height_m)
 
-    successors: dict[int, int] = {}
+    successors: dict[int, int] = {}  # of each tree that was merged into another
     for correction in corrections:
-        trees = list(dict.fromkeys(_successor(tree, successors) for tree in correction.trees))
+        trees = dict.fromkeys(_successor(tree, successors) for tree in correction.trees)
         _apply(correction, [tree for tree in trees if tree in dossiers], dossiers, successors)
     return dossiers
 
@@ -71,19 +71,9 @@ def _apply(correction: Correction, trees: list[int], dossiers: dict[int, Dossier
         return
     if correction.kind == Correction.Kind.MERGE:
         for tree in trees[1:]:
-            _absorb(dossiers[trees[0]], dossiers.pop(tree))
+            dossiers[trees[0]].absorb(dossiers.pop(tree))
             successors[tree] = trees[0]
         trees = trees[:1]
-    for dossier in (dossiers[tree] for tree in trees):
-        dossier.corrected = True
-        dossier.species = correction.species or dossier.species
-        dossier.diameters += [Entry(correction.dbh_cm, correction.valid_at)] if correction.dbh_cm else []
-        dossier.heights += [Entry(correction.height_m, correction.valid_at)] if correction.height_m else []
-
-
-def _absorb(kept: Dossier, other: Dossier) -> None:
-    kept.sightings = sorted(kept.sightings + other.sightings, key=lambda sighting: sighting.step)
-    kept.species = kept.species or other.species
-    kept.added = other.added or kept.added
-    kept.diameters = other.diameters + kept.diameters
-    kept.heights = other.heights + kept.heights
+    for tree in trees:
+        dossiers[tree].corrected = True
+        dossiers[tree].enter(correction.valid_at, correction.species, correction.dbh_cm, correction.height_m)

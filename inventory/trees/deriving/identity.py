@@ -24,24 +24,13 @@ def identify(stand: Stand, labels: Array, claims: Array, xy: Array, old_xy: Arra
     trees, absorbed = _inherit(labels, claims, shown)
     was_shown = np.isin(claims, list(shown)) & np.isfinite(old_xy[:, 0] + xy[:, 0])
     added = _move_added_trees(stand, old_xy[was_shown], xy[was_shown], same_grid=crs == stand.crs)
-
-    # A survey may find a tree that someone had added.
-    unfound = [correction for correction in added if correction.trees[0] not in trees.values()]
-    fresh = np.flatnonzero(np.isfinite(xy[:, 0]) & ~np.isin(labels, list(trees)))
-    places = np.array([(correction.x, correction.y) for correction in unfound]).reshape(-1, 2)
-    for correction, measurement in mutually_nearest(places, xy[fresh], ADDED_SAME_TREE_M):
-        trees[labels[fresh[measurement]]] = unfound[correction].trees[0]
+    trees |= _found_additions(added, trees, labels, xy)
 
     nameless = [label for label in dict.fromkeys(labels.tolist()) if label >= 0 and label not in trees]
     created = Tree.objects.bulk_create(Tree(stand=stand) for _ in nameless)
     trees |= {label: tree.pk for label, tree in zip(nameless, created, strict=True)}
 
-    for correction in stand.corrections.filter(trees__overlap=list(absorbed)):
-        heirs = [absorbed.get(tree, tree) for tree in correction.trees]
-        if correction.kind == Correction.Kind.REMOVE:  # what was removed proves a double of a tree that was left
-            heirs = [tree if heir in shown else heir for tree, heir in zip(correction.trees, heirs, strict=True)]
-        correction.trees = list(dict.fromkeys(heirs))
-        correction.save(update_fields=["trees"])
+    _redirect_corrections(stand, absorbed, shown)
     # One that is left off the map keeps its id for the day it returns.
     return np.array([trees.get(label, claim) for label, claim in zip(labels.tolist(), claims, strict=True)], float)
 
@@ -63,6 +52,25 @@ def _inherit(labels: Array, claims: Array, shown: set[int]) -> tuple[dict[int, i
     return trees, {tree: trees[label] for tree, label in homes.items() if trees[label] != tree}
 
 
+def _found_additions(added: list[Correction], trees: dict[int, int], labels: Array, xy: Array) -> dict[int, int]:
+    """A survey may find a tree that someone had added. Gives its id, by the label that had none."""
+    unfound = [correction for correction in added if correction.trees[0] not in trees.values()]
+    places = np.array([(correction.x, correction.y) for correction in unfound]).reshape(-1, 2)
+    fresh = np.flatnonzero(np.isfinite(xy[:, 0]) & ~np.isin(labels, list(trees)))
+    pairs = mutually_nearest(places, xy[fresh], ADDED_SAME_TREE_M)
+    return {labels[fresh[measurement]]: unfound[addition].trees[0] for addition, measurement in pairs}
+
+
+def _redirect_corrections(stand: Stand, absorbed: dict[int, int], shown: set[int]) -> None:
+    """What was said of an id that lost to another is now said of the winner."""
+    for correction in stand.corrections.filter(trees__overlap=list(absorbed)):
+        heirs = [absorbed.get(tree, tree) for tree in correction.trees]
+        if correction.kind == Correction.Kind.REMOVE:  # what was removed proves a double of a tree that was left
+            heirs = [tree if heir in shown else heir for tree, heir in zip(correction.trees, heirs, strict=True)]
+        correction.trees = list(dict.fromkeys(heirs))
+        correction.save(update_fields=["trees"])
+
+
 def _move_added_trees(stand: Stand, before: Array, after: Array, same_grid: bool) -> list[Correction]:
     """Moves them as their neighbours moved, and gives those in force. With none left, only a grid holds their place."""
     added = list(stand.corrections.filter(kind=Correction.Kind.ADD, x__isnull=False).order_by("id"))
@@ -71,7 +79,8 @@ def _move_added_trees(stand: Stand, before: Array, after: Array, same_grid: bool
         place = np.array([correction.x, correction.y])
         if index is not None:
             near = np.atleast_1d(index.query(place, min(NEIGHBOURS, len(before)))[1])
-            correction.x, correction.y = PlanarMotion.fit(before[near], after[near])(place).round(3).tolist()
+            motion = PlanarMotion.fit(before[near], after[near])
+            correction.x, correction.y = motion(place).round(3).tolist()
         elif not same_grid:
             correction.x = correction.y = None
     Correction.objects.bulk_update(added, ["x", "y"])

@@ -1,7 +1,9 @@
 """Turns the pipeline's result into rows."""
 
+import zlib
 from datetime import UTC, datetime
-from typing import Any
+from typing import TypedDict
+from uuid import UUID
 
 import numpy as np
 import shapely
@@ -9,23 +11,46 @@ import shapely
 from inventory.drives.models import Drive
 from inventory.trees import storage
 from inventory.trees.deriving.joining import measurement_columns
-from inventory.trees.deriving.layout import as_area
-from inventory.trees.models import Measurement, Survey
+from inventory.trees.models import Ground, Measurement, Survey
 from inventory.trees.projection import Projection
-from inventory.trees.reading.ground import store_ground
 from inventory.trees.storage import known
 from processing.arrays import Array
 from processing.geometry.nearest import mutually_nearest
 from processing.geometry.planar import PlanarMotion
+from processing.geometry.polygons import as_area
 from processing.georeference.moving import tree_positions
 from processing.georeference.warp import Warp
 from processing.survey import model
 
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)  # a clock that says less was counting from its own start
 CLOCK_AHEAD_S = 366 * 86_400  # and one this far past the upload was not set
-PATH_TOLERANCE_M = 0.05
-SAME_RESULT_M, SAME_RESULT_SHARE = 0.3, 0.9  # when reprocessing leaves the trees in place, no matching is needed
+PATH_TOLERANCE_M = 0.05  # by which the stored path may depart from the driven one
+# When reprocessing leaves this share of the trees this near to where they were, no matching is needed.
+SAME_RESULT_SHARE = 0.9
+SAME_RESULT_M = 0.3
 INHERITED = ("tree_id", "x", "y")
+
+
+class _MeasurementRow(TypedDict):
+    survey_id: UUID
+    tree_id: int | None
+    x: float | None
+    y: float | None
+    own_x: float | None
+    own_y: float | None
+    own_z: float | None
+    dbh_cm: float | None
+    dbh_sd_cm: float | None
+    dbh_at_m: float | None
+    height_m: float | None
+    lean_deg: float | None
+    sweep_cm: float | None
+    felled: bool
+    felled_at: datetime | None
+    heights_m: str  # these four are arrays as PostgreSQL writes them
+    diameters_cm: str
+    centres_mm: str
+    slice_mm: str
 
 
 def replace_survey(drive: Drive, result: model.Survey) -> Survey:
@@ -47,12 +72,25 @@ def replace_survey(drive: Drive, result: model.Survey) -> Survey:
         survey.own_crs = ""  # its coordinates cannot be in that system
     inherited = np.full((len(xy), len(INHERITED)), np.nan)
     if earlier := Survey.objects.filter(pk=drive.pk).first():
-        _inherit(survey, earlier, result, inherited)
+        inherited = _inherit(survey, earlier, result)
         earlier.delete()
     survey.save(force_insert=True)
     store_ground(survey, result.ground)
     storage.insert(Measurement, (_row(drive, *tree) for tree in zip(result.trees, inherited, strict=True)))
     return survey
+
+
+def store_ground(survey: Survey, grid: model.GroundGrid | None) -> None:
+    if grid is None or not np.isfinite(grid.heights).any():
+        return
+    Ground.objects.create(
+        survey=survey,
+        west=grid.west,
+        north=grid.north,
+        cell_m=grid.cell_m,
+        columns=grid.heights.shape[1],
+        heights=zlib.compress(grid.heights.astype("<f4").tobytes(), level=1),
+    )
 
 
 def _moment(unix_time: float | None, drive: Drive) -> datetime | None:
@@ -64,30 +102,45 @@ def _moment(unix_time: float | None, drive: Drive) -> datetime | None:
 def _path(result: model.Survey) -> shapely.LineString | None:
     if result.trajectory is None or len(result.trajectory) < 2:
         return None
-    return shapely.LineString(result.trajectory.positions).simplify(PATH_TOLERANCE_M, preserve_topology=False) or None
+    path = shapely.LineString(result.trajectory.positions)
+    return path.simplify(PATH_TOLERANCE_M, preserve_topology=False) or None
 
 
-def _inherit(survey: Survey, earlier: Survey, result: model.Survey, inherited: Array) -> None:
-    found = measurement_columns(earlier)
-    unfound = np.pad(np.reshape(earlier.unfound, (-1, 4)), ((0, 0), (0, 2)), constant_values=np.nan)
-    old = np.r_[np.column_stack([found[name] for name in ("own_x", "own_y", "dbh_cm", *INHERITED)]), unfound]
-    xy = tree_positions(result.trees)
+def _inherit(survey: Survey, earlier: Survey, result: model.Survey) -> Array:
+    """Hands the date and the place on to the survey, and gives the `INHERITED` of each of its trees, or NaN."""
+    old = _earlier_trees(earlier)
     old_xy = old[:, :2]
-    ours, theirs = _same_trees(xy, np.array([tree.dbh_cm for tree in result.trees], float), old_xy, old[:, 2]).T
-    inherited[ours] = old[theirs, 3:]
+    xy = tree_positions(result.trees)
+    dbh_cm = np.array([tree.dbh_cm for tree in result.trees], float)
+    ours, theirs = _same_trees(xy, dbh_cm, old_xy, old[:, 2]).T
+    can_fit = len(ours) > 1
 
-    left = np.delete(old, theirs, axis=0)[:, :4]
-    if len(ours) > 1:
-        left[:, :2] = PlanarMotion.fit(old_xy[theirs], xy[ours])(left[:, :2])
-    survey.unfound = left.ravel().tolist()
+    unfound = np.delete(old, theirs, axis=0)[:, :4]
+    if can_fit:
+        unfound[:, :2] = PlanarMotion.fit(old_xy[theirs], xy[ours])(unfound[:, :2])
+    survey.unfound = unfound.ravel().tolist()
+
     if earlier.dated_by_hand:
         survey.surveyed_at = earlier.surveyed_at
         survey.dated_by_hand = True
-    if earlier.placement and len(ours) > 1:
+    if earlier.placement and can_fit:
         placed = Warp.from_json(earlier.placement["warp"])(old_xy[theirs])
         survey.placement = earlier.placement | {"warp": Warp(PlanarMotion.fit(xy[ours], placed)).to_json()}
     elif survey.own_crs == earlier.own_crs:
         survey.placement = earlier.placement
+
+    inherited = np.full((len(xy), len(INHERITED)), np.nan)
+    inherited[ours] = old[theirs, 3:]
+    return inherited
+
+
+def _earlier_trees(earlier: Survey) -> Array:
+    """(n, 6): own x, own y, DBH and the `INHERITED`. The trees that it did not find have no place on the map."""
+    columns = measurement_columns(earlier)
+    found = np.column_stack([columns[name] for name in ("own_x", "own_y", "dbh_cm", *INHERITED)])
+    unfound = np.reshape(earlier.unfound, (-1, 4))
+    no_place = np.full((len(unfound), 2), np.nan)
+    return np.r_[found, np.c_[unfound, no_place]]
 
 
 def _same_trees(xy: Array, dbh_cm: Array, old_xy: Array, old_dbh_cm: Array) -> Array:
@@ -99,12 +152,13 @@ def _same_trees(xy: Array, dbh_cm: Array, old_xy: Array, old_dbh_cm: Array) -> A
     try:
         return match_maps(TreeMap(xy, dbh_cm), TreeMap(old_xy, old_dbh_cm)).pairs
     except NoMatch:
-        return pairs if 2 * len(pairs) > min(len(xy), len(old_xy)) else pairs[:0]
+        most_stayed = 2 * len(pairs) > min(len(xy), len(old_xy))
+        return pairs if most_stayed else pairs[:0]
 
 
-def _row(drive: Drive, tree: model.Tree, inherited: Array) -> dict[str, Any]:
+def _row(drive: Drive, tree: model.Tree, inherited: Array) -> _MeasurementRow:
     profile = tree.profile
-    (tree_id, x, y) = inherited
+    tree_id, x, y = inherited
     seen = profile.measured.astype(bool)
     return {
         "survey_id": drive.pk,

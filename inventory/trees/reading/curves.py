@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from inventory.trees.deriving.histories import Sighting
 from inventory.trees.models import Measurement, Survey, TreeState
 from inventory.trees.reading.selectors import StandView
 from processing.arrays import Array
 from processing.geometry.planar import PlanarMotion
+from processing.living_map.dossiers import Sighting
 from processing.mensuration import stem_curve
 from processing.survey.model import StemProfile
 

@@ -1,4 +1,4 @@
-"""Ground grids: stored for each survey in its own frame, and merged on the map when asked for."""
+"""Ground grids, which are stored for each survey in its own coordinates, merged on the map."""
 
 import zlib
 
@@ -13,13 +13,6 @@ from processing.survey import model
 from processing.survey.model import GroundGrid
 
 MOST_CELLS = 50_000_000  # surveys that lie kilometres apart are merged on coarser cells
-
-
-def store_ground(survey: Survey, grid: GroundGrid | None) -> None:
-    if grid is not None and np.isfinite(grid.heights).any():
-        heights = zlib.compress(grid.heights.astype("<f4").tobytes(), 1)
-        corner = {"west": grid.west, "north": grid.north, "cell_m": grid.cell_m}
-        Ground.objects.create(survey=survey, columns=grid.heights.shape[1], heights=heights, **corner)
 
 
 def merged_ground(view: StandView, most_across: int | None = None) -> GroundGrid | None:

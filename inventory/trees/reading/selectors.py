@@ -14,10 +14,10 @@ from rest_framework.exceptions import ValidationError
 
 from inventory.stands.geometry import as_shapely
 from inventory.stands.models import Stand
-from inventory.trees.deriving.layout import as_area
 from inventory.trees.models import Status, Survey, TreeState, TreeStateQuerySet
 from inventory.trees.projection import Projection
 from inventory.trees.reading.filters import TreeFilters
+from processing.geometry.polygons import as_area
 
 THINNING = timedelta(days=365)  # trees removed this long before the latest survey belong to an earlier thinning
 SURROUNDINGS_M = 5_000  # a polygon is cut to this much around the map, where its grid still holds

@@ -1,11 +1,14 @@
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
 import shapely
 
 from inventory.trees import services
-from inventory.trees.models import Measurement, Survey, TreeState
+from inventory.trees.models import Measurement, Status, Survey, TreeState
+from processing.living_map.histories import Fate
+from processing.living_map.pieces import DoubtCode
 from processing.mensuration import complete_trees
 from processing.survey import model
 from tests.support.forests import CORNER, Forest, ground_height, lonlat, positions
@@ -162,3 +165,8 @@ def test_a_placed_survey_is_nudged_from_where_it_is_drawn(surveyed):
         surveyed.api.put(url, {"lon": target[0], "lat": target[1], "pivot": pivot})
         np.testing.assert_allclose(positions(surveyed.trees()), FOREST.xy + (3 * moves, 0), atol=0.02)
     assert surveyed.api.put(url, {"lon": 25, "lat": 61, "pivot": [0, 0]}).status_code == 400
+
+
+def test_the_tables_take_the_words_that_the_rules_give():
+    assert set(get_args(Fate)) == set(Status.values)
+    assert set(get_args(DoubtCode)) == {"", *Survey.Doubt.values}
