@@ -1,5 +1,3 @@
-from importlib import import_module
-
 from django.apps import AppConfig
 
 
@@ -7,4 +5,4 @@ class DrivesConfig(AppConfig):
     name = "inventory.drives"
 
     def ready(self) -> None:
-        import_module("inventory.celery")  # every app's tasks bind to it
+        from inventory import celery  # noqa: F401  every app's tasks bind to it

@@ -15,12 +15,10 @@ from botocore.exceptions import BotoCoreError, ClientError
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection, transaction
 
-from inventory.drives import files, runs
+from inventory.drives import files, hooks, runs
 from inventory.drives.child import Interrupted, run_pipeline
 from inventory.drives.heartbeat import Heartbeat
 from inventory.drives.models import Run
-from inventory.exchange.harvest.services import store_harvest
-from inventory.trees.services import store_survey
 from inventory.web.errors import DISK_FULL, is_disk_full
 from processing.errors import StemmapError
 from processing.progress import stage
@@ -30,7 +28,8 @@ from processing.survey.model import Survey
 
 logger = logging.getLogger(__name__)
 
-FETCHED, PROCESSED = 0.02, 0.95  # the shares of a run at which the pipeline begins and ends
+FETCHED = 0.02  # the share of a run at which the pipeline begins
+PROCESSED = 0.95  # and at which it ends
 DATABASE_WAIT_S = 300  # a result may have taken hours, so it is worth holding on to through a restart
 # A machine that loses power closes no connection, and PostgreSQL would keep its lock on the run for two hours.
 NOTICE_A_DEAD_MACHINE = (
@@ -90,7 +89,7 @@ def _process(run: Run, folder: Path, heartbeat: Heartbeat) -> tuple[Survey | Non
 
 def _fetch(run: Run, folder: Path, advance: Callable[[float], None], check: Callable[[], None]) -> list[Path]:
     """A file that was sent twice is fetched once."""
-    uploads = {(upload.size_bytes, upload.crc32, upload.adler32): upload for upload in run.drive.uploads.all()}.values()
+    uploads = {upload.content_key: upload for upload in run.drive.uploads.all()}.values()
     total = sum(upload.size_bytes for upload in uploads)
     done = 0
     paths = []
@@ -120,9 +119,10 @@ def _store(run: Run, survey: Survey | None, harvest: list[Path], folder: Path) -
         run.placed = survey.crs is not None
         run.tree_count = len(survey.trees)
         run.save()
-        run.warnings += store_survey(run, survey)
+        run.warnings += hooks.store_survey(run, survey)
     if harvest:
-        run.warnings += [_without_paths(warning, folder) for warning in store_harvest(run, harvest)]
+        warnings = hooks.store_harvest(run, harvest)
+        run.warnings += [_without_paths(warning, folder) for warning in warnings]
     if run.drive.duplicate_of_id:  # the stand goes unnamed, since it may be another owner's
         run.warnings.append("The same log was uploaded before, to another stand.")
     runs.end(run, Run.State.DONE)

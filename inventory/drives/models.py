@@ -72,6 +72,11 @@ class Upload(models.Model):
         ordering = ["name", "id"]
         constraints = [models.CheckConstraint(condition=Q(received_bytes__lte=F("size_bytes")), name="within_size")]
 
+    @property
+    def content_key(self) -> tuple[int, int, int]:
+        """Equal for files of equal content, whatever their names."""
+        return self.size_bytes, self.crc32, self.adler32
+
 
 class Part(models.Model):
     """A stretch of an upload, stored as one object, since S3 cannot append to a file.

@@ -1,21 +1,38 @@
-"""What people do to drives."""
+"""What people do to drives and rigs."""
 
 import hashlib
 from collections.abc import Sequence
 from os.path import commonpath
 from pathlib import PurePosixPath
+from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
+from django.db.models import RestrictedError
 
-from inventory.accounts.models import User
-from inventory.drives import runs
+from inventory.accounts.models import Organisation, User
+from inventory.drives import hooks, runs
 from inventory.drives.models import Drive, Rig, Run, Upload
+from inventory.drives.uploads import give_up, take_whole
 from inventory.stands.models import Stand
-from inventory.trees.services import remove_drive
 from inventory.web.errors import Refusal
 
 RETRYABLE = (Run.State.FAILED, Run.State.CANCELLED)
+
+
+def receive_drive(
+    user: User, stand: Stand, files: Sequence[UploadedFile], uploads: Sequence[Upload], name: str, rig: Rig | None
+) -> tuple[Drive, bool]:
+    """As `create_drive`, but also with `files` that came whole. If that fails, none of those is kept."""
+    whole: list[Upload] = []
+    try:
+        for content in files:
+            whole.append(take_whole(stand.organisation, content))
+        return create_drive(user, stand, [*whole, *uploads], name, rig)
+    except Exception:
+        give_up(Upload.objects.filter(pk__in=[upload.pk for upload in whole]))
+        raise
 
 
 @transaction.atomic
@@ -56,6 +73,11 @@ def create_drive(user: User, stand: Stand, uploads: Sequence[Upload], name: str,
     return drive, True
 
 
+def rename_drive(drive: Drive, name: str) -> None:
+    drive.name = name
+    drive.save(update_fields=["name"])
+
+
 @transaction.atomic
 def cancel(drive: Drive) -> None:
     """The worker finds at its next heartbeat that the run is no longer its own."""
@@ -85,8 +107,25 @@ def reprocess(drive: Drive, rig: Rig | None) -> None:
 @transaction.atomic
 def delete_drive(drive: Drive) -> None:
     _locked_run(drive)  # waits for results that are being written, so that they are removed too
-    remove_drive(drive)
+    hooks.remove_survey(drive)
     drive.delete()
+
+
+def create_rig(organisation: Organisation, **fields: Any) -> Rig:
+    return Rig.objects.create(organisation=organisation, **fields)
+
+
+def change_rig(rig: Rig, **changes: Any) -> None:
+    for name, value in changes.items():
+        setattr(rig, name, value)
+    rig.save()
+
+
+def delete_rig(rig: Rig) -> None:
+    try:
+        rig.delete()
+    except RestrictedError:
+        raise Refusal("Drives were recorded with this rig, so it cannot be deleted.") from None
 
 
 def _locked_run(drive: Drive) -> Run:
@@ -101,7 +140,7 @@ def _one_at_a_time(fingerprint: str) -> None:
 
 
 def _fingerprint(uploads: Sequence[Upload]) -> str:
-    contents = sorted({(upload.size_bytes, upload.crc32, upload.adler32) for upload in uploads})
+    contents = sorted({upload.content_key for upload in uploads})
     return hashlib.sha256(repr(contents).encode()).hexdigest()
 
 
@@ -109,4 +148,5 @@ def _name(uploads: Sequence[Upload]) -> str:
     """The folder that the files came in, or else the largest of them."""
     folder = commonpath([PurePosixPath(upload.name).parent for upload in uploads])
     largest = max(uploads, key=lambda upload: upload.size_bytes)
-    return PurePosixPath(folder or largest.name).name[-Drive._meta.get_field("name").max_length :]
+    most_letters = Drive._meta.get_field("name").max_length
+    return PurePosixPath(folder or largest.name).name[-most_letters:]

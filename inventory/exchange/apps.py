@@ -1,5 +1,3 @@
-from importlib import import_module
-
 from django.apps import AppConfig
 
 
@@ -7,4 +5,4 @@ class ExchangeConfig(AppConfig):
     name = "inventory.exchange"
 
     def ready(self) -> None:
-        import_module("inventory.exchange.tasks")  # connects the receivers
+        from inventory.exchange import receivers, tasks  # noqa: F401  importing connects them

@@ -1,10 +1,7 @@
 """What a webhook is told. Receivers rely on these keys, so none is ever renamed."""
 
-from datetime import datetime
 from typing import Literal, TypedDict
 
-from inventory.drives.models import Run
-from inventory.exchange.models import Webhook
 from processing.survey.quality import Verdict
 
 
@@ -33,21 +30,3 @@ class RunEndedMessage(TypedDict):
     type: Literal["run.ended"]
     timestamp: str
     data: EndedRun
-
-
-def ping_message(webhook: Webhook, sent_at: datetime) -> PingMessage:
-    return PingMessage(type="ping", timestamp=sent_at.isoformat(), data=PingData(webhook=webhook.pk))
-
-
-def run_ended_message(run: Run, ended_at: datetime) -> RunEndedMessage:
-    data = EndedRun(
-        run=run.pk,
-        drive=str(run.drive_id),
-        stand=run.drive.stand_id,
-        state=run.state,
-        error=run.error,
-        warnings=run.warnings,
-        tree_count=run.tree_count,
-        verdict=run.quality.get("verdict"),
-    )
-    return RunEndedMessage(type="run.ended", timestamp=ended_at.isoformat(), data=data)

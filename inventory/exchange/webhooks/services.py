@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
 from django.conf import settings
@@ -16,8 +16,10 @@ from inventory.accounts.models import Organisation
 from inventory.drives.models import Run
 from inventory.exchange.models import Delivery, Webhook
 from inventory.exchange.webhooks import transport
-from inventory.exchange.webhooks.messages import ping_message, run_ended_message
 from inventory.web.errors import Refusal
+
+if TYPE_CHECKING:  # it loads SciPy, which start-up does without
+    from inventory.exchange.webhooks.messages import EndedRun, PingMessage, RunEndedMessage
 
 RETRY_AFTER_S = (10, 60, 300, 1800, 7200, 21_600, 57_600)  # a day in all, to outlast a receiver's bad night
 LEASE = timedelta(minutes=2)  # far longer than a call can take; after it, a dead worker's delivery is due again
@@ -49,6 +51,10 @@ def change_webhook(webhook: Webhook, url: str | None = None, active: bool | None
         _give_up(webhook.deliveries.all())
 
 
+def delete_webhook(webhook: Webhook) -> None:
+    webhook.delete()
+
+
 def _give_up(deliveries: QuerySet) -> None:
     deliveries.filter(state=Delivery.State.PENDING).update(state=Delivery.State.FAILED, next_attempt_at=None)
 
@@ -56,17 +62,31 @@ def _give_up(deliveries: QuerySet) -> None:
 def ping(webhook: Webhook) -> Delivery:
     """Takes the place of any test that is still waiting, so that tests cannot pile up ahead of real messages."""
     _give_up(webhook.deliveries.filter(event="ping"))
-    return webhook.deliveries.create(event="ping", payload=ping_message(webhook, timezone.now()))
+    message: PingMessage = {"type": "ping", "timestamp": timezone.now().isoformat(), "data": {"webhook": webhook.pk}}
+    return webhook.deliveries.create(event=message["type"], payload=message)
 
 
 def announce(run: Run) -> list[Delivery]:
     """Makes the deliveries of an ended run that do not exist yet."""
     ended_at = run.ended_at or timezone.now()
-    message = run_ended_message(run, ended_at)
+    message: RunEndedMessage = {"type": "run.ended", "timestamp": ended_at.isoformat(), "data": _told_of(run)}
     fields = {"event": message["type"], "payload": message}
     webhooks = Webhook.objects.filter(organisation=run.drive.organisation_id, active=True, active_since__lte=ended_at)
     outcomes = [webhook.deliveries.get_or_create(run=run, defaults=fields) for webhook in webhooks]
     return [delivery for delivery, new in outcomes if new]
+
+
+def _told_of(run: Run) -> "EndedRun":
+    return {
+        "run": run.pk,
+        "drive": str(run.drive_id),
+        "stand": run.drive.stand_id,
+        "state": run.state,
+        "error": run.error,
+        "warnings": run.warnings,
+        "tree_count": run.tree_count,
+        "verdict": run.quality.get("verdict"),
+    }
 
 
 def unannounced_runs() -> Iterable[Run]:
