@@ -1,19 +1,18 @@
 """The three ways in: a token, a share link and the browser's login."""
 
-from datetime import timedelta
 from typing import Any
 
-from django.utils import timezone
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication, SessionAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
 from inventory.accounts.models import ShareLink, Token, User, Visitor
+from inventory.accounts.services import note_use
+from inventory.web.schema import SchemaNode
 
 CHOSEN_ORGANISATION = "organisation"  # a key of the session
 SHARE_HEADER = "X-Share-Token"
-USE_NOTED_EVERY = timedelta(minutes=5)  # so that reading is not a write each time
 
 
 class BearerAuthentication(BaseAuthentication):
@@ -26,9 +25,7 @@ class BearerAuthentication(BaseAuthentication):
         token = tokens.opened_by(secret).first()
         if token is None:
             raise AuthenticationFailed("The token is wrong, has expired or has been revoked.")
-        now = timezone.now()
-        if token.last_used_at is None or now - token.last_used_at > USE_NOTED_EVERY:
-            Token.objects.filter(pk=token.pk).update(last_used_at=now)
+        note_use(token)
         user = token.membership.user
         user.membership = token.membership
         return user, token
@@ -51,9 +48,12 @@ class ShareAuthentication(BaseAuthentication):
 class BrowserAuthentication(SessionAuthentication):
     def authenticate(self, request: Request) -> tuple[User, None] | None:
         found = super().authenticate(request)
-        if found and (chosen := request.session.get(CHOSEN_ORGANISATION)):
-            user = found[0]
-            if membership := user.memberships.select_related("organisation").filter(organisation=chosen).first():
+        if not found:
+            return None
+        user, _ = found
+        if chosen := request.session.get(CHOSEN_ORGANISATION):
+            membership = user.memberships.select_related("organisation").filter(organisation=chosen).first()
+            if membership:
                 user.membership = membership
         return found
 
@@ -62,7 +62,7 @@ class BearerScheme(OpenApiAuthenticationExtension):
     target_class = BearerAuthentication
     name = "token"
 
-    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+    def get_security_definition(self, auto_schema: Any) -> SchemaNode:
         return {"type": "http", "scheme": "bearer"}
 
 
@@ -70,7 +70,7 @@ class ShareScheme(OpenApiAuthenticationExtension):
     target_class = ShareAuthentication
     name = "shareLink"
 
-    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+    def get_security_definition(self, auto_schema: Any) -> SchemaNode:
         return {"type": "apiKey", "in": "header", "name": SHARE_HEADER, "description": "Or the parameter `share`."}
 
 
@@ -78,5 +78,5 @@ class BrowserScheme(OpenApiAuthenticationExtension):
     target_class = BrowserAuthentication
     name = "login"
 
-    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+    def get_security_definition(self, auto_schema: Any) -> SchemaNode:
         return {"type": "apiKey", "in": "cookie", "name": "sessionid"}

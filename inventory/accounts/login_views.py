@@ -57,14 +57,13 @@ class SessionView(APIView):
     def patch(self, request: Request) -> Response:
         user = request.user
         changes = validated(serializers.PreferencesSerializer, request, partial=True)
-        if (chosen := changes.pop("organisation", None)) is not None:
+        chosen = changes.pop("organisation", None)
+        if chosen is not None:
             if request.auth:
                 raise ValidationError({"organisation": "A token stays with its own organisation."})
             user.membership = user.memberships.get(organisation=chosen)
             request.session[CHOSEN_ORGANISATION] = chosen
-        for name, value in changes.items():
-            setattr(user, name, value)
-        user.save(update_fields=changes)
+        services.change_preferences(user, **changes)
         return _session(request, user)
 
     @extend_schema(responses={204: None})
@@ -102,7 +101,8 @@ class PasswordResetView(OpenView):
     @extend_schema(request=serializers.EmailSerializer, responses={204: None})
     def post(self, request: Request) -> Response:
         """Mails a link to the address, if it has an account."""
-        if not send(tasks.send_reset, validated(serializers.EmailSerializer, request)["email"], site(request)):
+        email = validated(serializers.EmailSerializer, request)["email"]
+        if not send(tasks.send_reset, email, site(request)):
             raise Refusal("Mail cannot be sent just now. Try again in a moment.", "unavailable", 503)
         return Response(status=204)
 

@@ -1,7 +1,7 @@
 """Changes to people and their rights."""
 
 from collections.abc import Iterable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.contrib.auth.password_validation import validate_password
@@ -10,10 +10,17 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
-from inventory.accounts.models import Invitation, Membership, Organisation, Role, User
+from inventory.accounts.models import Invitation, Membership, Organisation, Role, ShareLink, Token, User
 from inventory.web.errors import Refusal
 
 INVITATION_LIFE = timedelta(days=14)
+USE_NOTED_EVERY = timedelta(minutes=5)  # so that reading with a token is not a write each time
+
+
+def change_preferences(user: User, **changes: str) -> None:
+    for name, value in changes.items():
+        setattr(user, name, value)
+    user.save(update_fields=changes)
 
 
 def set_password(user: User, password: str) -> None:
@@ -51,7 +58,8 @@ def add_member(email: str, organisation_name: str, role: str, password: str | No
     if password:
         set_password(user, password)
     access = {"role": role, "all_stands": True}
-    return Membership.objects.update_or_create(access, organisation=organisation, user=user)[0]
+    membership, _ = Membership.objects.update_or_create(access, organisation=organisation, user=user)
+    return membership
 
 
 @transaction.atomic
@@ -91,6 +99,14 @@ def invite(organisation: Organisation, email: str, role: str, all_stands: bool, 
     return invitation
 
 
+def withdraw_invitation(invitation: Invitation) -> None:
+    invitation.delete()
+
+
+def clear_expired_invitations() -> None:
+    Invitation.objects.filter(expires_at__lt=timezone.now()).delete()
+
+
 def open_invitation(secret: str, *, lock: bool = False) -> Invitation:
     invitations = Invitation.objects.select_for_update() if lock else Invitation.objects.all()
     if invitation := invitations.opened_by(secret).first():
@@ -113,6 +129,32 @@ def accept_invitation(secret: str, password: str, name: str) -> Membership:
     user.granted_stands.add(*invitation.stands.all())
     invitation.delete()
     return membership
+
+
+def issue_token(membership: Membership, *, latest_expiry: datetime | None = None, **fields: Any) -> Token:
+    """The new token carries its `secret`, which can never be read again."""
+    if latest_expiry:
+        fields["expires_at"] = min(fields.get("expires_at") or latest_expiry, latest_expiry)
+    return Token.objects.issue(membership=membership, **fields)
+
+
+def note_use(token: Token) -> None:
+    now = timezone.now()
+    if token.last_used_at is None or now - token.last_used_at > USE_NOTED_EVERY:
+        Token.objects.filter(pk=token.pk).update(last_used_at=now)
+
+
+def revoke_token(token: Token) -> None:
+    token.delete()
+
+
+def share_stand(**fields: Any) -> ShareLink:
+    """The new link carries its `secret`, which can never be read again."""
+    return ShareLink.objects.issue(**fields)
+
+
+def revoke_share_link(link: ShareLink) -> None:
+    link.delete()
 
 
 def _grant(membership: Membership, stands: Iterable[Any]) -> None:

@@ -6,10 +6,9 @@ from celery import shared_task
 from django.core.mail import send_mail
 from django.core.management import call_command
 from django.dispatch import receiver
-from django.utils import timezone
 
-from inventory.accounts.models import Invitation, User
-from inventory.accounts.services import reset_path
+from inventory.accounts.models import User
+from inventory.accounts.services import clear_expired_invitations, reset_path
 from inventory.processes.signals import hourly
 
 RETRIED = {"autoretry_for": (SMTPException, OSError), "retry_backoff": 30, "max_retries": 5}
@@ -54,4 +53,4 @@ def send_invitation(email: str, organisation: str, url: str, language: str) -> N
 @receiver(hourly)
 def clear_expired(**_: object) -> None:
     call_command("clearsessions")
-    Invitation.objects.filter(expires_at__lt=timezone.now()).delete()
+    clear_expired_invitations()

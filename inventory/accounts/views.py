@@ -48,6 +48,9 @@ class InvitationViewSet(ListModelMixin, DestroyModelMixin, ScopedViewSet):
             send(tasks.send_invitation, invitation.email, user.organisation.name, invitation.url, user.language)
         return Response(serializers.NewInvitationSerializer(invitation).data, status=201)
 
+    def perform_destroy(self, instance: Invitation) -> None:
+        services.withdraw_invitation(instance)
+
 
 class TokenViewSet(ListModelMixin, DestroyModelMixin, GenericViewSet):
     """A token acts as the member who made it. Admins see everyone's, and others their own."""
@@ -67,10 +70,12 @@ class TokenViewSet(ListModelMixin, DestroyModelMixin, GenericViewSet):
     def create(self, request: Request) -> Response:
         """A token that is made with another token expires no later than that one."""
         data = validated(self.serializer_class, request)
-        if limit := getattr(request.auth, "expires_at", None):
-            data["expires_at"] = min(data.get("expires_at") or limit, limit)
-        token = Token.objects.issue(membership=request.user.membership, **data)
+        latest_expiry = getattr(request.auth, "expires_at", None)
+        token = services.issue_token(request.user.membership, latest_expiry=latest_expiry, **data)
         return Response(serializers.NewTokenSerializer(token).data, status=201)
+
+    def perform_destroy(self, instance: Token) -> None:
+        services.revoke_token(instance)
 
 
 class ShareLinkFilter(filters.FilterSet):
@@ -87,6 +92,9 @@ class ShareLinkViewSet(ListModelMixin, DestroyModelMixin, ScopedViewSet):
 
     @extend_schema(responses={201: serializers.NewShareLinkSerializer})
     def create(self, request: Request) -> Response:
-        link = ShareLink.objects.issue(**validated(self.serializer_class, request))
+        link = services.share_stand(**validated(self.serializer_class, request))
         link.url = f"{site(request)}/share/{link.secret}"
         return Response(serializers.NewShareLinkSerializer(link).data, status=201)
+
+    def perform_destroy(self, instance: ShareLink) -> None:
+        services.revoke_share_link(instance)

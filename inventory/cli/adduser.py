@@ -19,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     password = sys.stdin.readline().rstrip("\n") if arguments.password == "-" else arguments.password
     with platform(arguments.data):
-        from inventory.accounts.models import Token
-        from inventory.accounts.services import add_member, reset_path
+        from inventory.accounts.services import add_member, issue_token, reset_path
 
         migrate()
         try:
@@ -34,4 +33,4 @@ def run(arguments: argparse.Namespace) -> None:
             site = settings.PUBLIC_URL or "the server's address + "
             print(f"To choose a password, open within four hours: {site}{reset_path(member.user)}")
         print("An API token, shown this once:")
-        print(Token.objects.issue(membership=member, name="From the command line").secret)
+        print(issue_token(member, name="From the command line").secret)

@@ -1,7 +1,7 @@
 from pathlib import PurePosixPath
 
 from django.conf import settings
-from django.db.models import OuterRef, Prefetch, QuerySet, RestrictedError, Subquery
+from django.db.models import OuterRef, Prefetch, QuerySet, Subquery
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from django_filters import rest_framework as filters
@@ -16,9 +16,8 @@ from rest_framework.viewsets import ModelViewSet
 
 from inventory.accounts.permissions import IsCompany
 from inventory.drives import files, serializers, services, uploads
-from inventory.drives.models import Drive, Rig, Run, Upload
+from inventory.drives.models import Drive, Rig, Run
 from inventory.web.api import ScopedViewSet, validated
-from inventory.web.errors import Refusal
 
 NO_PUT = ["get", "head", "post", "patch", "delete"]
 
@@ -49,20 +48,17 @@ class DriveViewSet(ScopedViewSet, ModelViewSet):
     )
     def create(self, request: Request) -> Response:
         """Starts a run of `files`, or of finished tus `uploads`. A log that the stand has already is answered 200."""
-        organisation = request.user.organisation
         if request.content_type.startswith("multipart/"):
-            uploads.check_room(organisation, int(request.headers.get("Content-Length") or 0))
+            uploads.check_room(request.user.organisation, int(request.headers.get("Content-Length") or 0))
         data = validated(serializers.NewDriveSerializer, request)
-        whole: list[Upload] = []
-        try:
-            whole.extend(uploads.take_whole(organisation, content) for content in data["files"])
-            drive, is_new = services.create_drive(
-                request.user, data["stand"], whole + data["uploads"], data["name"], data.get("rig")
-            )
-        except Exception:
-            uploads.give_up(Upload.objects.filter(pk__in=[upload.pk for upload in whole]))
-            raise
+        drive, is_new = services.receive_drive(
+            request.user, data["stand"], data["files"], data["uploads"], data["name"], data.get("rig")
+        )
         return self._answer(drive, 201 if is_new else 200)
+
+    def perform_update(self, serializer: serializers.DriveSerializer) -> None:
+        if "name" in serializer.validated_data:
+            services.rename_drive(serializer.instance, serializer.validated_data["name"])
 
     def perform_destroy(self, instance: Drive) -> None:
         services.delete_drive(instance)
@@ -71,14 +67,16 @@ class DriveViewSet(ScopedViewSet, ModelViewSet):
     @action(["post"], detail=True)
     def cancel(self, request: Request, pk: str) -> Response:
         """Stops the drive's run."""
-        services.cancel(drive := self.get_object())
+        drive = self.get_object()
+        services.cancel(drive)
         return self._answer(drive)
 
     @extend_schema(request=None)
     @action(["post"], detail=True)
     def retry(self, request: Request, pk: str) -> Response:
         """Runs a failed or cancelled drive again."""
-        services.retry(drive := self.get_object())
+        drive = self.get_object()
+        services.retry(drive)
         return self._answer(drive)
 
     @extend_schema(request=serializers.RigChoiceSerializer)
@@ -86,7 +84,8 @@ class DriveViewSet(ScopedViewSet, ModelViewSet):
     def reprocess(self, request: Request, pk: str) -> Response:
         """Runs the drive again with today's program and settings, and with another rig if one is named."""
         drive = self.get_object()
-        services.reprocess(drive, validated(serializers.RigChoiceSerializer, request).get("rig", drive.rig))
+        choice = validated(serializers.RigChoiceSerializer, request)
+        services.reprocess(drive, choice.get("rig", drive.rig))
         return self._answer(drive)
 
     @extend_schema(responses=serializers.RunSerializer(many=True))
@@ -122,13 +121,13 @@ class RigViewSet(ScopedViewSet, ModelViewSet):
     http_method_names = NO_PUT
 
     def perform_create(self, serializer: serializers.RigSerializer) -> None:
-        serializer.save(organisation=self.request.user.organisation)
+        serializer.instance = services.create_rig(self.request.user.organisation, **serializer.validated_data)
+
+    def perform_update(self, serializer: serializers.RigSerializer) -> None:
+        services.change_rig(serializer.instance, **serializer.validated_data)
 
     def perform_destroy(self, instance: Rig) -> None:
-        try:
-            instance.delete()
-        except RestrictedError:
-            raise Refusal("Drives were recorded with this rig, so it cannot be deleted.") from None
+        services.delete_rig(instance)
 
 
 class UsageView(APIView):

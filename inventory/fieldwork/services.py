@@ -65,8 +65,14 @@ def calibrate(field_list: FieldList, drive_id: UUID, user: User) -> Calibration:
         lacking = f"A calibration needs {LEAST_PAIRS} trees with a diameter both on the list and from that drive."
         raise Refusal(field_list.message or lacking)
     drive = field_list.stand.drives.get(pk=drive_id)
-    whose = {"organisation": drive.organisation, "rig": drive.rig, "drive": drive}
-    calibration = Calibration.objects.create(**whose, offset_cm=-bias["bias_cm"], pairs=bias["pairs"], made_by=user)
+    calibration = Calibration.objects.create(
+        organisation=drive.organisation,
+        rig=drive.rig,
+        drive=drive,
+        offset_cm=-bias["bias_cm"],
+        pairs=bias["pairs"],
+        made_by=user,
+    )
     _spread(calibration)
     return calibration
 

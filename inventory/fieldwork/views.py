@@ -70,5 +70,6 @@ class CalibrationViewSet(ScopedViewSet, ListModelMixin):
     @action(["post"], detail=True)
     def undo(self, request: Request, pk: str) -> Response:
         """Gives the rig's diameters back as they were before."""
-        services.undo_calibration(calibration := self.get_object(), request.user)
+        calibration = self.get_object()
+        services.undo_calibration(calibration, request.user)
         return Response(self.get_serializer(calibration).data)

@@ -11,8 +11,8 @@ import httpx
 from django.conf import settings
 from django.db import connection
 
-from inventory.accounts.models import Membership, Token
-from inventory.accounts.services import add_member
+from inventory.accounts.models import Membership
+from inventory.accounts.services import add_member, issue_token, revoke_token
 from inventory.operations.client import Client, files_in
 from inventory.processes import children
 from processing.errors import StemmapError
@@ -46,14 +46,16 @@ def _log_in() -> Membership | None:
         kept.touch(mode=0o600)
         kept.write_text(password)
     member = Membership.objects.filter(user__email=EMAIL, organisation__name=ORGANISATION).first()
-    if member and member.user.check_password(password := kept.read_text()):
+    password = kept.read_text()
+    if member and member.user.check_password(password):
         print(f"Log in as {EMAIL} with the password {password}", flush=True)
     return member
 
 
 def _upload(address: str, member: Membership, uploaded: Path) -> None:
-    member.tokens.filter(name=TOKEN).delete()  # of a start that was cut short
-    token = Token.objects.issue(membership=member, name=TOKEN)
+    for leftover in member.tokens.filter(name=TOKEN):  # of a start that was cut short
+        revoke_token(leftover)
+    token = issue_token(member, name=TOKEN)
     headers = {"Authorization": f"Bearer {token.secret}", "X-Forwarded-Proto": settings.PUBLIC_URL.partition(":")[0]}
     try:
         with (
@@ -73,7 +75,7 @@ def _upload(address: str, member: Membership, uploaded: Path) -> None:
             uploaded.touch()
             *_, drive = client.follow(drive["id"])
     finally:
-        token.delete()
+        revoke_token(token)
     if drive["state"] != "done":
         raise StemmapError(drive["error"] or "Its run was cancelled.")
     print(f"The demo's {drive['tree_count']} trees are at {address}/stands/{stand['id']}", flush=True)

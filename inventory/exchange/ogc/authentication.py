@@ -9,6 +9,7 @@ from rest_framework.request import Request
 
 from inventory.accounts.authentication import BearerAuthentication
 from inventory.accounts.models import Token, User
+from inventory.web.schema import SchemaNode
 
 
 class TokenAsPassword(BearerAuthentication):
@@ -33,5 +34,5 @@ class TokenAsPasswordScheme(OpenApiAuthenticationExtension):
     target_class = TokenAsPassword
     name = "tokenAsPassword"
 
-    def get_security_definition(self, auto_schema: Any) -> dict[str, Any]:
+    def get_security_definition(self, auto_schema: Any) -> SchemaNode:
         return {"type": "http", "scheme": "basic", "description": "Any user name, and a token. Only under `ogc/`."}

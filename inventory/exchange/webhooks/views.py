@@ -69,6 +69,9 @@ class WebhookViewSet(ListModelMixin, RetrieveModelMixin, DestroyModelMixin, Scop
         services.change_webhook(webhook, **validated(WebhookSerializer, request, instance=webhook, partial=True))
         return Response(WebhookSerializer(webhook).data)
 
+    def perform_destroy(self, instance: Webhook) -> None:
+        services.delete_webhook(instance)
+
     @extend_schema(request=None, responses={202: DeliverySerializer})
     @action(detail=True, methods=["post"])
     def ping(self, request: Request, pk: str) -> Response:
