@@ -18,9 +18,24 @@ SLICES = "breast_slices.csv"
 
 # The columns of trees.csv after the id, with their decimals; None is text.
 COLUMNS = {
-    "x": 3, "y": 3, "z": 3, "lon": 8, "lat": 8, "dbh_cm": 2, "dbh_sd_cm": 2, "height_m": 2, "volume_m3": 5,
-    "status": None, "height_source": None, "dbh_at_m": 2, "lean_deg": 1, "sweep_cm": 1, "felled_at": 3,
-}  # fmt: skip
+    "x": 3,
+    "y": 3,
+    "z": 3,
+    "lon": 8,
+    "lat": 8,
+    "dbh_cm": 2,
+    "dbh_sd_cm": 2,
+    "height_m": 2,
+    "volume_m3": 5,
+    "status": None,
+    "height_source": None,
+    "dbh_at_m": 2,
+    "lean_deg": 1,
+    "sweep_cm": 1,
+    "felled_at": 3,
+}
+_DERIVED = ("lon", "lat")  # no fields of a tree
+_WGS84 = 4326
 
 
 def write_trees(trees: Sequence[Tree], crs: str | None, folder: Path) -> None:
@@ -34,7 +49,8 @@ def write_trees(trees: Sequence[Tree], crs: str | None, folder: Path) -> None:
         slices.write("tree_id,dx_m,dy_m\n")
         for number, (tree, (lon, lat)) in enumerate(zip(trees, _lonlat(trees, crs), strict=True), 1):
             values = {**vars(tree), "lon": lon, "lat": lat}
-            table.write(f"{number},{','.join(_cell(values[name], places) for name, places in COLUMNS.items())}\n")
+            cells = [_cell(values[name], places) for name, places in COLUMNS.items()]
+            table.write(f"{number},{','.join(cells)}\n")
             profiles.writelines(_profile_lines(number, tree.profile))
             slices.writelines(f"{number},{dx:.3f},{dy:.3f}\n" for dx, dy in tree.breast_slice.tolist())
 
@@ -45,17 +61,24 @@ def read_trees(folder: Path) -> tuple[Tree, ...]:
     trees = []
     with (folder / TREES).open(newline="", encoding="utf-8") as table:
         for row in csv.DictReader(table):
-            values: dict[str, Any] = {
-                name: (row[name] if places is None else float(row[name])) if row[name] else None
-                for name, places in COLUMNS.items()
-                if name not in ("lon", "lat")
-            }
-            rows = [line.rsplit(",", 1) for line in profiles[row["id"]]]
-            numbers = _numbers([numbers for numbers, _ in rows], 4)
-            measured = np.array([source == "measured" for _, source in rows], bool)
-            profile = StemProfile(numbers[:, 0], numbers[:, 1], numbers[:, 2:], measured)
-            trees.append(Tree(**values, profile=profile, breast_slice=_numbers(slices[row["id"]], 2)))
+            values = {name: _value(row[name], places) for name, places in COLUMNS.items() if name not in _DERIVED}
+            profile = _profile(profiles[row["id"]])
+            breast_slice = _numbers(slices[row["id"]], columns=2)
+            trees.append(Tree(**values, profile=profile, breast_slice=breast_slice))
     return tuple(trees)
+
+
+def _value(cell: str, places: int | None) -> Any:
+    if not cell:
+        return None
+    return cell if places is None else float(cell)
+
+
+def _profile(lines: list[str]) -> StemProfile:
+    rows = [line.rsplit(",", 1) for line in lines]
+    numbers = _numbers([numbers for numbers, _ in rows], columns=4)
+    measured = np.array([source == "measured" for _, source in rows], bool)
+    return StemProfile(numbers[:, 0], numbers[:, 1], numbers[:, 2:], measured)
 
 
 def _lonlat(trees: Sequence[Tree], crs: str | None) -> Array:
@@ -65,7 +88,7 @@ def _lonlat(trees: Sequence[Tree], crs: str | None) -> Array:
 
     if CRS(crs).geodetic_crs is None:  # a site's own grid, which has no place on the globe
         return _lonlat(trees, None)
-    to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
+    to_degrees = Transformer.from_crs(crs, _WGS84, always_xy=True)
     return np.column_stack(to_degrees.transform([tree.x for tree in trees], [tree.y for tree in trees]))
 
 
@@ -78,7 +101,8 @@ def _cell(value: Any, places: int | None) -> str:
 def _profile_lines(number: int, profile: StemProfile) -> Iterator[str]:
     rows = np.column_stack([profile.heights_m, profile.diameters_cm, profile.centres, profile.measured])
     for height, diameter, x, y, measured in rows.tolist():
-        yield f"{number},{height:.2f},{diameter:.2f},{x:.3f},{y:.3f},{'measured' if measured else 'modelled'}\n"
+        source = "measured" if measured else "modelled"
+        yield f"{number},{height:.2f},{diameter:.2f},{x:.3f},{y:.3f},{source}\n"
 
 
 def _rows_by_tree(path: Path) -> dict[str, list[str]]:

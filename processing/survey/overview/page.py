@@ -29,6 +29,15 @@ from processing.survey.overview.pen import (
 
 MARGIN = 40  # pixels
 
+_LEAST_EXTENT_M = 10  # shown around a lone tree
+_PATH_TOLERANCE = 0.25  # pixels
+_LONGEST_SCALE_BAR = 180  # pixels
+# True size would hide every stem, so one of a common DBH is drawn a metre wide, within these radii in pixels.
+_COMMON_DBH_CM = 20
+_COMMON_RADII = (1.5, 8)
+_SHADING = 0.06  # the most by which a slope lightens or darkens the land
+_SHADING_PER_SLOPE = 3  # so that gentle relief shows too
+
 
 @dataclass(frozen=True)
 class _View:
@@ -50,27 +59,40 @@ def draw_overview(survey: Survey) -> Image.Image:
     page = _shaded(survey.ground, view)
     page = page.resize((page.width * FINE, page.height * FINE), Image.Resampling.NEAREST)
     pen = Pen(page)
-    for ring in shapely.get_rings(shapely.get_parts(survey.coverage)):
-        pen.line(view.pixels(shapely.get_coordinates(ring)), COVERAGE, 2)
-    if len(path) > 1:
-        line = shapely.simplify(shapely.linestrings(view.pixels(path)), 0.25, preserve_topology=False)
-        pen.line(shapely.get_coordinates(line), PATH, 2)
-    # True size would hide every stem, so a 20 cm stem is drawn a metre wide, within limits.
-    radii = np.maximum(np.nan_to_num(dbh, nan=20) / 20 * np.clip(view.pixels_per_m / 2, 1.5, 8), 1)
-    colours = np.where(felled, FELLED, np.where(np.isfinite(dbh), STANDING, NO_DBH))
-    centres = view.pixels(trees)
-    for n in np.argsort(-radii).tolist():
-        x, y = centres[n]
-        pen.stem(x, y, radii[n], colours[n] if counted[n] else faded(colours[n]), hollow=felled[n])
+    _draw_lines(pen, view, survey.coverage, path)
+    _draw_stems(pen, view, trees, dbh, felled, counted)
     _draw_scale(pen, view, survey.crs is not None)
     draw_panel(pen, survey, dbh, felled, counted)
     return page.reduce(FINE)
 
 
+def _draw_lines(pen: Pen, view: _View, coverage: shapely.MultiPolygon, path: Array) -> None:
+    for ring in shapely.get_rings(shapely.get_parts(coverage)):
+        pen.line(view.pixels(shapely.get_coordinates(ring)), COVERAGE, width=2)
+    if len(path) > 1:
+        line = shapely.simplify(shapely.linestrings(view.pixels(path)), _PATH_TOLERANCE, preserve_topology=False)
+        pen.line(shapely.get_coordinates(line), PATH, width=2)
+
+
+def _draw_stems(pen: Pen, view: _View, places: Array, dbh: Array, felled: Array, counted: Array) -> None:
+    """The thickest first, so that they hide no thin ones."""
+    common_radius = np.clip(view.pixels_per_m / 2, *_COMMON_RADII)
+    radii = np.maximum(np.nan_to_num(dbh, nan=_COMMON_DBH_CM) / _COMMON_DBH_CM * common_radius, 1)
+    colours = np.select([felled, np.isfinite(dbh)], [FELLED, STANDING], NO_DBH)
+    centres = view.pixels(places)
+    for n in np.argsort(-radii).tolist():
+        x, y = centres[n]
+        colour = colours[n] if counted[n] else faded(colours[n])
+        pen.stem(x, y, radii[n], colour, hollow=felled[n])
+
+
 def _view_of(xy: Array) -> _View:
-    low, high = (xy.min(0), xy.max(0)) if len(xy) else (np.zeros(2), np.zeros(2))
+    if not len(xy):
+        xy = np.zeros((1, 2))
+    low = xy.min(0)
+    high = xy.max(0)
     room = np.array([MAP_WIDTH, HEIGHT]) - 3 * MARGIN
-    return _View((low + high) / 2, float((room / np.maximum(high - low, 10)).min()))
+    return _View((low + high) / 2, float((room / np.maximum(high - low, _LEAST_EXTENT_M)).min()))
 
 
 def _shaded(ground: GroundGrid | None, view: _View) -> Image.Image:
@@ -80,7 +102,7 @@ def _shaded(ground: GroundGrid | None, view: _View) -> Image.Image:
         return page
     southward, eastward = np.gradient(ground.heights, ground.cell_m)
     light = np.nan_to_num(southward + eastward)
-    light = 1 + 0.06 * np.tanh(3 * (light - light.mean()))
+    light = 1 + _SHADING * np.tanh(_SHADING_PER_SLOPE * (light - light.mean()))
     shade = Image.fromarray(np.uint8(np.clip(light[..., None] * LAND, 0, 255)))
     shade.putalpha(Image.fromarray(np.uint8(np.isfinite(ground.heights) * 255)))
     left, top = view.pixels(np.array([ground.west, ground.north]))
@@ -92,7 +114,8 @@ def _shaded(ground: GroundGrid | None, view: _View) -> Image.Image:
 
 
 def _draw_scale(pen: Pen, view: _View, placed: bool) -> None:
-    longest = 180 / view.pixels_per_m
+    """A bar of a round length, and a north arrow if the survey has a north."""
+    longest = _LONGEST_SCALE_BAR / view.pixels_per_m
     unit = 10.0 ** math.floor(math.log10(longest))
     metres = max(step * unit for step in (1, 2, 5) if step * unit <= longest)
     left = MARGIN

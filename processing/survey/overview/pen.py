@@ -6,10 +6,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-MAP_WIDTH, PANEL_WIDTH, HEIGHT = 1000, 340, 860  # pixels
+# In pixels
+MAP_WIDTH = 1000
+PANEL_WIDTH = 340
+HEIGHT = 860
 FINE = 2  # the page is drawn this much larger, then reduced, to smooth its edges
-PAPER, LAND, INK, FAINT = "#fbfaf6", (234, 236, 223), "#22302a", "#66726b"
-STANDING, FELLED, NO_DBH, PATH, COVERAGE = "#1f6b4f", "#d9822b", "#66726b", "#3d6fb6", "#8fae78"
+
+PAPER = "#fbfaf6"
+LAND = (234, 236, 223)
+INK = "#22302a"
+FAINT = "#66726b"
+STANDING = "#1f6b4f"
+FELLED = "#d9822b"
+NO_DBH = "#66726b"
+PATH = "#3d6fb6"
+COVERAGE = "#8fae78"
+
+_FADED_SHARE = 0.4  # of a colour's own, against the land's
+_RADIUS_PER_RIM = 2.5  # of a hollow stem
 
 _font = cache(ImageFont.load_default)
 
@@ -33,8 +47,9 @@ class Pen:
         """A felled stem is hollow, so that it differs by more than colour. A pale rim parts stems that overlap."""
         centre = (x * FINE, y * FINE)
         radius = radius * FINE
+        rim = max(round(radius / _RADIUS_PER_RIM), FINE)
         self._draw.circle(centre, radius + 1, PAPER)
-        self._draw.circle(centre, radius, None if hollow else colour, colour, max(round(radius / 2.5), FINE))
+        self._draw.circle(centre, radius, None if hollow else colour, colour, rim)
 
     def write(self, x: float, y: float, text: str, size: int = 15, colour: str = INK, anchor: str = "ls") -> None:
         self._draw.text((x * FINE, y * FINE), text, colour, _font(size * FINE), anchor)
@@ -42,10 +57,9 @@ class Pen:
 
 @cache
 def faded(colour: str) -> str:
-    return (
-        "#"
-        + bytes(round(0.4 * own + 0.6 * pale) for own, pale in zip(ImageColor.getrgb(colour), LAND, strict=True)).hex()
-    )
+    channels = zip(ImageColor.getrgb(colour), LAND, strict=True)
+    mixed = bytes(round(_FADED_SHARE * own + (1 - _FADED_SHARE) * land) for own, land in channels)
+    return f"#{mixed.hex()}"
 
 
 def _fine(places: ArrayLike) -> list[float]:
