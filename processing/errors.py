@@ -6,4 +6,12 @@ class StemmapError(Exception):
 
 
 class InputError(StemmapError):
-    """Input that cannot be used. The message names the file and the cause."""
+    """Input that cannot be used. The message names the file and the cause.
+
+    >>> from processing import process
+    >>> try:
+    ...     process("no-such-log.pcap")
+    ... except InputError as error:
+    ...     print(error)
+    no-such-log.pcap does not exist.
+    """

@@ -1,6 +1,7 @@
 """The main job: from a log to placed, measured trees."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,6 +14,7 @@ from processing.georeference import georeference
 from processing.logs import Log, open_log
 from processing.logs.records import Fixes, StemFrame
 from processing.mensuration import complete_trees
+from processing.paths import AnyPath, as_paths
 from processing.progress import Progress, stage, unreported
 from processing.settings import Settings
 from processing.slam import correct_drift, map_stem_frames
@@ -23,30 +25,54 @@ from processing.slam.odometry.spool import SweepSpool
 from processing.stems import measure_forest
 from processing.survey.model import Survey
 
+_log = logging.getLogger(__name__)
+
+# The share of the whole job that is done when each stage ends, by the time that they usually take
+_OPENED = 0.01
+_CLOUD_READ = 0.4
+_TRACKED = 0.55
+_MAPPED = 0.6
+_MEASURED = 0.93
+_BATCHES_AHEAD = 2  # of points, made by another thread while the last ones are put on disk
+
 
 def process(
-    inputs: Sequence[Path],
+    inputs: AnyPath | Iterable[AnyPath],
     settings: Settings | None = None,
     progress: Progress = unreported,
-    harvest_to: Path | None = None,
+    harvest_to: AnyPath | None = None,
 ) -> Survey:
-    """Raises `InputError` for input that cannot be used. StanForD files among the inputs are copied to `harvest_to`."""
+    """Maps and measures the trees in one log, which may be in several files, folders or archives.
+
+    `progress` is called with the stage's name and the share of the job that is done, from any thread. StanForD files
+    among the inputs are copied to the folder `harvest_to`. Input that cannot be used raises `InputError`.
+
+    >>> survey = process("drive/log", Settings(species="spruce"))
+    >>> thick = [tree for tree in survey.trees if tree.dbh_cm and tree.dbh_cm > 20]
+    >>> 0 < len(thick) < len(survey.trees)
+    True
+    """
     settings = settings or Settings()
     progress("reading", 0)
-    with open_log(inputs, settings.rig) as log:
+    with open_log(as_paths(inputs), settings.rig) as log:
         if harvest_to:
-            log.hand_over_stanford_files(harvest_to)
+            log.hand_over_stanford_files(Path(harvest_to))
         survey, fixes = measure(log, progress)
-    progress("placing", 0.93)
+
+    progress("placing", _MEASURED)
     survey = georeference(
-        replace(survey, settings=settings.to_tables()), fixes, crs=settings.crs,
-        antenna_offset_m=settings.rig.antenna_offset_m, elevation_model=settings.elevation_model,
-    )  # fmt: skip
-    return with_verdict(complete_trees(survey, settings.species, settings.region))
+        replace(survey, settings=settings.to_tables()),
+        fixes,
+        crs=settings.crs,
+        antenna_offset_m=settings.rig.antenna_offset_m,
+        elevation_model=settings.elevation_model,
+    )
+    survey = complete_trees(survey, settings.species, settings.region)
+    return with_verdict(survey)
 
 
 def measure(log: Log, progress: Progress) -> tuple[Survey, Fixes | None]:
-    """The survey in the log's own frame, and the fixes to place it by. A log enters as far down as it can."""
+    """The survey in the log's own coordinates, and the fixes to place it by. A log enters as far down as it can."""
     with TemporaryDirectory(prefix="stemmap-") as scratch:
         if log.kind == "stem_frames":
             survey = _from_stem_frames(log, progress)
@@ -59,20 +85,23 @@ def measure(log: Log, progress: Progress) -> tuple[Survey, Fixes | None]:
 
 
 def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
-    level, records = is_level(log.records(stage(progress, "tracking", 0.01, 0.55)), log.name)
+    records = log.records(stage(progress, "tracking", _OPENED, _TRACKED))
+    level, records = is_level(records, log.name)
     if level:
-        return with_coverage(map_level_scans(follow_level_scans(records), stage(progress, "mapping", 0.55, 0.93)))
+        _log.info("The scanner is level and has one line, so stems are mapped in the plane")
+        scans = follow_level_scans(records)
+        return with_coverage(map_level_scans(scans, stage(progress, "mapping", _TRACKED, _MEASURED)))
 
     # First pass: follow the rig, and keep its points on disk.
     spool = SweepSpool(scratch / "sweeps")
     odometry = track(records, log.name, spool)
 
     # Close loops and take out drift in the landmark graph.
-    path, map_quality = correct_drift(odometry.frames, odometry.path, stage(progress, "mapping", 0.55, 0.6))
+    path, map_quality = correct_drift(odometry.frames, odometry.path, stage(progress, "mapping", _TRACKED, _MAPPED))
 
     # Second pass: place the points by the final path, and measure them as a cloud.
-    points = ahead(spool.placed(path, odometry.own_parts), 2)
-    survey = measure_forest(points, scratch, stage(progress, "measuring", 0.6, 0.93))
+    points = ahead(spool.placed(path, odometry.own_parts), _BATCHES_AHEAD)
+    survey = measure_forest(points, scratch, stage(progress, "measuring", _MAPPED, _MEASURED))
     quality = odometry.quality | map_quality | survey.quality
     warnings = odometry.warnings + survey.warnings
     return with_coverage(replace(survey, trajectory=path, quality=quality, warnings=warnings))
@@ -80,10 +109,11 @@ def _from_sweeps(log: Log, scratch: Path, progress: Progress) -> Survey:
 
 def _from_stem_frames(log: Log, progress: Progress) -> Survey:
     frames = (record for record in log.records() if isinstance(record, StemFrame))
-    return with_coverage(map_stem_frames(frames, log.prior, stage(progress, "mapping", 0.01, 0.93)))
+    return with_coverage(map_stem_frames(frames, log.prior, stage(progress, "mapping", _OPENED, _MEASURED)))
 
 
 def _from_cloud(log: Log, scratch: Path, progress: Progress) -> Survey:
-    points = (record for record in log.records(stage(progress, "reading", 0.01, 0.4)) if isinstance(record, MapPoints))
-    survey = measure_forest(ahead(points, 2), scratch, stage(progress, "measuring", 0.4, 0.93))
+    records = log.records(stage(progress, "reading", _OPENED, _CLOUD_READ))
+    points = ahead((record for record in records if isinstance(record, MapPoints)), _BATCHES_AHEAD)
+    survey = measure_forest(points, scratch, stage(progress, "measuring", _CLOUD_READ, _MEASURED))
     return replace(survey, crs=log.crs)

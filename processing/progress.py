@@ -1,6 +1,9 @@
 """How a stage tells its caller how far it has come."""
 
+import logging
 from collections.abc import Callable
+
+_log = logging.getLogger(__name__)
 
 Advance = Callable[[float], None]
 """Takes the share of one stage that is done, from 0 to 1."""
@@ -15,5 +18,6 @@ def unreported(*_: object) -> None:
 
 def stage(progress: Progress, name: str, start: float, end: float) -> Advance:
     """Begins a stage that takes the job from the share `start` to the share `end`."""
+    _log.info("Stage: %s", name)
     progress(name, start)
     return lambda done: progress(name, start + (end - start) * min(max(done, 0.0), 1.0))

@@ -1,5 +1,6 @@
 """What a log cannot tell. With no settings at all, the result is right for every supported sensor."""
 
+import codecs
 import json
 import tomllib
 from collections.abc import Mapping
@@ -11,12 +12,21 @@ from processing.errors import InputError
 from processing.georeference.grids import metric_crs
 from processing.logs.rig import RigProfile
 from processing.mensuration import REGIONS, species_named
+from processing.paths import AnyPath
 
 TEXT_SETTINGS = {"stand": ("species", "region"), "georeference": ("crs", "elevation_model")}
 
 
 @dataclass(frozen=True)
 class Settings:
+    """All are optional. A value that cannot be right raises `InputError` at once.
+
+    >>> settings = Settings(RigProfile(antenna_offset_m=(-0.5, 0, 0.3)), species="pine", crs="EPSG:3067")
+    >>> Settings(species="triffid")
+    Traceback (most recent call last):
+    processing.errors.InputError: The species 'triffid' is not known: give its scientific name, or leave it out.
+    """
+
     rig: RigProfile = field(default_factory=RigProfile)
     species: str | None = None  # of the stand, for the height and taper models
     region: str | None = None  # whose models those are
@@ -31,15 +41,20 @@ class Settings:
             raise InputError(f"The region '{self.region}' is not one of {', '.join(REGIONS)}.")
         if self.crs:
             metric_crs(self.crs)
-        if self.elevation_model and not self.elevation_model.is_file():
-            raise InputError(f"The elevation model {self.elevation_model} does not exist.")
+        if self.elevation_model:
+            file = Path(self.elevation_model)
+            object.__setattr__(self, "elevation_model", file)  # it may have been given as text
+            if not file.is_file():
+                raise InputError(f"The elevation model {file} does not exist.")
 
     @classmethod
-    def read(cls, file: Path) -> "Settings":
+    def read(cls, file: AnyPath) -> "Settings":
         """From a TOML or JSON file with the tables `rig`, `stand` and `georeference`."""
+        file = Path(file)
         try:
             raw = file.read_bytes()
-            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
             tables = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
             return cls._from_tables(tables, file.parent)
         except OSError as error:

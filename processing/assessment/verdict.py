@@ -1,5 +1,6 @@
 """A plain verdict on a survey, from the figures that need no truth."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
@@ -11,6 +12,8 @@ import shapely
 from processing.geometry.trajectory import Trajectory
 from processing.survey.model import BREAST_HEIGHT_M, Survey, Tree
 from processing.survey.quality import Grade, Verdict, VerdictReason
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ def with_verdict(survey: Survey) -> Survey:
             reasons.append({"code": reason.code, "grade": grade, "value": round(float(value), 3), "text": text})
     reasons.sort(key=lambda reason: reason["grade"] != "poor")
     verdict: Verdict = {"grade": reasons[0]["grade"] if reasons else "good", "reasons": reasons}
+    _log.info("The verdict is %s, from %s", verdict["grade"], figures)
     return replace(survey, quality=survey.quality | {"verdict": verdict})
 
 

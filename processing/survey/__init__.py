@@ -1,4 +1,4 @@
-"""The result of processing a log, and its files."""
+"""The result of processing a log: its type (`model`, `quality`, `figures`), its `files`, and an `overview` of it."""
 
 from processing.survey.files import read_survey, write_survey
 

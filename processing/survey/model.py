@@ -1,13 +1,14 @@
 """The result of processing one log. Lengths are in metres unless a name says otherwise, and unknown is None."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from shapely import MultiPolygon
 
 from processing.arrays import Array
 from processing.geometry.trajectory import Trajectory
+from processing.survey.figures import SurveyFigures
 from processing.survey.quality import Quality
 
 BREAST_HEIGHT_M = 1.3
@@ -22,12 +23,19 @@ class StemProfile:
 
     heights_m: Array = field(default_factory=lambda: np.empty(0))  # (n,) above the ground, increasing
     diameters_cm: Array = field(default_factory=lambda: np.empty(0))  # (n,)
-    centres: Array = field(default_factory=lambda: np.empty((0, 2)))  # (n, 2) in the survey's frame
+    centres: Array = field(default_factory=lambda: np.empty((0, 2)))  # (n, 2) in the survey's coordinates
     measured: Array = field(default_factory=lambda: np.empty(0, bool))  # (n,) False where a taper model gave it
 
 
 @dataclass(frozen=True)
 class Tree:
+    """One stem, in its survey's coordinates. A value that could not be told surely is None, never a guess.
+
+    >>> tree = Tree(x=659_800.2, y=7_024_910.7, dbh_cm=21.4, dbh_sd_cm=0.5)
+    >>> tree.status, tree.height_m
+    ('standing', None)
+    """
+
     x: float  # the stem's centre at breast height
     y: float
     z: float | None = None  # the ground at the stem
@@ -57,7 +65,15 @@ class GroundGrid:
 
 @dataclass(frozen=True)
 class Survey:
-    """All in one frame, z up. A tree's id in the files is its place in `trees`, counted from 1."""
+    """All in the same coordinates, z up. A tree's id in the files is its place in `trees`, counted from 1.
+
+    >>> from processing import process
+    >>> survey = process("drive/log")
+    >>> survey.crs
+    'EPSG:3067'
+    >>> survey.figures["standing"]["basal_area_m2_ha"] > 0
+    True
+    """
 
     trees: tuple[Tree, ...]
     crs: str | None = None  # "EPSG:n" or WKT; None for a survey that is not placed
@@ -66,5 +82,6 @@ class Survey:
     coverage: MultiPolygon = field(default_factory=MultiPolygon)  # where trees were reliably seen
     quality: Quality = field(default_factory=lambda: Quality())
     warnings: tuple[str, ...] = ()
-    settings: dict[str, Any] = field(default_factory=dict)
-    figures: dict[str, Any] = field(default_factory=dict)  # of the covered area, as `stand_statistics` gives them
+    settings: dict[str, Any] = field(default_factory=dict)  # as the tables of a settings file
+    # Of the covered area. Empty until the pipeline's last stage, `complete_trees`, has run.
+    figures: SurveyFigures = field(default_factory=lambda: cast(SurveyFigures, {}))
