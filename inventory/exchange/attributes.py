@@ -1,5 +1,6 @@
 """The attributes of stands, trees and paths, which are the same in every export and in the OGC collections."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -58,7 +59,7 @@ def plain(value: Any) -> Any:
     return None if value == "" else value
 
 
-def stand_row(stand: Stand, figures: dict[str, Any] | None) -> tuple[Any, ...]:
+def stand_row(stand: Stand, figures: Mapping[str, object] | None) -> tuple[Any, ...]:
     values = (stand.pk, stand.name, stand.surveyed_at, stand.area_ha)
     return tuple(map(plain, (*values, *((figures or {}).get(field.name) for field in STAND_FIGURES))))
 

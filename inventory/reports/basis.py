@@ -1,12 +1,14 @@
 """The plain statement of what was covered, measured, modelled and entered."""
 
 from collections import defaultdict
-from typing import Any
 
 from inventory.reports.document import Section
 from inventory.reports.facts import StandFacts, grade, is_dated, reasons
 from inventory.reports.wording import Wording, capital
 from inventory.trees.models import Source, Survey
+from processing.survey.quality import VerdictReason
+
+MOST_SURVEYS_ON_A_PAGE = 10  # with more, the section may run over pages
 
 
 def basis_section(facts: StandFacts, words: Wording) -> Section | None:
@@ -23,7 +25,7 @@ def basis_section(facts: StandFacts, words: Wording) -> Section | None:
     return Section(
         words.say("basis.title"),
         statements=[(words.say(f"basis.{name}"), paragraphs) for name, paragraphs in statements.items() if paragraphs],
-        long=len(facts.view.surveys) > 10,
+        long=len(facts.view.surveys) > MOST_SURVEYS_ON_A_PAGE,
     )
 
 
@@ -56,13 +58,16 @@ def _measured(facts: StandFacts, words: Wording) -> list[str]:
     sentences = [_counts(words, "diameters", count=diameters[Source.MEASURED], trees=diameters.total())]
     if facts.level_diameters:
         sentences.append(_counts(words, "level", count=facts.level_diameters))
-    if len(offsets := facts.calibrations_cm):
-        offset = words.difference(offsets.mean(), "diameter")
-        sentences.append(words.say("basis.calibrated", count=words.number(len(offsets)), offset=offset))
+    if len(facts.calibrations_cm):
+        count = words.number(len(facts.calibrations_cm))
+        offset = words.difference(facts.calibrations_cm.mean(), "diameter")
+        sentences.append(words.say("basis.calibrated", count=count, offset=offset))
     sentences.append(_counts(words, "heights", count=heights[Source.MEASURED]))
     if diameters[None] and facts.statistics["before"]["basal_area_m2_ha"]:
         sentences.append(_counts(words, "no_diameter", count=diameters[None]))
-    if growth := (facts.statistics["changes"] or {}).get("growth"):
+    changes = facts.statistics["changes"]
+    if changes and changes["growth"]:
+        growth = changes["growth"]
         grown = words.amount(growth["dbh_cm"], "diameter", growth["dbh_sd_cm"])
         years = words.number(growth["years"], 1)
         sentences.append(words.say("basis.growth", growth=grown, years=years, count=words.number(growth["trees"])))
@@ -73,14 +78,18 @@ def _modelled(facts: StandFacts, words: Wording) -> list[str]:
     if not facts.statistics["before"]["volume_m3"]:
         return []
     heights = _counts(words, "modelled_heights", count=facts.sources["height_source"][Source.MODELLED])
-    models: dict[str, list[str]] = defaultdict(list)
+    return [f"{heights} {words.say('basis.modelled_volumes')}", *_models_by_species(facts, words)]
+
+
+def _models_by_species(facts: StandFacts, words: Wording) -> list[str]:
+    """Species that took the same models share a paragraph."""
+    models_of: dict[str, list[str]] = defaultdict(list)
     for note in facts.statistics["models"]:
-        models[note["species"]].append(words.book["models"].get(note["code"], note["text"]))
-    species: dict[str, list[str]] = defaultdict(list)
-    for name, used in models.items():
-        species["; ".join(used)].append(words.species(name))
-    by_species = [capital(f"{', '.join(names)}: {used}.") for used, names in species.items()]
-    return [f"{heights} {words.say('basis.modelled_volumes')}", *by_species]
+        models_of[note["species"]].append(words.book["models"].get(note["code"], note["text"]))
+    species_with: dict[str, list[str]] = defaultdict(list)
+    for species, models in models_of.items():
+        species_with["; ".join(models)].append(words.species(species))
+    return [capital(f"{', '.join(names)}: {models}.") for models, names in species_with.items()]
 
 
 def _entered(facts: StandFacts, words: Wording) -> list[str]:
@@ -93,7 +102,8 @@ def _entered(facts: StandFacts, words: Wording) -> list[str]:
     ):
         if species[source]:
             sentences.append(_counts(words, key, count=species[source]))
-    diameters, heights = (facts.sources[name][Source.ENTERED] for name in ("dbh_source", "height_source"))
+    diameters = facts.sources["dbh_source"][Source.ENTERED]
+    heights = facts.sources["height_source"][Source.ENTERED]
     if diameters or heights:
         sentences.append(_counts(words, "entered_values", diameters=diameters, heights=heights))
     if facts.added or facts.struck:
@@ -111,7 +121,7 @@ def _survey(survey: Survey, words: Wording) -> str:
     return " ".join([opening, *(_reason(reason, words) for reason in reasons(survey))])
 
 
-def _reason(reason: dict[str, Any], words: Wording) -> str:
+def _reason(reason: VerdictReason, words: Wording) -> str:
     """A reason that the phrase book lacks is given in the pipeline's English."""
     if reason["code"] not in words.book["reasons"]:
         return reason["text"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from django.utils.safestring import SafeString
 
 from inventory.reports.wording import Amount
+from processing.survey.figures import Tone
 
 TITLE_LINE = 32  # letters; a longer title is set smaller
 
@@ -38,16 +39,20 @@ class ReportTable:
     @property
     def aligned_rows(self) -> list[tuple[Row, list[tuple[Amount | str, str]]]]:
         """Each cell with the widest margin of its column. With room kept for that, the numbers line up."""
-        margins = ([getattr(cell, "margin", "") for cell in row.cells] for row in self.rows)
-        widest = [max(column, key=len) for column in zip(*margins, strict=True)]
+        columns = zip(*(row.cells for row in self.rows), strict=True)
+        widest = [max(map(_margin, column), key=len) for column in columns]
         return [(row, list(zip(row.cells, widest, strict=True))) for row in self.rows]
+
+
+def _margin(cell: Amount | str) -> str:
+    return cell.margin if isinstance(cell, Amount) else ""
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     verdict: str = ""
-    tone: str = ""  # of the verdict: "good", "info", "warning" or "neutral"
+    tone: Tone = "neutral"  # of the verdict
     intro: str = ""
     figure: Figure | None = None
     tables: list[ReportTable] = field(default_factory=list)

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import shapely
@@ -13,16 +12,18 @@ from inventory.exchange.harvest.selectors import HarvestSummary, harvest_summary
 from inventory.reports.stand_map import MapContent
 from inventory.stands.models import Stand
 from inventory.trees.models import Correction, Measurement, Source, Status, Survey
+from inventory.trees.reading.figures import Statistics
 from inventory.trees.reading.selectors import StandView
 from inventory.trees.reading.statistics import statistics
 from processing.arrays import Array
 from processing.survey.model import BREAST_HEIGHT_M
+from processing.survey.quality import Grade, Quality, VerdictReason
 
 CLASS_CM = {"metric": 5.0, "us": 5.08}  # two inches
 SOURCES = ("dbh_source", "height_source", "species_source")
 NUMBERS = ("x", "y", "dbh_cm", "measured_dbh_cm", "dbh_at_m", "surveys")
 WORDS = ("status", *SOURCES)
-NORTHWARD_DEG = 1e-4
+NORTHWARD_DEG = 1e-4  # a step of about ten metres, which shows where north lies on the grid
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class StandFacts:
     """Counts are of the trees that the figures count."""
 
     view: StandView
-    statistics: dict[str, Any]
-    of_covered_part: dict[str, Any]  # the same figures, with margins that leave out how the rest may differ
+    statistics: Statistics
+    of_covered_part: Statistics  # the same figures, with margins that leave out how the rest may differ
     sources: dict[str, Counter[str | None]]  # for each of SOURCES
     level_diameters: int  # taken at a scanner's height
     calibrations_cm: Array  # of each diameter that has one
@@ -54,45 +55,47 @@ def is_dated(survey: Survey) -> bool:
     return survey.surveyed_at != survey.drive.created_at
 
 
-def reasons(survey: Survey) -> list[dict[str, Any]]:
+def reasons(survey: Survey) -> list[VerdictReason]:
     """To doubt it, worst first. A log with no position may have been given one since."""
-    given = survey.quality.get("verdict", {}).get("reasons", [])
+    quality: Quality = survey.quality
+    if "verdict" not in quality:
+        return []
+    given = quality["verdict"]["reasons"]
     return [reason for reason in given if not (survey.crs and reason["code"] == "unplaced")]
 
 
-def grade(survey: Survey) -> str | None:
+def grade(survey: Survey) -> Grade | None:
     if "verdict" not in survey.quality:
         return None
-    return next((reason["grade"] for reason in reasons(survey)), "good")
+    doubts = reasons(survey)
+    return doubts[0]["grade"] if doubts else "good"
 
 
 def gather_facts(view: StandView, units: str) -> StandFacts:
-    rows = list(view.trees.filter(view.before_thinning).values_list(*NUMBERS, *WORDS))
-    table = np.array(rows, object).reshape(-1, len(NUMBERS) + len(WORDS)).T
-    x, y, dbh_cm, measured_cm, dbh_at_m, sightings = table[: len(NUMBERS)].astype(float)
-    status, *sources = table[len(NUMBERS) :]
-    shapely.prepare(area := view.counted_area)
-    xy = np.column_stack([x, y])
-    counted = shapely.contains_xy(area, x, y)
-    by_lidar = counted & (sources[0] == str(Source.MEASURED))
-    offsets_cm = (dbh_cm - measured_cm)[by_lidar]
+    trees = _fetch_trees(view)
+    xy = np.column_stack([trees["x"], trees["y"]])
+    shapely.prepare(view.counted_area)
+    counted = shapely.contains_xy(view.counted_area, xy)
+    by_lidar = counted & (trees["dbh_source"] == str(Source.MEASURED))
+    at_breast_height = np.isclose(trees["dbh_at_m"], BREAST_HEIGHT_M)
+    offsets_cm = (trees["dbh_cm"] - trees["measured_dbh_cm"])[by_lidar]
     figures = statistics(view, class_cm=CLASS_CM[units])
     lonlat, north_deg = _whereabouts(view, xy)
     return StandFacts(
         view=view,
         statistics=figures,
         of_covered_part=statistics(_covered_part(view)) if 0 < figures["covered_share"] < 1 else figures,
-        sources={name: Counter(column[counted]) for name, column in zip(SOURCES, sources, strict=True)},
-        level_diameters=int((by_lidar & ~np.isclose(dbh_at_m, BREAST_HEIGHT_M)).sum()),
+        sources={name: Counter(trees[name][counted]) for name in SOURCES},
+        level_diameters=int((by_lidar & ~at_breast_height).sum()),
         calibrations_cm=offsets_cm[offsets_cm != 0],
-        gone=int((counted & (status == str(Status.GONE))).sum()),
-        added=int((counted & (sightings == 0)).sum()),
+        gone=int((counted & (trees["status"] == str(Status.GONE))).sum()),
+        added=int((counted & (trees["surveys"] == 0)).sum()),
         struck=_struck(view),
         lonlat=lonlat,
         map=MapContent(
             xy=xy,
-            dbh_cm=dbh_cm,
-            felled=status != str(Status.STANDING),
+            dbh_cm=trees["dbh_cm"],
+            felled=trees["status"] != str(Status.STANDING),
             counted=counted,
             boundary=view.boundary if view.stand.boundary_source == Stand.BoundarySource.ENTERED else None,
             coverage=view.coverage,
@@ -102,6 +105,17 @@ def gather_facts(view: StandView, units: str) -> StandFacts:
         harvest=harvest_summary(view.stand),
         surveys_apart=0 if view.apart else view.stand.surveys.filter(apart=True).count(),
     )
+
+
+def _fetch_trees(view: StandView) -> dict[str, Array]:
+    """A column for each of NUMBERS, with NaN for unknown, and for each of WORDS, with None."""
+    names = (*NUMBERS, *WORDS)
+    rows = list(view.trees.filter(view.before_thinning).values_list(*names))
+    table = np.array(rows, object).reshape(-1, len(names))
+    columns = dict(zip(names, table.T, strict=True))
+    for name in NUMBERS:
+        columns[name] = columns[name].astype(float)
+    return columns
 
 
 def _covered_part(view: StandView) -> StandView:
@@ -125,7 +139,7 @@ def _whereabouts(view: StandView, xy: Array) -> tuple[tuple[float, float] | None
     if not view.crs or not outline:
         return None, None
     grid = Proj(view.crs)
-    (x, y) = outline.centroid.coords[0]
+    x, y = outline.centroid.coords[0]
     lon, lat = grid(x, y, inverse=True)
     north_x, north_y = grid(lon, lat + NORTHWARD_DEG)
     return (lon, lat), math.degrees(math.atan2(north_x - x, north_y - y))

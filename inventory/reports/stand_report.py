@@ -5,18 +5,21 @@ from inventory.reports.document import TITLE_LINE, Document
 from inventory.reports.facts import StandFacts, grade, is_dated
 from inventory.reports.stand_map import draw_map
 from inventory.reports.wording import SPACE, Wording
+from inventory.trees.reading.figures import Statistics
 
 WELL_COVERED = 0.8  # under this share, the reader is told before any figure
 # The map takes what is left of the first page, in the drawing's units. Letter paper is shorter than A4.
 MAP_ROOM = {"metric": 570.0, "us": 520.0}
-NOTICE_ROOM = 50.0
+NOTICE_ROOM = 50.0  # what each notice takes from it
+DEGREE_DECIMALS = 4  # about ten metres
 
 
 def stand_report(facts: StandFacts, words: Wording) -> Document:
     stand = facts.view.stand
     figures = facts.statistics
     notices = _notices(facts, words)
-    map_room = MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + len(stand.name) // (2 * TITLE_LINE))
+    more_title_lines = len(stand.name) // (2 * TITLE_LINE)  # each takes as much room as a notice
+    map_room = MAP_ROOM[words.units] - NOTICE_ROOM * (len(notices) + more_title_lines)
     parts = [
         sections.volumes(facts.of_covered_part, words, sections.log_rules_note(stand, figures, words)),
         sections.diameters(figures, words),
@@ -51,16 +54,20 @@ def _particulars(facts: StandFacts, words: Wording) -> list[tuple[str, str]]:
         values["surveyed" if is_dated(latest) else "uploaded"] = words.date(latest.surveyed_at)
     if facts.lonlat:
         lon, lat = facts.lonlat
-        angles = ((lat, "NS"), (lon, "EW"))
-        values["location"] = "  ".join(f"{words.number(abs(at), 4)}°{SPACE}{sides[at < 0]}" for at, sides in angles)
+        values["location"] = f"{_angle(lat, 'N', 'S', words)}  {_angle(lon, 'E', 'W', words)}"
     elif view.surveys and not view.placed:
         values["location"] = words.say("head.unplaced")
     return [(words.say(f"head.{name}"), value) for name, value in values.items()]
 
 
+def _angle(degrees: float, positive: str, negative: str, words: Wording) -> str:
+    side = negative if degrees < 0 else positive
+    return f"{words.number(abs(degrees), DEGREE_DECIMALS)}°{SPACE}{side}"
+
+
 def _lead(facts: StandFacts, words: Wording) -> str:
     figures = facts.statistics
-    standing = facts.statistics["standing"]
+    standing = figures["standing"]
     area = words.amount(figures["covered_area_ha"], "area")
     sentences = []
     if standing["volume_m3"]:
@@ -73,6 +80,7 @@ def _lead(facts: StandFacts, words: Wording) -> str:
 def _notices(facts: StandFacts, words: Wording) -> list[str]:
     view = facts.view
     figures = facts.statistics
+    holding: dict[str, object]  # whether each notice is called for
     if not view.surveys:
         holding = {"no_survey": not facts.surveys_apart, "apart": facts.surveys_apart}
     else:
@@ -93,5 +101,5 @@ def _notices(facts: StandFacts, words: Wording) -> list[str]:
     return [words.say(f"notices.{name}", **values) for name, holds in holding.items() if holds]
 
 
-def has_rough_heights(figures: sections.Figures) -> bool:
+def has_rough_heights(figures: Statistics) -> bool:
     return any(note["code"] == "height_default" for note in figures["models"])

@@ -1,75 +1,111 @@
-"""The report's answer to whether the thinning was right, or is due."""
+"""Words the verdict on a stand's thinning, and sets out the figures behind it."""
+
+from typing import Literal
 
 from inventory.reports.charts import guide_chart
 from inventory.reports.document import ReportTable, Row, Section
-from inventory.reports.sections import QUANTITY_OF, Figures, figure
-from inventory.reports.wording import Wording
+from inventory.reports.sections import QUANTITY_OF, figure
+from inventory.reports.wording import Amount, Wording
 from inventory.stands.models import Stand
+from inventory.trees.reading.figures import Statistics
+from processing.survey.figures import FigureName, Guide, StandFigures
 
-COMPARED = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "mean_dbh_cm")
+COMPARED: tuple[FigureName, ...] = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "mean_dbh_cm")
 LIMITS = ("thin_at", "leave")
-PHASES = {"before": "before", "removed": "felled", "after": "standing"}
+PHASES: dict[str, Literal["before", "felled", "standing"]] = {
+    "before": "before",
+    "removed": "felled",
+    "after": "standing",
+}
 
 
-def outcome(statistics: Figures, words: Wording) -> list[str]:
-    """The sentences that also open the report."""
+def outcome(statistics: Statistics, words: Wording) -> list[str]:
+    """The verdict in sentences, which also open the report."""
     thinning = statistics["thinning"]
     guide = statistics["guide"]
     sentences = []
-    if thinning and thinning["strength"] is not None and statistics["standing"]["trees"]:
-        sentences.append(words.say("head.removed", share=words.percent(thinning["strength"])))
+    if thinning and statistics["standing"]["trees"]:
+        if thinning["strength"] is None:
+            sentences.append(words.say("head.removed_stems", share=words.percent(thinning["stems_share"])))
+        else:
+            sentences.append(words.say("head.removed", share=words.percent(thinning["strength"])))
         if thinning["too_strong"]:
             sentences.append(words.say("thinning.too_strong"))
-    elif thinning and statistics["standing"]["trees"]:
-        sentences.append(words.say("head.removed_stems", share=words.percent(thinning["stems_share"])))
     if guide:
-        sentences.append(words.say(f"thinning.{'after' if thinning else 'now'}_{guide['verdict']}"))
+        when = "after" if thinning else "now"
+        sentences.append(words.say(f"thinning.{when}_{guide['verdict']}"))
         if guide["borderline"]:
             sentences.append(words.say("thinning.close"))
     return sentences
 
 
-def thinning_section(stand: Stand, statistics: Figures, words: Wording) -> Section | None:
-    thinning = statistics["thinning"]
-    guide = statistics["guide"]
+def thinning_section(stand: Stand, statistics: Statistics, words: Wording) -> Section | None:
     verdict = statistics["thinning_verdict"]
+    guide = statistics["guide"]
     if verdict is None:
         return None
+    if guide and not statistics["thinning"]:
+        title = words.say("thinning.title_unthinned")
+        table = _against_guide(statistics["standing"], guide, words)
+    else:
+        title = words.say("thinning.title")
+        table = _before_and_after(statistics, words)
     return Section(
-        words.say("thinning.title" if thinning else "thinning.title_unthinned"),
+        title,
         verdict=" ".join(outcome(statistics, words)),
         tone=verdict["tone"],
-        intro=" ".join(_work(statistics, words) + _guidance(statistics, words)),
+        intro=" ".join([*_work(statistics, words), *_roads(statistics, words), *_guidance(statistics, words)]),
         figure=guide_chart(statistics, words) if guide else None,
-        tables=[_before_and_after(statistics, words) if thinning else _against_guide(statistics, words)],
+        tables=[table],
         note=_guide_source(stand, guide, words) if guide else "",
     )
 
 
-def _work(statistics: Figures, words: Wording) -> list[str]:
+def _work(statistics: Statistics, words: Wording) -> list[str]:
     thinning = statistics["thinning"]
-    roads = statistics["strip_roads"]
+    if not thinning:
+        return []
     sentences = []
-    if thinning and thinning["area_ha"] < statistics["covered_area_ha"]:
-        seen, covered = (words.amount(area, "area") for area in (thinning["area_ha"], statistics["covered_area_ha"]))
+    if thinning["area_ha"] < statistics["covered_area_ha"]:
+        seen = words.amount(thinning["area_ha"], "area")
+        covered = words.amount(statistics["covered_area_ha"], "area")
         sentences.append(words.say("thinning.partly_seen", seen=seen, covered=covered))
-    if thinning and thinning["kind"]:
+    if thinning["kind"]:
         sentences.append(words.say(f"thinning.{thinning['kind']}", ratio=words.number(thinning["ratio"], 2)))
-    for name in ("width", "spacing"):
-        if roads and roads[f"{name}_m"] is not None:
-            sentences.append(words.say(f"thinning.road_{name}", **{name: words.figure(roads, f"{name}_m", "length")}))
     return sentences
 
 
-def _guidance(statistics: Figures, words: Wording) -> list[str]:
-    if not (guide := statistics["guide"]):
+def _roads(statistics: Statistics, words: Wording) -> list[str]:
+    roads = statistics["strip_roads"]
+    if not roads:
+        return []
+    sentences = []
+    if roads["width_m"] is not None:
+        width = words.amount(roads["width_m"], "length", roads["sd"]["width_m"])
+        sentences.append(words.say("thinning.road_width", width=width))
+    if roads["spacing_m"] is not None:
+        spacing = words.amount(roads["spacing_m"], "length", roads["sd"]["spacing_m"])
+        sentences.append(words.say("thinning.road_spacing", spacing=spacing))
+    return sentences
+
+
+def _guidance(statistics: Statistics, words: Wording) -> list[str]:
+    guide = statistics["guide"]
+    if not guide:
         return [words.say("thinning.no_guide")] if statistics["standing"]["basal_area_m2_ha"] else []
-    limits = {name: words.amount(guide[f"{name}_m2_ha"], "basal_area") for name in LIMITS}
-    sentences = [words.say("thinning.guide", height=words.amount(guide["dominant_height_m"], "length"), **limits)]
-    return sentences + ([words.say("thinning.rough")] if guide["rough"] else [])
+    height = words.amount(guide["dominant_height_m"], "length")
+    sentences = [words.say("thinning.guide", height=height, **_limits(guide, words))]
+    if guide["rough"]:
+        sentences.append(words.say("thinning.rough"))
+    return sentences
 
 
-def _guide_source(stand: Stand, guide: Figures, words: Wording) -> str:
+def _limits(guide: Guide, words: Wording) -> dict[str, Amount]:
+    values = (guide["thin_at_m2_ha"], guide["leave_m2_ha"])
+    return {name: words.amount(value, "basal_area") for name, value in zip(LIMITS, values, strict=True)}
+
+
+def _guide_source(stand: Stand, guide: Guide, words: Wording) -> str:
     name = words.book["guides"].get(guide["name"], guide["name"])
     if isinstance(guide["site"], str):
         site = guide["site"]
@@ -81,23 +117,17 @@ def _guide_source(stand: Stand, guide: Figures, words: Wording) -> str:
     return source if entered else f"{source} {words.say('thinning.assumed_site')}"
 
 
-def _before_and_after(statistics: Figures, words: Wording) -> ReportTable:
-    rows = [
-        Row(
-            words.say(f"figures.{key}"),
-            [figure(statistics[part], key, words) for part in PHASES.values()],
-            words.unit(QUANTITY_OF[key]),
-        )
-        for key in COMPARED
-        if statistics["before"][key] is not None
-    ]
-    return ReportTable("", [(words.say(f"thinning.{phase}"), "") for phase in PHASES], rows)
+def _before_and_after(statistics: Statistics, words: Wording) -> ReportTable:
+    rows = []
+    for key in COMPARED:
+        if statistics["before"][key] is not None:
+            cells: list[Amount | str] = [figure(statistics[part], key, words) for part in PHASES.values()]
+            rows.append(Row(words.say(f"figures.{key}"), cells, words.unit(QUANTITY_OF[key])))
+    columns = [(words.say(f"thinning.{phase}"), "") for phase in PHASES]
+    return ReportTable("", columns, rows)
 
 
-def _against_guide(statistics: Figures, words: Wording) -> ReportTable:
-    rows = [Row(words.say("thinning.now"), [figure(statistics["standing"], "basal_area_m2_ha", words)])]
-    for name in LIMITS:
-        rows.append(
-            Row(words.say(f"thinning.{name}"), [words.amount(statistics["guide"][f"{name}_m2_ha"], "basal_area")])
-        )
+def _against_guide(standing: StandFigures, guide: Guide, words: Wording) -> ReportTable:
+    amounts = {"now": figure(standing, "basal_area_m2_ha", words), **_limits(guide, words)}
+    rows = [Row(words.say(f"thinning.{name}"), [amount]) for name, amount in amounts.items()]
     return ReportTable(words.say("figures.basal_area_m2_ha"), [("", "")], rows, units_in_cells=True)

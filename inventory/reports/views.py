@@ -1,4 +1,6 @@
-from typing import Any
+"""The reports' addresses: each as a page and as a PDF."""
+
+from collections.abc import Mapping
 
 from django.http import Http404, HttpResponse
 from drf_spectacular.types import OpenApiTypes
@@ -41,16 +43,26 @@ class SummaryQuery(WordingQuery):
     )
 
 
-def _wording(request: Request, query: dict[str, Any]) -> Wording:
-    asked = (choice.strip()[:2].lower() for choice in request.headers.get("Accept-Language", "").split(","))
-    language = query.get("lang") or request.user.language or next((code for code in asked if code in LANGUAGES), "en")
-    return Wording(language, query.get("units") or request.user.units or "metric")
+def _wording(request: Request, query: Mapping[str, str]) -> Wording:
+    language = query.get("lang") or request.user.language or _browser_language(request)
+    units = query.get("units") or request.user.units or "metric"
+    return Wording(language, units)
+
+
+def _browser_language(request: Request) -> str:
+    """The first that it asks for and that reports are written in."""
+    for choice in request.headers.get("Accept-Language", "").split(","):
+        code = choice.strip()[:2].lower()
+        if code in LANGUAGES:
+            return code
+    return "en"
 
 
 def _stand_report(request: Request, stand_id: int) -> tuple[Document, Wording]:
     stand = Stand.objects.for_user(request.user).get(pk=stand_id)
     words = _wording(request, query_of(WordingQuery, request))
-    return stand_report(gather_facts(whole_stand(stand, request), words.units), words), words
+    facts = gather_facts(whole_stand(stand, request), words.units)
+    return stand_report(facts, words), words
 
 
 def _summary(request: Request) -> tuple[Document, Wording]:

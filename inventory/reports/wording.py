@@ -2,7 +2,6 @@
 
 import math
 import tomllib
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
@@ -10,12 +9,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from processing.mensuration import SPECIES
+from processing.survey.figures import FigureName, StandFigures
 
 LANGUAGES = {"en": "English", "fi": "Suomi", "sv": "Svenska"}
 UNIT_SYSTEMS = ("metric", "us")
 UNKNOWN = "\N{EN DASH}"
 SPACE = "\N{NO-BREAK SPACE}"
 SD_TO_95_PERCENT = 1.96
+LEAST_SHARE = 0.01  # a smaller one is written "<1%"
+# Decimals would claim a precision that is not there, from this margin or this amount up, in the reader's units.
+WHOLE_MARGIN = 10
+WHOLE_AMOUNT = 1000
+WHOLE_DIGITS = 3  # a column whose largest amount has this many digits has no decimals
+PLOT_AREA = 0.1  # in the reader's unit; a smaller area, such as a sample plot, gets one more decimal
+
+PhraseBook = dict[str, Any]  # as read from phrases/: sections, each with its phrases
 
 FOOT_M = 0.3048
 INCH_CM = 2.54
@@ -58,7 +66,7 @@ class Amount:
 
 
 @cache
-def phrase_book(language: str) -> dict[str, Any]:
+def phrase_book(language: str) -> PhraseBook:
     return tomllib.loads((Path(__file__).parent / "phrases" / f"{language}.toml").read_text("utf-8"))
 
 
@@ -71,7 +79,7 @@ class Wording:
     whole_numbers: bool = False
 
     @property
-    def book(self) -> dict[str, Any]:
+    def book(self) -> PhraseBook:
         return phrase_book(self.language)
 
     def say(self, key: str, **values: object) -> str:
@@ -87,10 +95,9 @@ class Wording:
     def percent(self, share: float | None) -> str:
         if share is None:
             return UNKNOWN
-        whole = round(100 * share)
-        if 0 < share < 0.01:
+        if 0 < share < LEAST_SHARE:
             return self.say("format.percent", number="<1")
-        return self.say("format.percent", number=self.number(whole))
+        return self.say("format.percent", number=self.number(round(100 * share)))
 
     def date(self, day: date) -> str:
         month_name = self.book["format"]["months"][day.month - 1]
@@ -105,33 +112,40 @@ class Wording:
     def for_column(self, largest: Amount) -> "Wording":
         """A column reads best with one number of decimals: none if its largest amount has none, or needs none."""
         whole, _, decimals = largest.number.partition(self.book["format"]["decimal"])
-        return replace(self, whole_numbers=not decimals or len(whole) >= 3)
+        return replace(self, whole_numbers=not decimals or len(whole) >= WHOLE_DIGITS)
 
     def amount(self, value: float | None, quantity: str, sd: float | None = None) -> Amount:
-        decimals = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
         if value is None:
             return Amount(UNKNOWN, "", "")
         shown = value * self.factor(quantity)
-        margin = ""
         half_width = (sd or 0) * SD_TO_95_PERCENT * self.factor(quantity)
-        if self.whole_numbers or half_width >= 10 or abs(shown) >= 1000:
-            decimals = 0  # they would claim a precision that is not there
-        elif quantity == "area" and 0 < shown < 0.1:
-            decimals += 1  # a sample plot
+        decimals = self._decimals(quantity, shown, half_width)
+        margin = ""
         if half_width:
-            margin = f"±{SPACE}{self.number(max(half_width, 10**-decimals), decimals)}"  # never "± 0"
+            least_margin = 10**-decimals  # never "± 0"
+            margin = f"±{SPACE}{self.number(max(half_width, least_margin), decimals)}"
         return Amount(self.number(shown, decimals), margin, self.unit(quantity))
+
+    def _decimals(self, quantity: str, shown: float, half_width: float) -> int:
+        if self.whole_numbers or half_width >= WHOLE_MARGIN or abs(shown) >= WHOLE_AMOUNT:
+            return 0
+        usual = QUANTITIES[quantity].us_decimals if self.units == "us" else QUANTITIES[quantity].decimals
+        if quantity == "area" and 0 < shown < PLOT_AREA:
+            return usual + 1
+        return usual
 
     def difference(self, value: float, quantity: str) -> str:
         """With its sign, either way."""
         written = str(self.amount(value, quantity))
         return f"+{written}" if value > 0 else written
 
-    def figure(self, figures: Mapping[str, Any], key: str, quantity: str, times: float = 1.0) -> Amount:
-        """One of processing.mensuration's stand figures, with its margin."""
-        value = figures.get(key)
-        sd = figures.get("sd", {}).get(key)
-        return self.amount(None if value is None else value * times, quantity, sd and sd * times)
+    def figure(self, figures: StandFigures, key: FigureName, quantity: str, times: float = 1.0) -> Amount:
+        """A stand figure, or a multiple of it, with its margin."""
+        value = figures[key]
+        if value is None:
+            return self.amount(None, quantity)
+        sd = figures["sd"][key] or 0
+        return self.amount(value * times, quantity, sd * times)
 
     def species(self, name: str | None) -> str:
         """As it is written within a sentence."""

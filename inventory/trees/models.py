@@ -13,8 +13,7 @@ from django.db.models.functions import Now
 
 from inventory.accounts.scoping import ScopedQuerySet
 from inventory.trees.storage import ShapeField
-
-STRAY_FELLED_SHARE = 0.02
+from processing.mensuration import removals
 
 
 class Status(models.TextChoices):
@@ -104,8 +103,8 @@ class Survey(OfStand):
 
     @property
     def saw_felling(self) -> bool:
-        """Whether it rode with a harvester at work. Any survey may take the odd tree for a felled one."""
-        return self.felled_count > STRAY_FELLED_SHARE * self.tree_count
+        """Whether it rode with a harvester at work."""
+        return removals.saw_felling(self.felled_count, self.tree_count)
 
 
 class Ground(models.Model):

@@ -4,21 +4,25 @@ Every figure is a sum over trees, or a ratio of two sums. To first order it ther
 tree is missed, or when its DBH or height is wrong. Errors of single trees add in squares; shared ones add outright.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from processing.arrays import Array
 from processing.mensuration.biomass import CARBON_SHARE
 from processing.mensuration.heights import TREE_SD
+from processing.survey.figures import FigureName, StandFigures
+from processing.units import CM2_PER_M2
 
-Figures = dict[str, Any]
-
-MISCOUNTED_SHARE, COUNT_BIAS = 0.03, 0.02  # of trees that are missed or false at random, and in a whole survey
-DBH_SD_CM, DBH_BIAS_CM = 1.5, 0.3  # of a tree that states no error, and of a whole survey
-HEIGHT_SD_M, HEIGHT_BIAS = 1.0, 0.03  # of a measured height, and of a whole survey as a share
+# Standard deviations of single trees, and of the bias of a whole survey. No field trial has checked them.
+MISCOUNTED_SHARE = 0.03  # of trees that are missed or false at random
+COUNT_BIAS = 0.02  # as a share
+DBH_SD_CM = 1.5  # of a tree that states no error
+DBH_BIAS_CM = 0.3
+HEIGHT_SD_M = 1.0  # of a measured height
+HEIGHT_BIAS = 0.03  # as a share
 # Where a stand is partly covered: the variation between its patches, beyond the chance of where single trees stand.
 PATCH_HA = 0.04
 PATCH_VARIATION = 0.2
@@ -26,12 +30,38 @@ PATCH_VARIATION = 0.2
 UNMEASURED_SIZE = 0.5
 UNMEASURED_SIZE_SD = 0.3
 LEAST_MEASURED_SHARE = 0.5  # with fewer, the figure is missing
-DOMINANT_PER_HA = 100
-# The powers of DBH and of height by which each value grows, and the bias that its model may have in a whole stand.
-VOLUME_ERRORS = (1.9, 0.9, 0.03)
-BIOMASS_ERRORS = (2.1, 0.5, 0.1)
-SAWLOG_ERRORS = (3, 1, 0.06)
-PULPWOOD_ERRORS = (1, 1, 0.08)
+DOMINANT_PER_HA = 100  # the thickest trees, whose mean height is the dominant height
+DECIMALS = 6  # of a figure in JSON
+
+
+class Sensitivity(NamedTuple):
+    """The powers of DBH and of height by which a tree's value grows, and the bias its model may have in a stand."""
+
+    dbh_power: float
+    height_power: float
+    model_bias: float
+
+
+VOLUME_ERRORS = Sensitivity(dbh_power=1.9, height_power=0.9, model_bias=0.03)
+BIOMASS_ERRORS = Sensitivity(dbh_power=2.1, height_power=0.5, model_bias=0.1)
+SAWLOG_ERRORS = Sensitivity(dbh_power=3, height_power=1, model_bias=0.06)
+PULPWOOD_ERRORS = Sensitivity(dbh_power=1, height_power=1, model_bias=0.08)
+
+
+class Estimate(NamedTuple):
+    """A figure and its standard deviation, NaN where unknown."""
+
+    value: float
+    sd: float
+
+    @classmethod
+    def of(cls, figures: StandFigures, name: FigureName) -> "Estimate":
+        value = figures[name]
+        sd = figures["sd"][name]
+        return cls(np.nan if value is None else value, np.nan if sd is None else sd)
+
+
+UNKNOWN = Estimate(np.nan, np.nan)
 
 
 @dataclass(frozen=True)
@@ -72,100 +102,93 @@ class _Errors:
         self.height_shared = np.sqrt(np.maximum(modelled**2 - TREE_SD**2, 0) + HEIGHT_BIAS**2)
 
     def _variance(self, by_presence: Array, by_dbh: Array, by_height: Array) -> float:
+        """From how far the figure moves when each tree is missed, and per share of error in its DBH and height."""
         own = (MISCOUNTED_SHARE + self.unseen) * by_presence**2 + (by_dbh * self.dbh_own) ** 2
         own += (by_height * self.height_own) ** 2
-        return own.sum() + (by_dbh * self.dbh_shared).sum() ** 2 + (by_height * self.height_shared).sum() ** 2
+        dbh_bias = (by_dbh * self.dbh_shared).sum()
+        height_bias = (by_height * self.height_shared).sum()
+        return own.sum() + dbh_bias**2 + height_bias**2
 
-    def per_ha(
-        self, values: Array, dbh_power: float = 0, height_power: float = 0, model_bias: float = 0
-    ) -> tuple[float, float]:
-        """Of values that grow as these powers of a tree's DBH and height."""
+    def per_ha(self, values: Array, dbh_power: float = 0, height_power: float = 0, model_bias: float = 0) -> Estimate:
+        """The sum of values that grow as these powers of a tree's DBH and height."""
         known = np.isfinite(values)
         if not self.area_ha or known.sum() < LEAST_MEASURED_SHARE * len(values):
-            return np.nan, np.nan
+            return UNKNOWN
         parts = np.where(known, values, 0) / self.area_ha
-        unmeasured = (~known).sum() * parts.sum() / max(known.sum(), 1)
+        unmeasured = (~known).sum() * parts.sum() / max(known.sum(), 1)  # if each were a mean tree
         total = parts.sum() + UNMEASURED_SIZE * unmeasured
         patchiness = self.unseen * PATCH_VARIATION**2 * min(PATCH_HA / self.area_ha, 1)
-        variance = self._variance(parts, dbh_power * parts, height_power * parts)
-        variance += total**2 * (COUNT_BIAS**2 + model_bias**2 + patchiness) + (UNMEASURED_SIZE_SD * unmeasured) ** 2
-        return total, np.sqrt(variance)
+        of_trees = self._variance(parts, dbh_power * parts, height_power * parts)
+        of_stand = total**2 * (COUNT_BIAS**2 + model_bias**2 + patchiness) + (UNMEASURED_SIZE_SD * unmeasured) ** 2
+        return Estimate(total, np.sqrt(of_trees + of_stand))
 
-    def mean(self, values: Array, weights: Array, dbh_power: float = 0, height_power: float = 0) -> tuple[float, float]:
+    def mean(self, values: Array, weights: Array, dbh_power: float = 0, height_power: float = 0) -> Estimate:
         known = np.isfinite(values * weights)
         if not known.any() or known.sum() < LEAST_MEASURED_SHARE * len(values):
-            return np.nan, np.nan
+            return UNKNOWN
         values = np.where(known, values, 0)
         weights = np.where(known, weights, 0) / weights[known].sum()
         parts = weights * values
         mean = parts.sum()
-        return mean, np.sqrt(self._variance(weights * (values - mean), dbh_power * parts, height_power * parts))
+        variance = self._variance(weights * (values - mean), dbh_power * parts, height_power * parts)
+        return Estimate(mean, np.sqrt(variance))
 
 
-def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0) -> Figures:
+def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0) -> StandFigures:
     """`area_ha` is where the trees were counted, and `covered_share` its share of the area that they stand for."""
     errors = _Errors(trees, area_ha, covered_share)
     dbh = trees.dbh_cm
     each = np.ones(len(trees))
-    thickest = np.zeros(len(trees))
-    thickest[np.argsort(-dbh)[: max(round(DOMINANT_PER_HA * area_ha), 1)]] = 1
-    mean_square, mean_square_sd = errors.mean(dbh**2, each, 2)
-    counted_volume_sd = _Errors(trees, area_ha, 1).per_ha(trees.volume_m3, *VOLUME_ERRORS)[1]
-    figures = {
+    volume = errors.per_ha(trees.volume_m3, *VOLUME_ERRORS)
+    biomass = errors.per_ha(trees.biomass_kg / 1000, *BIOMASS_ERRORS)
+    mean_square = errors.mean(dbh**2, each, dbh_power=2)
+    quadratic_mean = mean_square.value**0.5
+    # The total is of the counted trees alone, so how the uncovered part may differ adds nothing to its error.
+    counted_volume = _Errors(trees, area_ha, covered_share=1).per_ha(trees.volume_m3, *VOLUME_ERRORS)
+    estimates: dict[FigureName, Estimate] = {
         "stems_per_ha": errors.per_ha(each),
-        "basal_area_m2_ha": errors.per_ha(np.pi * dbh**2 / 4e4, 2),
-        "volume_m3_ha": (volume := errors.per_ha(trees.volume_m3, *VOLUME_ERRORS)),
+        "basal_area_m2_ha": errors.per_ha(np.pi * dbh**2 / (4 * CM2_PER_M2), dbh_power=2),
+        "volume_m3_ha": volume,
         "sawlog_m3_ha": errors.per_ha(trees.sawlog_m3, *SAWLOG_ERRORS),
         "pulpwood_m3_ha": errors.per_ha(trees.pulpwood_m3, *PULPWOOD_ERRORS),
-        "biomass_t_ha": (biomass := errors.per_ha(trees.biomass_kg / 1000, *BIOMASS_ERRORS)),
-        "carbon_t_ha": (biomass[0] * CARBON_SHARE, biomass[1] * CARBON_SHARE),
-        "mean_dbh_cm": errors.mean(dbh, each, 1),
-        "quadratic_mean_dbh_cm": (mean_square**0.5, mean_square_sd / 2 / mean_square**0.5),
-        "weighted_mean_dbh_cm": errors.mean(dbh, dbh**2, 1),
-        "lorey_height_m": errors.mean(trees.height_m, dbh**2, 0, 1),
-        "dominant_height_m": errors.mean(trees.height_m, np.where(dbh > 0, thickest, np.nan), 0, 1),
-        "volume_m3": (area_ha * volume[0], area_ha * counted_volume_sd),
+        "biomass_t_ha": biomass,
+        "carbon_t_ha": Estimate(biomass.value * CARBON_SHARE, biomass.sd * CARBON_SHARE),
+        "mean_dbh_cm": errors.mean(dbh, each, dbh_power=1),
+        "quadratic_mean_dbh_cm": Estimate(quadratic_mean, mean_square.sd / 2 / quadratic_mean),
+        "weighted_mean_dbh_cm": errors.mean(dbh, dbh**2, dbh_power=1),
+        "lorey_height_m": errors.mean(trees.height_m, dbh**2, height_power=1),
+        "dominant_height_m": errors.mean(trees.height_m, _dominant_weights(dbh, area_ha), height_power=1),
+        "volume_m3": Estimate(area_ha * volume.value, area_ha * counted_volume.sd),
     }
-    return {"trees": len(trees), "trees_with_dbh": int(np.isfinite(dbh).sum()), **with_sd(figures)}
+    return figures_from(estimates, trees=len(trees), trees_with_dbh=int(np.isfinite(dbh).sum()))
 
 
-def combined_figures(parts: Sequence[tuple[Figures, float]]) -> Figures:
-    """Of several stands, each with its covered hectares. They share rigs and models, so errors are taken to add up.
-
-    A figure that a stand with trees lacks is missing from the whole too.
-    """
-    parts = [(figures, area) for figures, area in parts if area > 0]
-    areas = np.array([area for _, area in parts])
-
-    def column(name: str) -> Array:
-        return np.array([(figures[name], figures["sd"][name]) for figures, _ in parts], float).reshape(-1, 2)
-
-    def mean(values: Array, weights: Array) -> Array:
-        counted = weights != 0
-        return np.average(values[counted], 0, weights[counted]) if counted.any() else np.full(2, np.nan)
-
-    stems, basal_area = (areas * column(name)[:, 0] for name in ("stems_per_ha", "basal_area_m2_ha"))
-    per_ha = ("stems_per_ha", "basal_area_m2_ha", "volume_m3_ha", "sawlog_m3_ha", "pulpwood_m3_ha", "biomass_t_ha")
-    weights = dict.fromkeys((*per_ha, "carbon_t_ha"), areas) | {
-        "mean_dbh_cm": stems,
-        "weighted_mean_dbh_cm": basal_area,
-        "lorey_height_m": basal_area,
-        "dominant_height_m": areas * (stems > 0),
-    }
-    figures = {name: mean(column(name), weight) for name, weight in weights.items()}
-    figures["quadratic_mean_dbh_cm"] = np.sqrt(mean(column("quadratic_mean_dbh_cm") ** 2, stems))
-    figures["volume_m3"] = column("volume_m3").sum(0) if parts else np.full(2, np.nan)
-    counts = {name: sum(part[name] for part, _ in parts) for name in ("trees", "trees_with_dbh")}
-    return {**counts, **with_sd(figures)}
+def _dominant_weights(dbh_cm: Array, area_ha: float) -> Array:
+    """1 for the thickest trees, 0 for the others, and NaN for those with no DBH."""
+    count = max(round(DOMINANT_PER_HA * area_ha), 1)
+    weights = np.zeros(len(dbh_cm))
+    weights[np.argsort(-dbh_cm)[:count]] = 1
+    return np.where(dbh_cm > 0, weights, np.nan)
 
 
-def with_sd(figures: dict[str, Any]) -> Figures:
+def figures_from(estimates: Mapping[FigureName, Estimate], trees: int, trees_with_dbh: int) -> StandFigures:
+    """`estimates` holds every figure."""
+    return cast(StandFigures, {"trees": trees, "trees_with_dbh": trees_with_dbh, **with_sd(estimates)})
+
+
+_Name = TypeVar("_Name", bound=str)
+
+
+def with_sd(figures: Mapping[_Name, tuple[float, float]]) -> dict[str, object]:
     """From pairs of a value and its standard deviation to JSON: the values, and the deviations under "sd"."""
-    return {
-        **{name: number(value) for name, (value, _) in figures.items()},
-        "sd": {name: number(sd) for name, (_, sd) in figures.items()},
-    }
+    values: dict[str, object] = {name: number(value) for name, (value, _) in figures.items()}
+    return values | {"sd": {name: number(sd) for name, (_, sd) in figures.items()}}
 
 
 def number(value: float) -> float | None:
-    return round(float(value), 6) if np.isfinite(value) else None
+    """For JSON, which has no NaN."""
+    return rounded(value) if np.isfinite(value) else None
+
+
+def rounded(value: float) -> float:
+    return round(float(value), DECIMALS)

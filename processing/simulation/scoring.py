@@ -6,7 +6,7 @@ The map is first laid on the truth by a turn about the vertical and a shift, so 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -16,11 +16,12 @@ from scipy.spatial import KDTree
 from processing.arrays import Array
 from processing.mensuration import TreeColumns, stand_statistics
 from processing.survey import read_survey
+from processing.survey.figures import FigureName, SurveyFigures
 from processing.survey.model import GroundGrid, Survey, Tree
 
 MATCH_M = 0.5
 LEAST_DBH_CM, LEAST_HITS = 8, 30  # a thinner stem, or one that was hardly seen, is not held against a survey
-STAND_ERRORS = {
+STAND_ERRORS: dict[str, tuple[Literal["before", "standing"], FigureName]] = {
     "stems_error": ("before", "stems_per_ha"),
     "basal_area_error": ("before", "basal_area_m2_ha"),
     "standing_basal_area_error": ("standing", "basal_area_m2_ha"),
@@ -126,7 +127,7 @@ def _stand_errors(truth: Survey, survey: Survey, overlay: _Overlay) -> dict[str,
     return {"covered_ha": survey.coverage.area / 1e4, **errors}
 
 
-def _per_hectare(trees: Sequence[Tree], area: shapely.Geometry) -> dict[str, Any]:
+def _per_hectare(trees: Sequence[Tree], area: shapely.Geometry) -> SurveyFigures:
     x, y, dbh, dbh_sd, height, volume = _column(trees, "x", "y", "dbh_cm", "dbh_sd_cm", "height_m", "volume_m3").T
     none = np.full(len(x), np.nan)
     felled = np.array([tree.status == "felled" for tree in trees], bool)

@@ -73,10 +73,10 @@ class DbhClass(TypedDict):
     from_cm: float
     to_cm: float
     standing: int
-    standing_per_ha: float | None
+    standing_per_ha: float
     standing_per_ha_sd: float | None
     felled: int
-    felled_per_ha: float | None
+    felled_per_ha: float
     felled_per_ha_sd: float | None
 
 
@@ -160,17 +160,22 @@ class TreeTurnover(TypedDict):
     growth: Growth | None
 
 
-class AreaFigures(TypedDict):
+class Stock(TypedDict):
+    """The trees of a covered area: in all, by species and by DBH."""
+
+    covered_area_ha: Annotated[float, "What the figures per hectare divide by."]
+    standing: StandFigures
+    felled: StandFigures
+    by_species: Annotated[list[SpeciesFigures], "The main species first."]
+    dbh_classes: list[DbhClass]
+
+
+class AreaFigures(Stock):
     """All that is said of an area's trees, but for the thinning."""
 
     area_ha: float | None
-    covered_area_ha: Annotated[float, "What the figures per hectare divide by."]
     covered_share: float
-    standing: StandFigures
-    felled: StandFigures
     before: Annotated[StandFigures, "Of the standing and the felled trees together."]
-    by_species: Annotated[list[SpeciesFigures], "By standing basal area, the largest first."]
-    dbh_classes: list[DbhClass]
     guide: Annotated[Guide | None, "Null where no guide holds."]
     strip_roads: StripRoads | None
 

@@ -1,7 +1,5 @@
 """A stand as the two planning formats want it: the Finnish forest data standard, and FVS."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from pyproj import CRS
@@ -11,11 +9,13 @@ from inventory.exchange.formats import finnish
 from inventory.exchange.formats.fvs import FvsStand
 from inventory.stands.models import Stand
 from inventory.trees.models import Status
+from inventory.trees.reading.figures import Statistics
 from inventory.trees.reading.selectors import StandView
 from inventory.trees.reading.statistics import statistics
 from inventory.web.errors import Refusal
 from processing.georeference.grids import WGS84
 from processing.mensuration import SPECIES
+from processing.survey.figures import SpeciesFigures
 
 SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "soil_type", "drainage_state")
 DEMANDED_SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "drainage_state")  # by Luke's metsi, for one
@@ -60,7 +60,7 @@ def finnish_stand(view: StandView) -> finnish.FinnishStand:
     )
 
 
-def _strata(by_species: list[dict[str, Any]]) -> list[tuple[int, finnish.Figures]] | None:
+def _strata(by_species: list[SpeciesFigures]) -> list[tuple[int, finnish.Figures]] | None:
     """The standard has no code for an unknown species, and strata of only some trees would pass for the whole."""
     standing = [row for row in by_species if row["standing"]["trees"]]
     if any(row["species"] not in SPECIES for row in standing):
@@ -68,7 +68,7 @@ def _strata(by_species: list[dict[str, Any]]) -> list[tuple[int, finnish.Figures
     return [(SPECIES[row["species"]].finnish_code, row["standing"]) for row in standing]
 
 
-def check_diameters(view: StandView) -> dict[str, Any]:
+def check_diameters(view: StandView) -> Statistics:
     """Returns the stand's statistics."""
     figures = statistics(view)
     if not figures["basal_area_m2_ha"]:
@@ -85,7 +85,8 @@ def fvs_stand(view: StandView, variant: str) -> FvsStand:
     unmeasured = np.isnan(numbers[counted, 2])
     if unmeasured.any():
         # FVS takes no tree without a diameter. These get the one that the stand's basal area already credits them with.
-        credited = figures["basal_area_m2_ha"] * figures["covered_area_ha"] * 4e4 / np.pi - np.nansum(dbh_cm**2)
+        basal_area_m2 = (figures["basal_area_m2_ha"] or 0) * figures["covered_area_ha"]
+        credited = basal_area_m2 * 4e4 / np.pi - np.nansum(dbh_cm**2)
         dbh_cm[unmeasured] = np.sqrt(max(credited / unmeasured.sum(), SMALLEST_DBH_CM**2))
     centre = Conversion(CRS(view.crs), CRS(WGS84)).move(view.counted_area.centroid) if view.crs else None
     return FvsStand(
@@ -94,8 +95,8 @@ def fvs_stand(view: StandView, variant: str) -> FvsStand:
         year=view.surveys[-1].surveyed_at.year,
         lonlat=centre and centre.coords[0],
         age_years=view.stand.age_years,
-        area_ha=figures["area_ha"],
-        stems_per_ha=figures["stems_per_ha"],
+        area_ha=figures["area_ha"] or figures["covered_area_ha"],
+        stems_per_ha=figures["stems_per_ha"] or 0,
         species=np.array([row[4] for row in rows])[counted],
         dbh_cm=dbh_cm,
         height_m=numbers[counted, 3],

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 from typing import Any
 from uuid import UUID
@@ -18,8 +17,8 @@ from inventory.trees.models import Status, Survey, TreeState, TreeStateQuerySet
 from inventory.trees.projection import Projection
 from inventory.trees.reading.filters import TreeFilters
 from processing.geometry.polygons import as_area
+from processing.mensuration.removals import THINNING
 
-THINNING = timedelta(days=365)  # trees removed this long before the latest survey belong to an earlier thinning
 SURROUNDINGS_M = 5_000  # a polygon is cut to this much around the map, where its grid still holds
 BEYOND_MAP_M = 100  # how far from what was surveyed a tree may be added
 LOOKUPS = {
