@@ -13,7 +13,7 @@ import { toast } from "../ui/toast";
 import { adopt, leaveSession, session } from "./session";
 import { Woods } from "./Woods";
 
-function Entry({ title, children }: { title: string; children: ComponentChildren }) {
+function EntryPage({ title, children }: { title: string; children: ComponentChildren }) {
   return (
     <main class="entry">
       <div class="stack">
@@ -46,13 +46,13 @@ export function LoginPage() {
   const logIn = async (form: Entries) =>
     adopt(await request<Session>("POST", "session/", { email: form.text("email"), password: form.text("password") }));
   return (
-    <Entry title={say.login.logIn()}>
+    <EntryPage title={say.login.logIn()}>
       <Form submit={say.login.logIn()} onSubmit={logIn}>
         <EmailField />
         <PasswordField />
       </Form>
       <Link href="/reset">{say.login.forgottenPassword()}</Link>
-    </Entry>
+    </EntryPage>
   );
 }
 
@@ -61,7 +61,7 @@ export function ResetPage() {
   const send = (form: Entries) =>
     request("POST", "password/reset/", { email: form.text("email") }).then(() => setSent(true));
   return (
-    <Entry title={say.login.forgottenPassword()}>
+    <EntryPage title={say.login.forgottenPassword()}>
       {!session.value.can_send_mail && <Notice tone="warning">{say.login.serverSendsNoMail()}</Notice>}
       {sent ? (
         <Notice tone="good">{say.login.resetLinkSent()}</Notice>
@@ -71,7 +71,7 @@ export function ResetPage() {
         </Form>
       )}
       <Link href="/">{say.login.logIn()}</Link>
-    </Entry>
+    </EntryPage>
   );
 }
 
@@ -83,11 +83,11 @@ export function NewPasswordPage({ uid, token }: { uid: string; token: string }) 
     navigate("/", { replace: true });
   };
   return (
-    <Entry title={say.passwords.newPassword()}>
+    <EntryPage title={say.passwords.newPassword()}>
       <Form submit={say.common.save()} onSubmit={save}>
         <PasswordField fresh />
       </Form>
-    </Entry>
+    </EntryPage>
   );
 }
 
@@ -106,7 +106,7 @@ export function InvitationPage({ token }: { token: string }) {
       request("POST", "invitations/accept/", { token, password: form.text("password"), name: form.text("name") }),
     );
   return (
-    <Entry title={say.login.invitation()}>
+    <EntryPage title={say.login.invitation()}>
       <Loaded from={invitation}>
         {({ email, organisation, has_account }) => (
           <Form submit={say.login.acceptInvitation()} onSubmit={accept}>
@@ -117,6 +117,6 @@ export function InvitationPage({ token }: { token: string }) {
           </Form>
         )}
       </Loaded>
-    </Entry>
+    </EntryPage>
   );
 }

@@ -164,7 +164,7 @@ function SpeciesCodes({ reading, options, set }: Props) {
         <Select
           key={code}
           label={say.fieldListImport.speciesCode({ code })}
-          options={[["", say.common.unknown()], ...speciesOptions()]}
+          options={speciesOptions()}
           value={named[code]}
           onChange={(species) => name(code, species)}
         />

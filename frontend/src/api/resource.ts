@@ -67,3 +67,6 @@ async function everyPage<T>(path: string, signal: AbortSignal): Promise<T[]> {
 export function useList<T>(path: string | null, pollWhile?: (rows: T[]) => boolean): Resource<T[]> {
   return useResource(path, { load: everyPage<T>, pollWhile });
 }
+
+/** Every stand that the user may see, by name. */
+export const ALL_STANDS = "stands/?ordering=name&page_size=1000";

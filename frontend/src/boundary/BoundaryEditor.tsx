@@ -3,6 +3,7 @@ import { Plus, Trash2 } from "lucide-preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { TerraDraw } from "terra-draw";
 import { say } from "../locale/phrases";
+import { closedRing } from "../map/geometry";
 import { useMap } from "../map/MapCanvas";
 import { useDrawing, visibleCorners } from "../map/useDrawing";
 import { Button } from "../ui/buttons";
@@ -58,10 +59,7 @@ export function BoundaryEditor({
   }, [draw, adding]);
 
   if (!draw) return null;
-  const takeView = () => {
-    const corners = visibleCorners(map);
-    keep(draw, addRing(draw, [...corners, ...corners.slice(0, 1)]));
-  };
+  const takeView = () => keep(draw, addRing(draw, closedRing(visibleCorners(map))));
   const clear = () => {
     draw.setMode("polygon");
     draw.clear();

@@ -4,7 +4,7 @@ import { useMemo, useState } from "preact/hooks";
 import { Redirect, useLocation } from "wouter-preact";
 import { write } from "../api/client";
 import type { Box, LonLat, Stand } from "../api/forest";
-import { useList } from "../api/resource";
+import { ALL_STANDS, useList } from "../api/resource";
 import { say } from "../locale/phrases";
 import { CoordinateFields } from "../map/CoordinateFields";
 import { boxAbout } from "../map/geometry";
@@ -21,7 +21,7 @@ import { BoundaryEditor } from "./BoundaryEditor";
 const VIEW_M = 200; // around a typed place: room for a stand of ordinary size
 
 export function BoundaryPage({ id }: { id?: string }) {
-  const stands = useList<Stand>("stands/?page_size=1000");
+  const stands = useList<Stand>(ALL_STANDS);
   return (
     <Loaded from={stands}>
       {(all) => {
@@ -35,7 +35,7 @@ export function BoundaryPage({ id }: { id?: string }) {
 function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
   const [, navigate] = useLocation();
   const others = useMemo(() => stands.filter((other) => other !== stand), [stands]);
-  const [frame, setFrame] = useState<Box | null>(() => boxOfStands(stand?.boundary ? [stand] : stands));
+  const [bounds, setBounds] = useState<Box | null>(() => boxOfStands(stand?.boundary ? [stand] : stands));
   // Undefined until it is edited, so that saving a name alone does not fix a boundary that follows the surveys.
   const [boundary, setBoundary] = useState<MultiPolygon | null>();
   const back = stand ? `/stands/${stand.id}` : "/";
@@ -48,7 +48,7 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
     navigate(`/stands/${saved.id}`);
   };
   const map = (
-    <MapCanvas frame={frame}>
+    <MapCanvas bounds={bounds}>
       <BaseMap />
       <StandShapes stands={others} />
       {stand?.placed && stand.summary && <PlainTrees stand={stand} />}
@@ -70,7 +70,7 @@ function Editing({ stands, stand }: { stands: Stand[]; stand?: Stand }) {
       </Form>
       <details>
         <summary>{say.boundary.goToCoordinates()}</summary>
-        <CoordinateFields value={null} onChange={(place: LonLat) => setFrame(boxAbout(place, VIEW_M))} />
+        <CoordinateFields value={null} onChange={(place: LonLat) => setBounds(boxAbout(place, VIEW_M))} />
       </details>
     </MapPage>
   );

@@ -37,7 +37,7 @@ export function ImportPage() {
     navigate("/");
   };
   const map = (
-    <MapCanvas frame={boxOfStands(reading?.stands ?? [])}>
+    <MapCanvas bounds={boxOfStands(reading?.stands ?? [])}>
       <BaseMap />
       {reading && <StandShapes stands={reading.stands} />}
     </MapCanvas>

@@ -2,7 +2,12 @@ import { plot, type PlotOptions } from "@observablehq/plot";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { localeTag } from "../locale/preferences";
 
-export const tickFormat = (value: number) => value.toLocaleString(localeTag());
+/** What every axis has in common. */
+export const AXIS = {
+  labelArrow: "none",
+  tickSize: 0,
+  tickFormat: (value: number) => value.toLocaleString(localeTag()),
+} as const;
 
 /** An Observable Plot as wide as its place. To a screen reader it is one picture, told by `label`. */
 export function Chart({ label, options }: { label: string; options: (width: number) => PlotOptions }) {

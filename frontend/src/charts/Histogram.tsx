@@ -5,7 +5,7 @@ import { say } from "../locale/phrases";
 import { rampColour, type Ramp } from "../map/colouring";
 import { Keys } from "../map/Legend";
 import { FELLED, STANDING } from "../map/palette";
-import { Chart, tickFormat } from "./Chart";
+import { AXIS, Chart } from "./Chart";
 
 /** Stems per area by diameter class, in the map's colours, with the removed ones on top. */
 export function Histogram({
@@ -47,14 +47,12 @@ export function Histogram({
           marginRight: 8,
           marginBottom: 34,
           x: {
+            ...AXIS,
             label: `${say.terms.dbhInFull()} (${symbol("diameter")})`,
-            labelArrow: "none",
-            tickFormat,
-            tickSize: 0,
             tickPadding: 6,
             ticks: Math.min(classes.length, 7),
           },
-          y: { label: symbol("stems"), labelArrow: "none", tickFormat, tickSize: 0, ticks: 4 },
+          y: { ...AXIS, label: symbol("stems"), ticks: 4 },
           marks: [
             gridY({ ticks: 4 }),
             rectY(classes, {

@@ -1,7 +1,7 @@
 import { dot, gridX, gridY, line } from "@observablehq/plot";
 import { symbol, toShown } from "../locale/format";
 import { STANDING, UNKNOWN_GREY } from "../map/palette";
-import { Chart, tickFormat } from "./Chart";
+import { AXIS, Chart } from "./Chart";
 
 interface Props {
   label: string;
@@ -14,14 +14,7 @@ interface Props {
 export function Scatter({ label, across, up, pairsCm }: Props) {
   const pairs = pairsCm.map((pair) => pair.map((value) => toShown("diameter", value)));
   const top = 1.08 * pairs.flat().reduce((most, value) => Math.max(most, value), 1);
-  const axis = (name: string) =>
-    ({
-      domain: [0, top],
-      label: `${name} (${symbol("diameter")})`,
-      labelArrow: "none",
-      tickFormat,
-      tickSize: 0,
-    }) as const;
+  const axis = (name: string) => ({ ...AXIS, domain: [0, top], label: `${name} (${symbol("diameter")})` });
   return (
     <Chart
       label={label}

@@ -2,7 +2,7 @@ import { dot, gridX, gridY, line } from "@observablehq/plot";
 import type { TreeDetail } from "../api/forest";
 import { symbol, toShown } from "../locale/format";
 import { FELLED, FOREST } from "../map/palette";
-import { Chart, tickFormat } from "./Chart";
+import { AXIS, Chart } from "./Chart";
 
 /** The lidar's points around the stem, seen from above, under the circle that was fitted to them. */
 export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]>; label: string }) {
@@ -12,14 +12,7 @@ export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]
     [Math.cos, Math.sin].map((part) => radius * part((step * Math.PI) / 36)),
   );
   const reach = 1.15 * Math.max(radius, ...points.flat().map(Math.abs));
-  const axis = {
-    domain: [-reach, reach],
-    label: symbol("diameter"),
-    labelArrow: "none",
-    tickFormat,
-    tickSize: 0,
-    ticks: 5,
-  } as const;
+  const axis = { ...AXIS, domain: [-reach, reach], label: symbol("diameter"), ticks: 5 };
   return (
     <Chart
       label={label}

@@ -4,7 +4,7 @@ import { quantity, symbol, toShown } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Keys } from "../map/Legend";
 import { FOREST, PULPWOOD, SAWLOG, UNKNOWN_GREY } from "../map/palette";
-import { Chart, tickFormat } from "./Chart";
+import { AXIS, Chart } from "./Chart";
 
 type Row = TreeDetail["profile"][number];
 
@@ -35,22 +35,14 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
           marginRight: 8,
           marginBottom: 34,
           x: {
+            ...AXIS,
             label: `${say.terms.dbh()} (${symbol("diameter")})`,
-            labelArrow: "none",
-            tickFormat,
-            tickSize: 0,
             tickPadding: 6,
             ticks: 5,
             zero: true,
             nice: true,
           },
-          y: {
-            label: `${say.terms.height()} (${symbol("length")})`,
-            labelArrow: "none",
-            tickFormat,
-            tickSize: 0,
-            zero: true,
-          },
+          y: { ...AXIS, label: `${say.terms.height()} (${symbol("length")})`, zero: true },
           marks: [
             gridY(),
             areaX(profile, { x1: 0, x2: x, y, fill: "#e9e6d8" }),

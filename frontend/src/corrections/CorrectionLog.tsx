@@ -2,7 +2,7 @@ import { PencilLine } from "lucide-preact";
 import { useState } from "preact/hooks";
 import type { Correction } from "../api/forest";
 import { useResource, type Paged } from "../api/resource";
-import { dateTime, quantity } from "../locale/format";
+import { dateTime, dotted, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import type { View } from "../stand/view";
@@ -47,8 +47,8 @@ export function Corrections({ view, corrections }: { view: View; corrections: Co
           <li key={id} class="row unbroken">
             <div class="grow">
               <strong>{say.correctionsMade[kind]({ count: trees.length })}</strong>
-              <p>{values.filter(Boolean).join(" · ")}</p>
-              <p class="small">{[dateTime(made_at), made_by].filter(Boolean).join(" · ")}</p>
+              <p>{dotted(values)}</p>
+              <p class="small">{dotted([dateTime(made_at), made_by])}</p>
             </div>
             {undone_at ? (
               <Badge>{say.corrections.undone()}</Badge>

@@ -38,7 +38,7 @@ function valuesOf(form: Entries) {
 function ValueFields({ noSpecies, now }: { noSpecies: string; now?: Tree }) {
   return (
     <>
-      <Select label={say.terms.species()} name="species" options={[["", noSpecies], ...speciesOptions()]} />
+      <Select label={say.terms.species()} name="species" options={speciesOptions(noSpecies)} />
       <div class="columns">
         <QuantityField
           label={say.terms.dbh()}

@@ -4,7 +4,7 @@ import { isEditor } from "../account/session";
 import { linkTo, request, write, writes } from "../api/client";
 import type { Drive, Run } from "../api/company";
 import { useResource } from "../api/resource";
-import { dateTime, fileSize } from "../locale/format";
+import { dateTime, dotted, fileSize } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Page } from "../shell/Page";
 import { Button } from "../ui/buttons";
@@ -13,7 +13,7 @@ import { closeDialog, confirmThen, openDialog } from "../ui/dialog";
 import { Loaded, Notice } from "../ui/feedback";
 import { Form, type Entries } from "../ui/forms";
 import { isActive, Progress, StateBadge, useEnding } from "./Progress";
-import { QualityFigures, Verdict } from "./quality";
+import { QualityFigures, VerdictNotice } from "./quality";
 import { RigSelect } from "./RigSelect";
 
 const FILES_LISTED = 50;
@@ -72,7 +72,7 @@ function Outcome({ drive }: { drive: Drive }) {
       )}
       {drive.error && <Notice tone="bad">{drive.error}</Notice>}
       {(drive.state === "failed" || drive.state === "cancelled") && <p class="muted">{say.drivePage.filesKept()}</p>}
-      {drive.verdict && <Verdict verdict={drive.verdict} />}
+      {drive.verdict && <VerdictNotice verdict={drive.verdict} />}
       {drive.warnings.length > 0 && (
         <Notice tone="warning">
           {drive.warnings.map((warning) => (
@@ -158,9 +158,7 @@ function Runs({ drive }: { drive: Drive }) {
         {(all) =>
           all.map((run) => (
             <details key={run.id}>
-              <summary>
-                {[dateTime(run.created_at), say.driveStates[run.state](), run.version].filter(Boolean).join(" · ")}
-              </summary>
+              <summary>{dotted([dateTime(run.created_at), say.driveStates[run.state](), run.version])}</summary>
               <pre tabIndex={0}>{run.log || say.drivePage.runLogEmpty()}</pre>
             </details>
           ))

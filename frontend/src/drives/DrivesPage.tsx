@@ -1,15 +1,16 @@
-import { Route, Upload } from "lucide-preact";
+import { Route } from "lucide-preact";
 import { Link, useSearchParams } from "wouter-preact";
 import { isEditor } from "../account/session";
 import { withQuery } from "../api/client";
 import type { Drive } from "../api/company";
 import { useResource, type Paged } from "../api/resource";
-import { dateTime, fileSize } from "../locale/format";
+import { dateTime, dotted, fileSize } from "../locale/format";
 import { optionsOf, say } from "../locale/phrases";
 import { Page } from "../shell/Page";
 import { Pager } from "../ui/data";
 import { Empty, Loaded } from "../ui/feedback";
 import { Field, Select } from "../ui/forms";
+import { UploadLink } from "../upload/UploadLink";
 import { isActive, Progress, StateBadge } from "./Progress";
 import "./drives.css";
 
@@ -22,13 +23,8 @@ export function DrivesPage() {
     pollWhile: (page) => page.results.some(isActive),
   });
   const narrow = (change: Record<string, string>) => setParams({ ...query, page: "1", ...change }, { replace: true });
-  const upload = isEditor.value && (
-    <Link class="button primary" href="/upload">
-      <Upload /> {say.common.uploadDrive()}
-    </Link>
-  );
   return (
-    <Page title={say.terms.drives()} actions={upload}>
+    <Page title={say.terms.drives()} actions={isEditor.value && <UploadLink />}>
       <div class="card stack">
         <div class="columns">
           <Field
@@ -80,11 +76,7 @@ function DriveRow({ drive }: { drive: Drive }) {
           {drive.stand_name} · {dateTime(drive.created_at)} · {fileSize(drive.size_bytes)}
         </p>
       </div>
-      {isActive(drive) ? (
-        <Progress drive={drive} />
-      ) : (
-        <p class="small">{drive.error || outcome.filter(Boolean).join(" · ")}</p>
-      )}
+      {isActive(drive) ? <Progress drive={drive} /> : <p class="small">{drive.error || dotted(outcome)}</p>}
       <StateBadge drive={drive} />
     </li>
   );

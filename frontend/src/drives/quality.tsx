@@ -10,7 +10,7 @@ import { TONES } from "./Progress";
 /** The server may know more codes than we do, and sends its own words with each. */
 const FAULTS: Record<string, Phrase> = say.surveyFaults;
 
-export function Verdict({
+export function VerdictNotice({
   verdict,
   children,
 }: {

@@ -94,3 +94,8 @@ export function fileSize(bytes: number): string {
 
 /** Every ± on the pages is a 95 % interval, as in the report. The API gives standard deviations. */
 export const margin = (sd: Maybe) => (sd == null ? null : 1.96 * sd);
+
+export type Note = string | false | 0 | null | undefined;
+
+/** Small facts on one line. Those that do not apply are left out. */
+export const dotted = (notes: Note[]) => notes.filter(Boolean).join(" · ");

@@ -24,9 +24,17 @@ export function speciesName(scientific: string | null): string {
   return name.charAt(0).toUpperCase() + name.slice(1);
 }
 
-/** For a select: pine, spruce and birch first, as most trees are one of them. */
-export function speciesOptions(): [string, string][] {
-  return known.value
-    .map(({ name }): [string, string] => [name, speciesName(name)])
-    .sort((a, b) => Number(!speciesGroup(a[0])) - Number(!speciesGroup(b[0])) || a[1].localeCompare(b[1], localeTag()));
+/** For a select: first the choice of none, then pine, spruce and birch, as most trees are one of them. */
+export function speciesOptions(none = say.common.unknown()): [string, string][] {
+  const inOrder = (some: Species[]) =>
+    some
+      .map(({ name }): [string, string] => [name, speciesName(name)])
+      .sort(([, one], [, other]) => one.localeCompare(other, localeTag()));
+  const common = known.value.filter((species) => species.group);
+  const others = known.value.filter((species) => !species.group);
+  return [["", none], ...inOrder(common), ...inOrder(others)];
 }
+
+/** What a tree is called in a heading or a list. */
+export const treeName = (id: number, species?: string | null) =>
+  `${species ? speciesName(species) : say.terms.tree()} ${id}`;

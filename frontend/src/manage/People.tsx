@@ -1,13 +1,13 @@
-import { Pencil, Trash2, UserPlus } from "lucide-preact";
+import { UserPlus } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { refreshSession, session } from "../account/session";
 import { write } from "../api/client";
 import type { Role } from "../api/company";
 import type { Stand } from "../api/forest";
-import { useList } from "../api/resource";
+import { ALL_STANDS, useList } from "../api/resource";
 import { date } from "../locale/format";
 import { optionsOf, say } from "../locale/phrases";
-import { Button } from "../ui/buttons";
+import { Button, EditAndDelete } from "../ui/buttons";
 import { Entry, Section } from "../ui/data";
 import { closeDialog, confirmThen, openDialog } from "../ui/dialog";
 import { Badge, Loaded } from "../ui/feedback";
@@ -34,7 +34,7 @@ function accessIn(form: Entries) {
 
 function AccessFields({ person }: { person?: Person }) {
   const [role, setRole] = useState<keyof typeof say.roles>(person ? roleOf(person) : "owner");
-  const stands = useList<Stand>(role === "owner" ? "stands/?ordering=name&page_size=1000" : null);
+  const stands = useList<Stand>(role === "owner" ? ALL_STANDS : null);
   return (
     <>
       <Select
@@ -119,18 +119,7 @@ export function People() {
               {all.map((member) => (
                 <Entry key={member.id} title={member.name || member.email} notes={notes(member)}>
                   <Badge>{say.roles[roleOf(member)]()}</Badge>
-                  <Button
-                    icon={Pencil}
-                    look="quiet"
-                    label={`${say.common.edit()} ${member.email}`}
-                    onClick={() => edit(member)}
-                  />
-                  <Button
-                    icon={Trash2}
-                    look="quiet"
-                    label={`${say.common.delete()} ${member.email}`}
-                    onClick={() => remove(member)}
-                  />
+                  <EditAndDelete name={member.email} onEdit={() => edit(member)} onDelete={() => remove(member)} />
                 </Entry>
               ))}
             </ul>

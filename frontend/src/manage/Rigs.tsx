@@ -1,11 +1,11 @@
-import { Pencil, Plus, Trash2 } from "lucide-preact";
+import { Plus } from "lucide-preact";
 import { isEditor } from "../account/session";
 import { write } from "../api/client";
 import type { Rig } from "../api/company";
 import { useList } from "../api/resource";
 import { date, signed } from "../locale/format";
 import { say } from "../locale/phrases";
-import { Button } from "../ui/buttons";
+import { Button, EditAndDelete } from "../ui/buttons";
 import { Entry, Section } from "../ui/data";
 import { closeDialog, confirmThen, openDialog } from "../ui/dialog";
 import { Loaded } from "../ui/feedback";
@@ -119,20 +119,7 @@ export function Rigs() {
               {all.map((rig) => (
                 <Entry key={rig.id} title={rig.name} notes={Object.keys(rig.profile)}>
                   {isEditor.value && (
-                    <Button
-                      icon={Pencil}
-                      look="quiet"
-                      label={`${say.common.edit()} ${rig.name}`}
-                      onClick={() => edit(rig)}
-                    />
-                  )}
-                  {isEditor.value && (
-                    <Button
-                      icon={Trash2}
-                      look="quiet"
-                      label={`${say.common.delete()} ${rig.name}`}
-                      onClick={() => remove(rig)}
-                    />
+                    <EditAndDelete name={rig.name} onEdit={() => edit(rig)} onDelete={() => remove(rig)} />
                   )}
                 </Entry>
               ))}

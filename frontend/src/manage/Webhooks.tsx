@@ -2,7 +2,7 @@ import { Plus, Trash2, Webhook as WebhookIcon } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { write } from "../api/client";
 import { useList, useResource, type Paged } from "../api/resource";
-import { dateTime } from "../locale/format";
+import { dateTime, dotted } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
 import { Pager, Section } from "../ui/data";
@@ -125,9 +125,7 @@ function DeliveryRow({
       </summary>
       <div class="stack tight">
         {attempts.map(({ at, status, error }) => (
-          <p class="small">
-            {[dateTime(at), status && say.webhooks.httpStatus({ status }), error].filter(Boolean).join(" · ")}
-          </p>
+          <p class="small">{dotted([dateTime(at), status && say.webhooks.httpStatus({ status }), error])}</p>
         ))}
         {state === "pending" && next_attempt_at && (
           <p class="small">{say.webhooks.nextAttempt({ time: dateTime(next_attempt_at) })}</p>

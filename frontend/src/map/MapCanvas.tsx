@@ -10,6 +10,7 @@ import { language, units } from "../locale/preferences";
 import { Notice } from "../ui/feedback";
 import { paintCrown } from "./crowns";
 import { PAPER } from "./palette";
+import { widthUnderPanel } from "./panel";
 import "maplibre-gl/dist/maplibre-gl.css";
 import "./map.css";
 
@@ -45,23 +46,23 @@ export interface Camera {
 
 interface Props {
   /** Where to look. The map goes there again whenever it changes. */
-  frame: Box | null;
+  bounds: Box | null;
   /** Where to start instead. */
   camera?: Camera;
   children?: ComponentChildren;
 }
 
-export function MapCanvas({ frame, camera, children }: Props) {
+export function MapCanvas({ bounds, camera, children }: Props) {
   const container = useRef<HTMLDivElement>(null);
   const [map, setMap] = useState<MapLibre | null>(null);
   const [failed, setFailed] = useState(false);
-  const framed = useRef(String(frame));
+  const shownBounds = useRef(String(bounds));
 
   useEffect(() => {
     try {
       const made = createMap(container.current as HTMLElement);
       if (camera) made.jumpTo(camera);
-      else if (frame) showBox(made, frame);
+      else if (bounds) showBox(made, bounds);
       made.once("style.load", () => setMap(made));
       return () => made.remove();
     } catch {
@@ -70,10 +71,10 @@ export function MapCanvas({ frame, camera, children }: Props) {
   }, []);
 
   useEffect(() => {
-    if (!map || !frame || framed.current === String(frame)) return;
-    framed.current = String(frame);
-    showBox(map, frame);
-  }, [map, String(frame)]);
+    if (!map || !bounds || shownBounds.current === String(bounds)) return;
+    shownBounds.current = String(bounds);
+    showBox(map, bounds);
+  }, [map, String(bounds)]);
 
   return (
     <div class="map">
@@ -105,14 +106,7 @@ function createMap(container: HTMLElement): MapLibre {
     attributionControl: { compact: false },
     transformRequest: (url) => ({ url, headers: url.startsWith(location.origin + API) ? credentials() : {} }),
   });
-  // The style sheet knows how much of the map lies under the panel.
-  const clearPanel = () =>
-    map.setPadding({
-      left: parseFloat(getComputedStyle(container).scrollPaddingLeft) || 0,
-      top: 0,
-      right: 0,
-      bottom: 0,
-    });
+  const clearPanel = () => map.setPadding({ left: widthUnderPanel(container), top: 0, right: 0, bottom: 0 });
   clearPanel();
   map.on("resize", clearPanel);
   map.setMissingStyleImageResolver((name) => paintCrown(map, name));

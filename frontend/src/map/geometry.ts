@@ -56,6 +56,9 @@ export const cornersOf = ([west, south, east, north]: Box): LonLat[] => [
   [west, north],
 ];
 
+/** GeoJSON repeats a ring's first corner at its end. */
+export const closedRing = (corners: Position[]) => [...corners, ...corners.slice(0, 1)];
+
 export const feature = (geometry: Geometry, properties: object = {}): Feature => ({
   type: "Feature",
   geometry,
@@ -71,7 +74,7 @@ export function outsideOf({ coordinates }: MultiPolygon): MultiPolygon {
   const around = cornersOf([west - 0.1, south - 0.05, east + 0.1, north + 0.05]);
   const shells = coordinates.flatMap((rings) => rings.slice(0, 1));
   const holes = coordinates.flatMap((rings) => rings.slice(1).map((ring) => [ring]));
-  return { type: "MultiPolygon", coordinates: [[[...around, ...around.slice(0, 1)], ...shells], ...holes] };
+  return { type: "MultiPolygon", coordinates: [[closedRing(around), ...shells], ...holes] };
 }
 
 export const boxAbout = (centre: LonLat, metres: number): Box => [

@@ -61,7 +61,7 @@ function Placing({ stand, survey, stems }: { stand: Stand; survey: Survey; stems
   const beside = survey.apart && stand.placed;
 
   const map = (
-    <MapCanvas frame={lookAt && boxAbout(lookAt, 1.4 * reach)}>
+    <MapCanvas bounds={lookAt && boxAbout(lookAt, 1.4 * reach)}>
       <BaseMap />
       <Boundary stand={stand} />
       {beside && <PlainTrees stand={stand} />}

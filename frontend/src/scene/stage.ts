@@ -13,6 +13,7 @@ import {
   type Material,
 } from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
+import { widthUnderPanel } from "../map/panel";
 
 const KEY_TURN = 0.12; // radians to a press
 const CLICK_PX = 4; // a pointer that moved farther was turning the view
@@ -26,7 +27,7 @@ export class Stage {
   private readonly controls: OrbitControls;
   private readonly sizes = new ResizeObserver(() => this.resize());
   private shown?: Group;
-  private frame = 0;
+  private pendingDraw = 0;
 
   constructor(
     private readonly canvas: HTMLCanvasElement,
@@ -65,7 +66,7 @@ export class Stage {
   }
 
   dispose() {
-    cancelAnimationFrame(this.frame);
+    cancelAnimationFrame(this.pendingDraw);
     this.sizes.disconnect();
     this.controls.dispose();
     this.clear();
@@ -77,11 +78,6 @@ export class Stage {
       mesh.geometry.dispose();
       (mesh.material as Material).dispose();
     }
-  }
-
-  /** How much of the canvas lies under the panel. */
-  private get hidden() {
-    return parseFloat(getComputedStyle(this.canvas).scrollPaddingLeft) || 0;
   }
 
   private light({ center, radius }: Sphere) {
@@ -101,7 +97,10 @@ export class Stage {
   }
 
   private aimAt({ center, radius }: Sphere) {
-    const narrowness = Math.max(1, (1.25 * this.canvas.clientHeight) / (this.canvas.clientWidth - this.hidden));
+    const narrowness = Math.max(
+      1,
+      (1.25 * this.canvas.clientHeight) / (this.canvas.clientWidth - widthUnderPanel(this.canvas)),
+    );
     this.controls.target.copy(center);
     this.camera.position
       .set(0.35, -0.8, 0.5)
@@ -113,13 +112,13 @@ export class Stage {
   private resize() {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     this.renderer.setSize(width, height, false);
-    this.camera.setViewOffset(width, height, -this.hidden / 2, 0, width, height);
+    this.camera.setViewOffset(width, height, -widthUnderPanel(this.canvas) / 2, 0, width, height);
     this.draw();
   }
 
   private draw() {
-    cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => {
+    cancelAnimationFrame(this.pendingDraw);
+    this.pendingDraw = requestAnimationFrame(() => {
       this.renderer.render(this.scene, this.camera);
       this.canvas.dataset.trees = String(this.shown?.userData.trees ?? 0);
     });

@@ -85,7 +85,7 @@ function About({ stand }: { stand: Stand }) {
             label={say.terms.mainSpecies()}
             hint={say.standSettings.speciesHint()}
             name="species"
-            options={[unknown, ...speciesOptions()]}
+            options={speciesOptions()}
             value={stand.species}
           />
           <Select

@@ -2,6 +2,7 @@
 import type { Polygon, Position } from "geojson";
 import { useEffect, useMemo } from "preact/hooks";
 import { say } from "../locale/phrases";
+import { closedRing } from "../map/geometry";
 import { useMap } from "../map/MapCanvas";
 import { Shapes } from "../map/Overlay";
 import { CHOSEN } from "../map/palette";
@@ -45,7 +46,7 @@ export function AreaTool() {
 export function ChosenArea({ view }: { view: View }) {
   const shape = useMemo((): Polygon | null => {
     const ring = view.polygon;
-    return ring.length > 2 ? { type: "Polygon", coordinates: [[...ring, ...ring.slice(0, 1)]] } : null;
+    return ring.length > 2 ? { type: "Polygon", coordinates: [closedRing(ring)] } : null;
   }, [view.params.within]);
   return (
     <Shapes

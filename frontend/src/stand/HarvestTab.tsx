@@ -67,7 +67,7 @@ export function HarvestTab({ view, harvest }: { view: View; harvest: Harvest }) 
               <Select
                 key={name}
                 label={name}
-                options={[["", say.common.unknown()], ...speciesOptions()]}
+                options={speciesOptions()}
                 value={species}
                 onChange={(chosen) => rename(name, chosen)}
               />

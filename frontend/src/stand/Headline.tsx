@@ -54,7 +54,7 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
                 sd={figures.sd.basal_area_m2_ha}
               />
             </dl>
-            {!view.partial && <Verdict statistics={all} />}
+            {!view.partial && <ThinningNotice statistics={all} />}
             {!all.guide && !view.partial && !view.stand.species && view.editable && (
               <Link class="small" href={`/stands/${view.stand.id}/settings`}>
                 {say.standHeadline.askForSpecies()}
@@ -71,7 +71,7 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
 const mainSpecies = ({ by_species, standing }: Statistics) =>
   by_species.find((row) => row.standing.trees > standing.trees / 2)?.species;
 
-function Verdict({ statistics: { thinning, guide } }: { statistics: Statistics }) {
+function ThinningNotice({ statistics: { thinning, guide } }: { statistics: Statistics }) {
   const verdict = judge(guide?.verdict, Boolean(thinning), thinning?.too_strong);
   if (!verdict) return null;
   const sentences = [

@@ -1,6 +1,6 @@
 import { Box as Cube, Lasso, Scan } from "lucide-preact";
 import { useEffect, useMemo } from "preact/hooks";
-import type { Ground, Outlines, Statistics } from "../api/forest";
+import type { Box, Ground, Outlines, Statistics } from "../api/forest";
 import { useResource } from "../api/resource";
 import { AddTree } from "../corrections/AddTree";
 import { say } from "../locale/phrases";
@@ -31,7 +31,7 @@ interface Props {
 
 export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) {
   const { stand, params } = view;
-  const frame = params.drive ? (outlines?.bbox ?? null) : stand.bbox;
+  const bounds = params.drive ? (outlines?.bbox ?? null) : stand.bbox;
   const placed = params.drive ? Boolean(outlines?.placed) : stand.placed || !surveyed;
   const [lon = 0, lat = 0, zoom] = numbersIn(params.at);
   const ground = useResource<Ground>(
@@ -55,7 +55,7 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
 
   return (
     <MapCanvas
-      frame={frame}
+      bounds={bounds}
       camera={zoom === undefined || Math.abs(lat) > 90 ? undefined : { center: [lon, lat], zoom }}
     >
       <KeepCamera />
@@ -63,15 +63,15 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
       <OutlineLayers view={view} outlines={outlines} placed={placed} />
       {relief && view.shows("ground") && <GroundLayers relief={relief} />}
       {surveyed && view.shows("density") && <Density view={view} guide={whole?.guide} />}
-      {surveyed && frame && <TreeLayer view={view} colouring={colouring} latitude={middle(frame)[1]} />}
+      {surveyed && bounds && <TreeLayer view={view} colouring={colouring} latitude={middle(bounds)[1]} />}
       {showHarvest && <HarvestLayer view={view} />}
       {params.missed && <MissedTrees view={view} />}
       <ChosenArea view={view} />
       {flat && params.tool === "area" && <AreaTool />}
       {flat && params.tool === "add" && view.editable && <AddTree view={view} />}
-      {!flat && outlines && frame && (
+      {!flat && outlines && bounds && (
         <div class="scene">
-          <Scene view={view} origin={middle(frame)} outlines={outlines} relief={relief} colouring={colouring} />
+          <Scene view={view} origin={middle(bounds)} outlines={outlines} relief={relief} colouring={colouring} />
         </div>
       )}
       <div class="map-switch">
@@ -105,7 +105,7 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
               onClick={() => look({ tool: params.tool === "area" ? null : "area" })}
             />
           )}
-          {flat && frame && <WholeStand frame={frame} />}
+          {flat && bounds && <WholeStand bounds={bounds} />}
         </div>
       )}
       {(surveyed || showHarvest) && (
@@ -115,9 +115,9 @@ export function StandMap({ view, outlines, whole, surveyed, harvested }: Props) 
   );
 }
 
-function WholeStand({ frame }: { frame: NonNullable<Outlines["bbox"]> }) {
+function WholeStand({ bounds }: { bounds: Box }) {
   const map = useMap();
-  return <Button icon={Scan} label={say.standMap.showWholeStand()} onClick={() => showBox(map, frame)} />;
+  return <Button icon={Scan} label={say.standMap.showWholeStand()} onClick={() => showBox(map, bounds)} />;
 }
 
 function KeepCamera() {

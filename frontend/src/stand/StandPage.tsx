@@ -7,7 +7,7 @@ import { isCompany } from "../account/session";
 import { CorrectionLog } from "../corrections/CorrectionLog";
 import { Picked } from "../corrections/Picked";
 import { isActive, useEnding } from "../drives/Progress";
-import { date, quantity } from "../locale/format";
+import { date, dotted, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { MapPage } from "../map/MapPage";
 import { Heading } from "../shell/Page";
@@ -73,7 +73,7 @@ function LoadedStand({ stand }: { stand: Stand }) {
           <Heading
             title={stand.name}
             back={shareToken ? undefined : ["/", say.terms.stands()]}
-            note={note.filter(Boolean).join(" · ")}
+            note={dotted(note)}
             actions={surveyed && <ReportLink view={view} />}
           />
           {view.editable && view.picked.length > 0 && <Picked view={view} />}

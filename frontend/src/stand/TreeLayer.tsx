@@ -2,7 +2,7 @@ import { signal } from "@preact/signals";
 import type { MapGeoJSONFeature, MapMouseEvent } from "maplibre-gl";
 import { useEffect, useState } from "preact/hooks";
 import type { LonLat } from "../api/forest";
-import { quantity } from "../locale/format";
+import { dotted, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import type { Colouring } from "../map/colouring";
@@ -54,7 +54,7 @@ export function TreeLayer({ view, colouring, latitude }: { view: View; colouring
       quantity("diameter", dbh_cm),
       found.properties.status === "felled" && say.treeStatuses.felled(),
     ];
-    setHover({ x: where(found).x, y: where(found).y, text: parts.filter(Boolean).join(" · ") });
+    setHover({ x: where(found).x, y: where(found).y, text: dotted(parts) });
   });
   useMapEvent("mouseout", () => setHover(null));
 

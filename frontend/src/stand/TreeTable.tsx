@@ -4,7 +4,7 @@ import type { Tree } from "../api/forest";
 import { useResource } from "../api/resource";
 import { changeSelection } from "../corrections/actions";
 import { say } from "../locale/phrases";
-import { speciesName } from "../locale/species";
+import { treeName } from "../locale/species";
 import { Button } from "../ui/buttons";
 import { Pager, quantityColumn, Section, Table, type Column } from "../ui/data";
 import { Empty, Loaded } from "../ui/feedback";
@@ -42,7 +42,7 @@ export function TreeTable({ view }: { view: View }) {
       cell: ({ id, properties: { species, status } }) => (
         <>
           <button class="link" onClick={() => look({ tree: id }, { step: true })}>
-            {species ? speciesName(species) : say.terms.tree()} {id}
+            {treeName(id, species)}
           </button>
           {status !== "standing" && <p class="small">{say.treeStatuses[status]()}</p>}
         </>

@@ -1,13 +1,14 @@
 /** What the reader must know before trusting the map: what it shows, what is missing, what is on its way. */
-import { Trees, Upload } from "lucide-preact";
+import { Trees } from "lucide-preact";
 import { Link } from "wouter-preact";
 import type { Drive } from "../api/company";
 import type { Stand, Survey } from "../api/forest";
 import { isActive, Progress } from "../drives/Progress";
-import { Verdict } from "../drives/quality";
+import { VerdictNotice } from "../drives/quality";
 import { date } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Empty, Notice } from "../ui/feedback";
+import { UploadLink } from "../upload/UploadLink";
 import { look, type View } from "./view";
 
 export function StandNotices({ view, surveys, drives }: { view: View; surveys: Survey[]; drives: Drive[] }) {
@@ -63,9 +64,9 @@ export function StandNotices({ view, surveys, drives }: { view: View; surveys: S
       {surveys.map(
         ({ id, verdict, surveyed_at }) =>
           verdict?.grade === "poor" && (
-            <Verdict key={id} verdict={verdict}>
+            <VerdictNotice key={id} verdict={verdict}>
               {stand.can_edit ? <Link href={`/drives/${id}`}>{date(surveyed_at)}</Link> : date(surveyed_at)}
-            </Verdict>
+            </VerdictNotice>
           ),
       )}
       {drives.filter(isActive).map((drive) => (
@@ -88,11 +89,7 @@ export function NoTrees({ stand, failed }: { stand: Stand; failed?: Drive }) {
         </Notice>
       )}
       <Empty icon={Trees} title={say.standNotices.noTrees()} text={say.standNotices.noTreesText()}>
-        {stand.can_edit && (
-          <Link class="button primary" href={`/upload?stand=${stand.id}`}>
-            <Upload /> {say.common.uploadDrive()}
-          </Link>
-        )}
+        {stand.can_edit && <UploadLink stand={stand.id} />}
       </Empty>
     </>
   );

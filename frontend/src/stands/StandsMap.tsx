@@ -105,7 +105,7 @@ export function StandsMap({
 }) {
   const box = useMemo(() => boxOfStands(stands), [stands]);
   return (
-    <MapCanvas frame={box && widened(box, 0.2)}>
+    <MapCanvas bounds={box && widened(box, 0.2)}>
       <BaseMap />
       <StandShapes stands={stands} pointed={pointed} />
       <Choosing onPoint={onPoint} />

@@ -1,17 +1,18 @@
-import { FileText, FileUp, PenLine, SearchX, Trees, Upload } from "lucide-preact";
+import { FileText, FileUp, PenLine, SearchX, Trees } from "lucide-preact";
 import { useMemo, useState } from "preact/hooks";
 import { Link } from "wouter-preact";
 import { isEditor } from "../account/session";
 import { linkTo } from "../api/client";
 import type { Stand } from "../api/forest";
-import { useList } from "../api/resource";
-import { amount, quantity, symbol } from "../locale/format";
+import { ALL_STANDS, useList } from "../api/resource";
+import { amount, dotted, quantity, symbol } from "../locale/format";
 import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { MapPage } from "../map/MapPage";
 import { Heading } from "../shell/Page";
 import { judge } from "../stand/verdict";
 import { Badge, Empty, Loaded } from "../ui/feedback";
+import { UploadLink } from "../upload/UploadLink";
 import { Outline } from "./Outline";
 import { StandsMap } from "./StandsMap";
 import "./stands.css";
@@ -20,7 +21,7 @@ const LISTED = 100; // more rows than this are found by searching, not by scroll
 const MOST_IN_ADDRESS = 400; // servers refuse an address of more than about 4,000 characters
 
 export function StandsPage() {
-  const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
+  const stands = useList<Stand>(ALL_STANDS);
   const [search, setSearch] = useState("");
   const [pointed, setPointed] = useState<number>();
   const found = useMemo(() => {
@@ -105,11 +106,7 @@ function NoStands() {
       title={say.standList.empty()}
       text={isEditor.value ? say.standList.emptyTextForEditors() : say.standList.emptyTextForViewers()}
     >
-      {isEditor.value && (
-        <Link class="button primary" href="/upload">
-          <Upload /> {say.common.uploadDrive()}
-        </Link>
-      )}
+      {isEditor.value && <UploadLink />}
     </Empty>
   );
 }
@@ -126,7 +123,7 @@ function StandRow({ stand }: { stand: Stand }) {
       <Outline boundary={stand.boundary} surveyed={Boolean(summary)} />
       <div class="grow">
         <strong>{name}</strong>
-        <p class="small">{facts.filter(Boolean).join(" · ")}</p>
+        <p class="small">{dotted(facts)}</p>
         {summary && !placed && <Badge tone="info">{say.terms.unplaced()}</Badge>}{" "}
         {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
       </div>

@@ -6,9 +6,9 @@ import { useResource } from "../api/resource";
 import { Slice, StemCurve } from "../charts";
 import { changeTrees, removeTrees } from "../corrections/actions";
 import { Corrections } from "../corrections/CorrectionLog";
-import { date, dateTime, number, plusMinus, quantity } from "../locale/format";
+import { date, dateTime, dotted, number, plusMinus, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
-import { speciesName } from "../locale/species";
+import { speciesName, treeName } from "../locale/species";
 import { Heading } from "../shell/Page";
 import { goToTree } from "../stand/TreeLayer";
 import { look, type View } from "../stand/view";
@@ -29,8 +29,8 @@ export function TreePanel({ view, id }: { view: View; id: number }) {
   return (
     <>
       <Heading
-        title={`${tree?.species ? speciesName(tree.species) : say.terms.tree()} ${id}`}
-        note={state?.filter(Boolean).join(" · ")}
+        title={treeName(id, tree?.species)}
+        note={state && dotted(state)}
         actions={
           <>
             {tree && (

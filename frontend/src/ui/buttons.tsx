@@ -1,6 +1,7 @@
-import type { LucideIcon } from "lucide-preact";
+import { Pencil, Trash2, type LucideIcon } from "lucide-preact";
 import type { ComponentChildren, JSX } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import { say } from "../locale/phrases";
 import { attempt } from "./toast";
 
 interface ButtonProps extends Omit<JSX.ButtonHTMLAttributes<HTMLButtonElement>, "onClick" | "icon"> {
@@ -26,6 +27,16 @@ export function Button({ icon: Icon, label, look = "", onClick, children, ...res
       {Icon && <Icon />}
       {children}
     </button>
+  );
+}
+
+/** The pair at the end of a list's row. `name` tells a screen reader which row it is. */
+export function EditAndDelete(props: { name: string; onEdit: () => void; onDelete: () => void }) {
+  return (
+    <>
+      <Button icon={Pencil} look="quiet" label={`${say.common.edit()} ${props.name}`} onClick={props.onEdit} />
+      <Button icon={Trash2} look="quiet" label={`${say.common.delete()} ${props.name}`} onClick={props.onDelete} />
+    </>
   );
 }
 

@@ -2,7 +2,7 @@
 import { ChevronLeft, ChevronRight } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import type { Source } from "../api/forest";
-import { amount, margin, quantity, symbol, UNKNOWN, type Quantity } from "../locale/format";
+import { amount, dotted, margin, quantity, symbol, UNKNOWN, type Note, type Quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "./buttons";
 
@@ -151,16 +151,12 @@ export function Section(props: {
 }
 
 /** A row of `<ul class="entries">`: a name, a line of small facts, and what can be done with it. */
-export function Entry(props: {
-  title: string;
-  notes: (string | false | null | undefined)[];
-  children?: ComponentChildren;
-}) {
+export function Entry(props: { title: string; notes: Note[]; children?: ComponentChildren }) {
   return (
     <li class="row">
       <div class="grow about">
         <strong>{props.title}</strong>
-        <p class="small">{props.notes.filter(Boolean).join(" · ")}</p>
+        <p class="small">{dotted(props.notes)}</p>
       </div>
       <div class="row">{props.children}</div>
     </li>

@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import { useLocation, useSearchParams } from "wouter-preact";
 import { write } from "../api/client";
 import type { Stand } from "../api/forest";
-import { useList, useResource } from "../api/resource";
+import { ALL_STANDS, useList, useResource } from "../api/resource";
 import { RigSelect } from "../drives/RigSelect";
 import { duration, fileSize } from "../locale/format";
 import { say } from "../locale/phrases";
@@ -24,7 +24,7 @@ interface Usage {
 }
 
 export function UploadPage() {
-  const stands = useList<Stand>("stands/?ordering=name&page_size=1000");
+  const stands = useList<Stand>(ALL_STANDS);
   const usage = useResource<Usage>("usage/").data;
   const room = usage?.quota_bytes
     ? say.upload.quotaUsed({ used: fileSize(usage.used_bytes), quota: fileSize(usage.quota_bytes) })
@@ -95,13 +95,7 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
             onChange={setStand}
           />
           {!stand && <Field label={say.upload.standName()} name="stand_name" required maxLength={200} />}
-          {!stand && (
-            <Select
-              label={say.terms.mainSpecies()}
-              name="species"
-              options={[["", say.common.unknown()], ...speciesOptions()]}
-            />
-          )}
+          {!stand && <Select label={say.terms.mainSpecies()} name="species" options={speciesOptions()} />}
           <Field label={say.upload.driveName()} name="name" defaultValue={earlier?.name} maxLength={200} />
           <RigSelect chosen={earlier?.rig} />
         </div>
