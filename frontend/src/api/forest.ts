@@ -8,6 +8,19 @@ export type Source = "measured" | "modelled" | "entered";
 export type Status = "standing" | "felled" | "gone";
 export type GuideVerdict = "below" | "within" | "above";
 
+export interface ThinningVerdict {
+  code:
+    | "thinned_below_guide"
+    | "thinned_too_strongly"
+    | "thinned_still_dense"
+    | "thinned_as_advised"
+    | "thinned"
+    | "thinning_due"
+    | "no_thinning_needed"
+    | "sparser_than_guide";
+  tone: "good" | "info" | "warning" | "neutral";
+}
+
 export interface LogRules {
   sawlog_top_cm: number;
   sawlog_lengths_m: number[];
@@ -33,9 +46,7 @@ export interface Stand {
     trees: number;
     volume_m3_ha: number | null;
     weighted_mean_dbh_cm: number | null;
-    thinning: boolean;
-    too_strong: boolean;
-    guide_verdict: GuideVerdict | null;
+    thinning_verdict: ThinningVerdict | null;
   } | null;
   species: string;
   region: string;
@@ -164,6 +175,7 @@ export interface Statistics {
   dbh_classes: DbhClass[];
   thinning: { strength: number | null; kind: string | null; too_strong: boolean; area_ha: number } | null;
   guide: Guide | null;
+  thinning_verdict: ThinningVerdict | null;
   strip_roads: { width_m: number | null; spacing_m: number | null } | null;
   models: { kind: string; code: string; rough: boolean }[];
   changes: {

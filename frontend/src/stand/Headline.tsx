@@ -7,7 +7,6 @@ import { say } from "../locale/phrases";
 import { speciesInSentence } from "../locale/species";
 import { QuantityFigure } from "../ui/data";
 import { Loaded, Notice } from "../ui/feedback";
-import { judge } from "./verdict";
 import type { View } from "./view";
 
 const NEARLY_ALL = 0.9; // of a stand covered: any less is said at once
@@ -71,8 +70,8 @@ export function Headline({ view, statistics }: { view: View; statistics: Resourc
 const mainSpecies = ({ by_species, standing }: Statistics) =>
   by_species.find((row) => row.standing.trees > standing.trees / 2)?.species;
 
-function ThinningNotice({ statistics: { thinning, guide } }: { statistics: Statistics }) {
-  const verdict = judge(guide?.verdict, Boolean(thinning), thinning?.too_strong);
+function ThinningNotice({ statistics }: { statistics: Statistics }) {
+  const { thinning, guide, thinning_verdict: verdict } = statistics;
   if (!verdict) return null;
   const sentences = [
     thinning?.strength != null && say.standHeadline.shareRemoved({ share: percent(thinning.strength) }),
@@ -87,7 +86,7 @@ function ThinningNotice({ statistics: { thinning, guide } }: { statistics: Stati
     guide?.rough && say.standHeadline.heightsModelled(),
   ];
   return (
-    <Notice tone={verdict.tone} title={verdict.title}>
+    <Notice tone={verdict.tone} title={say.thinningVerdicts[verdict.code]()}>
       {sentences.filter(Boolean).join(" ")}
     </Notice>
   );

@@ -10,7 +10,6 @@ import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { MapPage } from "../map/MapPage";
 import { Heading } from "../shell/Page";
-import { judge } from "../stand/verdict";
 import { Badge, Empty, Loaded } from "../ui/feedback";
 import { UploadLink } from "../upload/UploadLink";
 import { Outline } from "./Outline";
@@ -113,7 +112,7 @@ function NoStands() {
 
 function StandRow({ stand }: { stand: Stand }) {
   const { id, name, area_ha, summary, placed } = stand;
-  const verdict = summary && judge(summary.guide_verdict, summary.thinning, summary.too_strong);
+  const verdict = summary?.thinning_verdict;
   const facts = [
     area_ha !== null && quantity("area", area_ha),
     summary ? say.terms.treeCount({ count: summary.trees }) : say.standList.notSurveyed(),
@@ -125,7 +124,7 @@ function StandRow({ stand }: { stand: Stand }) {
         <strong>{name}</strong>
         <p class="small">{dotted(facts)}</p>
         {summary && !placed && <Badge tone="info">{say.terms.unplaced()}</Badge>}{" "}
-        {verdict && <Badge tone={verdict.tone}>{verdict.title}</Badge>}
+        {verdict && <Badge tone={verdict.tone}>{say.thinningVerdicts[verdict.code]()}</Badge>}
       </div>
       {summary?.volume_m3_ha != null && (
         <p class="volume">
