@@ -1,5 +1,5 @@
 # docker compose --file docker/compose.yaml up --build --detach --scale worker=3
-# Settings are read from docker/.env, which docs/operations.md describes.
+# Settings are read from docker/.env, which docs/operator/install.md describes.
 name: stemmap
 
 x-stemmap: &stemmap
