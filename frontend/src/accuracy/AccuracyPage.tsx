@@ -70,10 +70,7 @@ function ListCard({ stand, list, editable }: { stand: string; list: FieldList; e
       )}
     </div>
   );
-  const pairs =
-    accuracy?.pairs.flatMap(({ field_dbh_cm, dbh_cm }) =>
-      field_dbh_cm && dbh_cm ? [[field_dbh_cm, dbh_cm] as [number, number]] : [],
-    ) ?? [];
+  const pairs = accuracy ? diameterPairs(accuracy) : [];
   return (
     <Section card title={name} aside={aside}>
       {accuracy && list.message && <Notice tone="warning">{list.message}</Notice>}
@@ -99,6 +96,11 @@ function ListCard({ stand, list, editable }: { stand: string; list: FieldList; e
       )}
     </Section>
   );
+}
+
+/** By tape and by lidar, of the trees that have both. */
+function diameterPairs({ pairs }: Accuracy): [number, number][] {
+  return pairs.flatMap(({ field_dbh_cm, dbh_cm }) => (field_dbh_cm && dbh_cm ? [[field_dbh_cm, dbh_cm]] : []));
 }
 
 function Agreement({ stand, list, accuracy }: { stand: string; list: number; accuracy: Accuracy }) {

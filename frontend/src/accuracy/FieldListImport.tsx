@@ -87,10 +87,8 @@ export function FieldListImport({ stand }: { stand: string }) {
 function FirstRows({ reading: { columns, rows, trees } }: { reading: Reading }) {
   const from = (role: string, unit?: string) =>
     [columns[role] && say.fieldListImport.columnInFile({ column: columns[role] }), unit].filter(Boolean).join(" → ");
-  const [dbh, height] = [
-    quantityColumn<Row>(say.terms.dbh(), "diameter", (row) => row.dbh_cm),
-    quantityColumn<Row>(say.terms.height(), "length", (row) => row.height_m),
-  ];
+  const dbh = quantityColumn<Row>(say.terms.dbh(), "diameter", (row) => row.dbh_cm);
+  const height = quantityColumn<Row>(say.terms.height(), "length", (row) => row.height_m);
   return (
     <div>
       <h3>

@@ -2,6 +2,8 @@ import { signal } from "@preact/signals";
 import { say } from "../locale/phrases";
 
 export const API = "/api/v1/";
+/** In place of an HTTP status, where the server was not reached. */
+export const NO_ANSWER = 0;
 
 /** A share link's secret stays in the address, so that the link can be bookmarked and passed on. */
 export const shareToken = /^\/share\/([^/]+)/.exec(location.pathname)?.[1];
@@ -21,7 +23,7 @@ export class ApiError extends Error {
 
   /** Whether the same request may well succeed in a moment. */
   get passing() {
-    return this.status === 0 || this.status === 429 || this.status >= 500;
+    return this.status === NO_ANSWER || this.status === 429 || this.status >= 500;
   }
 }
 
@@ -46,22 +48,28 @@ export function errorFrom(status: number, body: string): ApiError {
   try {
     return new ApiError(JSON.parse(body).error.message, status);
   } catch {
-    return new ApiError(status ? say.common.serverFault({ status }) : say.common.serverUnreachable(), status);
+    const message = status === NO_ANSWER ? say.common.serverUnreachable() : say.common.serverFault({ status });
+    return new ApiError(message, status);
   }
+}
+
+async function exchange(path: string, init: RequestInit): Promise<{ status: number; text: string }> {
+  try {
+    const response = await fetch(API + path, init);
+    return { status: response.status, text: await response.text() };
+  } catch {
+    return { status: NO_ANSWER, text: "" };
+  }
+}
+
+function encoded(body?: object): RequestInit {
+  if (body === undefined || body instanceof FormData) return { headers: credentials(), body };
+  return { headers: { ...credentials(), "Content-Type": "application/json" }, body: JSON.stringify(body) };
 }
 
 /** A request that changes nothing, or whose caller refreshes the screen itself. */
 export async function request<T>(method: string, path: string, body?: object, signal?: AbortSignal): Promise<T> {
-  const json = body !== undefined && !(body instanceof FormData);
-  const headers = { ...credentials(), ...(json && { "Content-Type": "application/json" }) };
-  const [status, text] = await fetch(API + path, {
-    method,
-    headers,
-    signal,
-    body: json ? JSON.stringify(body) : (body as FormData),
-  })
-    .then(async (response) => [response.status, await response.text()] as const)
-    .catch(() => [0, ""] as const);
+  const { status, text } = await exchange(path, { method, signal, ...encoded(body) });
   if (status === 401 && path !== "session/") rejections.value++;
   if (status < 200 || status >= 300) throw errorFrom(status, text);
   return text ? JSON.parse(text) : (undefined as T);

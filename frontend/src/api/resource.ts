@@ -27,10 +27,13 @@ export function useResource<T>(path: string | null, { pollWhile, load = get }: O
     if (path === null) return setAnswer({});
     const abort = new AbortController();
     load(path, abort.signal).then(
-      (data) => abort.signal.aborted || setAnswer({ path, data }),
-      (error: ApiError) =>
-        abort.signal.aborted ||
-        setAnswer((last) => ({ path, error, data: last.path === path ? last.data : undefined })),
+      (data) => {
+        if (!abort.signal.aborted) setAnswer({ path, data });
+      },
+      (error: ApiError) => {
+        if (abort.signal.aborted) return;
+        setAnswer((last) => ({ path, error, data: last.path === path ? last.data : undefined }));
+      },
     );
     return () => abort.abort();
   }, [path, round, writes.value]);
@@ -55,10 +58,12 @@ export interface Paged<T> {
 
 async function everyPage<T>(path: string, signal: AbortSignal): Promise<T[]> {
   const rows: T[] = [];
-  for (let next: string | null = path; next;) {
+  const route = path.replace(/\?.*/, "");
+  let next: string | null = path;
+  while (next) {
     const page: Paged<T> & { features?: T[] } = await get(next, signal);
     rows.push(...(page.features ?? page.results));
-    next = page.next && path.replace(/\?.*/, "") + new URL(page.next).search;
+    next = page.next && route + new URL(page.next).search;
   }
   return rows;
 }

@@ -26,9 +26,6 @@ export function Histogram({
     insetLeft: 1.5,
     insetRight: 1.5,
   };
-  const describe = (row: DbhClass) =>
-    `${amount("diameter", row.from_cm)}–${quantity("diameter", row.to_cm)}: ${quantity("stems", row.standing_per_ha)}` +
-    (row.felled_per_ha ? ` + ${say.treeStatuses.felled().toLowerCase()} ${amount("stems", row.felled_per_ha)}` : "");
   const choosable: RenderFunction = (index, scales, values, dimensions, context, next) => {
     const group = next?.(index, scales, values, dimensions, context) ?? null;
     group
@@ -94,4 +91,12 @@ export function Histogram({
       )}
     </figure>
   );
+}
+
+/** A bar in words, for its tooltip and for a screen reader. */
+function describe({ from_cm, to_cm, standing_per_ha, felled_per_ha }: DbhClass): string {
+  const range = `${amount("diameter", from_cm)}–${quantity("diameter", to_cm)}`;
+  const standing = `${range}: ${quantity("stems", standing_per_ha)}`;
+  if (!felled_per_ha) return standing;
+  return `${standing} + ${say.treeStatuses.felled().toLowerCase()} ${amount("stems", felled_per_ha)}`;
 }

@@ -4,13 +4,16 @@ import { symbol, toShown } from "../locale/format";
 import { FELLED, FOREST } from "../map/palette";
 import { AXIS, Chart } from "./Chart";
 
+const CIRCLE_SIDES = 72;
+
 /** The lidar's points around the stem, seen from above, under the circle that was fitted to them. */
 export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]>; label: string }) {
   const points = slice.points.map((metres) => metres.map((value) => toShown("diameter", 100 * value)));
   const radius = toShown("diameter", slice.diameter_cm ?? 0) / 2;
-  const circle = Array.from({ length: 73 }, (_, step) =>
-    [Math.cos, Math.sin].map((part) => radius * part((step * Math.PI) / 36)),
-  );
+  const circle = Array.from({ length: CIRCLE_SIDES + 1 }, (_, corner) => {
+    const angle = (2 * Math.PI * corner) / CIRCLE_SIDES;
+    return [radius * Math.cos(angle), radius * Math.sin(angle)];
+  });
   const reach = 1.15 * Math.max(radius, ...points.flat().map(Math.abs));
   const axis = { ...AXIS, domain: [-reach, reach], label: symbol("diameter"), ticks: 5 };
   return (

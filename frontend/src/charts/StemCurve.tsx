@@ -28,7 +28,7 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
   return (
     <figure class="stack tight">
       <Chart
-        label={`${say.valueSources.measured()}: ${measured.map((row) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`).join("; ")}`}
+        label={`${say.valueSources.measured()}: ${measured.map(describe).join("; ")}`}
         options={() => ({
           height: 250,
           marginLeft: 28,
@@ -65,6 +65,9 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
   );
 }
 
+const describe = (row: Row) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`;
+
+/** Interpolated between the rows below and above. */
 function rowAt(profile: Row[], height_m: number): Row {
   const below = profile.findLast((row) => row.height_m <= height_m) ?? (profile[0] as Row);
   const above = profile.find((row) => row.height_m > height_m) ?? below;

@@ -1,11 +1,16 @@
 /** Numbers, quantities and times as the reader writes them. Values come in, and go back out, metric. */
 import { say } from "./phrases";
-import { localeTag, units } from "./preferences";
+import { localeTag, units, type UnitSystem } from "./preferences";
 
 export const UNKNOWN = "–";
+const INCH_CM = 2.54;
 const FOOT_M = 0.3048;
 const ACRE_HA = 0.40468564224;
+const POUND_KG = 0.45359237;
 const SHORT_TON_T = 0.90718474;
+
+/** Every ± on the pages is a 95 % interval, as in the report. The API gives standard deviations. */
+export const SD_TO_95_PERCENT = 1.96;
 
 interface Unit {
   symbol: string;
@@ -14,24 +19,22 @@ interface Unit {
   size: number;
 }
 
-function pair(symbol: string, decimals: number, usSymbol = symbol, usDecimals = decimals, size = 1) {
-  return { metric: { symbol, decimals, size: 1 }, us: { symbol: usSymbol, decimals: usDecimals, size } };
-}
+const unit = (symbol: string, decimals: number, size = 1): Unit => ({ symbol, decimals, size });
 
 const QUANTITIES = {
-  diameter: pair("cm", 1, "in", 1, 2.54),
-  length: pair("m", 1, "ft", 1, FOOT_M),
-  area: pair("ha", 2, "ac", 2, ACRE_HA),
-  treeVolume: pair("m³", 3, "ft³", 1, FOOT_M ** 3),
-  volume: pair("m³", 0, "ft³", 0, FOOT_M ** 3),
-  volumePerArea: pair("m³/ha", 0, "ft³/ac", 0, FOOT_M ** 3 / ACRE_HA),
-  basalArea: pair("m²/ha", 1, "ft²/ac", 0, FOOT_M ** 2 / ACRE_HA),
-  stems: pair("stems/ha", 0, "stems/ac", 0, 1 / ACRE_HA),
-  treeMass: pair("kg", 0, "lb", 0, 0.45359237),
-  massPerArea: pair("t/ha", 1, "ton/ac", 1, SHORT_TON_T / ACRE_HA),
-  share: pair("%", 0, "%", 0),
-  angle: pair("°", 1),
-} satisfies Record<string, Record<string, Unit>>;
+  diameter: { metric: unit("cm", 1), us: unit("in", 1, INCH_CM) },
+  length: { metric: unit("m", 1), us: unit("ft", 1, FOOT_M) },
+  area: { metric: unit("ha", 2), us: unit("ac", 2, ACRE_HA) },
+  treeVolume: { metric: unit("m³", 3), us: unit("ft³", 1, FOOT_M ** 3) },
+  volume: { metric: unit("m³", 0), us: unit("ft³", 0, FOOT_M ** 3) },
+  volumePerArea: { metric: unit("m³/ha", 0), us: unit("ft³/ac", 0, FOOT_M ** 3 / ACRE_HA) },
+  basalArea: { metric: unit("m²/ha", 1), us: unit("ft²/ac", 0, FOOT_M ** 2 / ACRE_HA) },
+  stems: { metric: unit("stems/ha", 0), us: unit("stems/ac", 0, 1 / ACRE_HA) },
+  treeMass: { metric: unit("kg", 0), us: unit("lb", 0, POUND_KG) },
+  massPerArea: { metric: unit("t/ha", 1), us: unit("ton/ac", 1, SHORT_TON_T / ACRE_HA) },
+  share: { metric: unit("%", 0), us: unit("%", 0) },
+  angle: { metric: unit("°", 1), us: unit("°", 1) },
+} satisfies Record<string, Record<UnitSystem, Unit>>;
 
 export type Quantity = keyof typeof QUANTITIES;
 type Maybe = number | null | undefined;
@@ -63,7 +66,7 @@ export function quantity(kind: Quantity, value: Maybe, decimals?: number): strin
 
 export function plusMinus(kind: Quantity, value: Maybe, sd: Maybe): string {
   if (value == null || !sd) return quantity(kind, value);
-  return `${amount(kind, value)}\u00a0±\u00a0${quantity(kind, margin(sd))}`;
+  return `${amount(kind, value)}\u00a0±\u00a0${quantity(kind, SD_TO_95_PERCENT * sd)}`;
 }
 
 /** A difference, with its sign either way. */
@@ -91,9 +94,6 @@ export function fileSize(bytes: number): string {
   const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), prefixes.length - 1);
   return `${number(bytes / 1000 ** power, power > 1 ? 1 : 0)}\u00a0${prefixes[power]}${say.units.byte()}`;
 }
-
-/** Every ± on the pages is a 95 % interval, as in the report. The API gives standard deviations. */
-export const margin = (sd: Maybe) => (sd == null ? null : 1.96 * sd);
 
 export type Note = string | false | 0 | null | undefined;
 

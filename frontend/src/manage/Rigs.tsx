@@ -51,10 +51,9 @@ function profileIn(form: Entries) {
 function edit(rig?: Rig) {
   const { antenna_offset_m, lidars, imu_topic, gnss_topic, ...rest } = rig?.profile ?? {};
   const save = async (form: Entries) => {
-    await write(rig ? "PATCH" : "POST", rig ? `rigs/${rig.id}/` : "rigs/", {
-      name: form.text("name"),
-      profile: profileIn(form),
-    });
+    const body = { name: form.text("name"), profile: profileIn(form) };
+    if (rig) await write("PATCH", `rigs/${rig.id}/`, body);
+    else await write("POST", "rigs/", body);
     closeDialog();
   };
   openDialog(
@@ -134,6 +133,7 @@ export function Rigs() {
 
 function Calibrations({ rigs }: { rigs: Rig[] }) {
   const inForce = useList<Calibration>("calibrations/").data?.filter(({ undone_at }) => !undone_at) ?? [];
+  const nameOf = (rig: number | null) => rigs.find(({ id }) => id === rig)?.name ?? say.rigs.oneDrive();
   if (inForce.length === 0) return null;
   return (
     <Section card title={say.rigs.calibrations()}>
@@ -141,7 +141,7 @@ function Calibrations({ rigs }: { rigs: Rig[] }) {
         {inForce.map(({ id, rig, offset_cm, pairs, made_by, made_at }) => (
           <Entry
             key={id}
-            title={`${rigs.find((known) => known.id === rig)?.name ?? say.rigs.oneDrive()}: ${signed("diameter", offset_cm)}`}
+            title={`${nameOf(rig)}: ${signed("diameter", offset_cm)}`}
             notes={[say.terms.treeCount({ count: pairs }), date(made_at), made_by]}
           >
             {isEditor.value && (

@@ -4,28 +4,36 @@ import { useEffect, useState } from "preact/hooks";
 import { feature } from "topojson-client";
 import atlasUrl from "world-atlas/countries-50m.json?url";
 import { useResource } from "../api/resource";
+import { closedRing, cornersOf, MAX_LATITUDE } from "./geometry";
 import { useMap } from "./MapCanvas";
 import { Shapes } from "./Overlay";
 import { BORDER, PAPER, SEA } from "./palette";
 
 /** The outlines are good to a few kilometres. Any closer, a stand on the coast would be drawn in the sea. */
 const UNTIL_ZOOM = 8;
-// prettier-ignore
-const GLOBE: Polygon = { type: "Polygon", coordinates: [[[-180, -85], [180, -85], [180, 85], [-180, 85], [-180, -85]]] };
+const GLOBE: Polygon = {
+  type: "Polygon",
+  coordinates: [closedRing(cornersOf([-180, -MAX_LATITUDE, 180, MAX_LATITUDE]))],
+};
 
 /** The atlas lies on a sphere, where a ring may cross the 180th meridian. On a flat map it must go on past it. */
 function unwrap(ring: Position[]) {
-  ring.reduce(
-    (last, corner) => (corner[0] = (corner[0] as number) + 360 * Math.round((last - (corner[0] as number)) / 360)),
-    ring[0]?.[0] ?? 0,
-  );
+  let last = ring[0]?.[0] ?? 0;
+  for (const corner of ring) {
+    const [lon = 0] = corner;
+    const turns = Math.round((last - lon) / 360);
+    last = lon + 360 * turns;
+    corner[0] = last;
+  }
 }
 
 async function loadCountries(url: string, signal: AbortSignal): Promise<FeatureCollection> {
   const atlas = await (await fetch(url, { signal })).json();
   const countries = feature(atlas, atlas.objects.countries) as unknown as FeatureCollection<Polygon | MultiPolygon>;
-  for (const { geometry } of countries.features)
-    (geometry.type === "Polygon" ? geometry.coordinates : geometry.coordinates.flat()).forEach(unwrap);
+  for (const { geometry } of countries.features) {
+    const rings = geometry.type === "Polygon" ? geometry.coordinates : geometry.coordinates.flat();
+    rings.forEach(unwrap);
+  }
   countries.features.push({ type: "Feature", geometry: GLOBE, properties: { sea: true } });
   return countries;
 }

@@ -1,10 +1,11 @@
 import { amount, symbol, toShown } from "../locale/format";
 import type { Key, Ramp } from "./colouring";
 
+/** Allows for the rounding in a change of units and back. */
+const isWhole = (value: number) => Math.abs(value - Math.round(value)) < 1e-6;
+
 export function RampLegend({ ramp: { title, kind, stops, colours } }: { ramp: Ramp }) {
-  const decimals = stops.every((stop) => Math.abs(toShown(kind, stop) - Math.round(toShown(kind, stop))) < 1e-6)
-    ? 0
-    : 1;
+  const decimals = stops.every((stop) => isWhole(toShown(kind, stop))) ? 0 : 1;
   return (
     <div>
       <b>{title}</b> <span class="muted">{symbol(kind)}</span>

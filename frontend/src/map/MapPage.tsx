@@ -19,7 +19,9 @@ export function MapPage({ map, topic, working, children }: Props) {
   const body = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => void body.current?.scrollTo(0, 0), [topic]);
   const [raised, setRaised] = useState(false);
-  useLayoutEffect(() => void (working && setRaised(false)), [working]);
+  useLayoutEffect(() => {
+    if (working) setRaised(false);
+  }, [working]);
   const touchY = useRef(0);
   const swipe = (event: TouchEvent) => {
     const down = (event.changedTouches[0]?.clientY ?? 0) - touchY.current;

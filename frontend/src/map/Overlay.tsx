@@ -18,17 +18,27 @@ interface Props {
   layers: Layer[];
 }
 
+type Source = SourceSpecification | CanvasSourceSpecification;
+
+/** The part of a source whose change calls for drawing it again. */
+function contentOf(source: Source) {
+  if ("data" in source) return source.data;
+  if ("canvas" in source) return source.canvas;
+  return "tiles" in source ? source.tiles?.[0] : undefined;
+}
+
 /** One source and its layers, kept in step with the props for as long as it is rendered. */
-export function Overlay({ id, source, layers }: Props & { source: SourceSpecification | CanvasSourceSpecification }) {
+export function Overlay({ id, source, layers }: Props & { source: Source }) {
   const map = useMap();
-  const content =
-    "data" in source ? source.data : "canvas" in source ? source.canvas : "tiles" in source && source.tiles?.[0];
+  const content = contentOf(source);
   const shown = useRef(content);
   // Data and tiles are swapped in place, without a blink. A picture cannot be.
   const picture = source.type === "canvas" && source.canvas;
 
   const removeLayers = () => {
-    for (const layer of map.getLayersOrder()) if (map.getLayer(layer)?.source === id) map.removeLayer(layer);
+    for (const layer of map.getLayersOrder()) {
+      if (map.getLayer(layer)?.source === id) map.removeLayer(layer);
+    }
   };
 
   useEffect(() => {

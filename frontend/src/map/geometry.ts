@@ -4,6 +4,8 @@ import type { Box, LonLat } from "../api/forest";
 /** Of the sphere that web maps are drawn on. */
 export const EQUATOR_M = 40_075_016.686;
 const METRES_PER_DEGREE = EQUATOR_M / 360;
+/** Web maps end about here, north and south. */
+export const MAX_LATITUDE = 85;
 
 export const radians = (degrees: number) => (degrees * Math.PI) / 180;
 
@@ -31,22 +33,40 @@ export function boxAround(points: Position[]): Box | null {
 /** A place for a label, inside even a crescent: the middle of the longest chord along the middle latitude. */
 export function pointInside({ coordinates }: MultiPolygon): LonLat {
   const centre = middle(boxAround(coordinates.flat(2)) as Box);
-  const crossings = coordinates.flat().flatMap((ring) =>
-    ring.slice(1).flatMap(([x = 0, y = 0], index) => {
-      const [lastX = 0, lastY = 0] = ring[index] as Position;
-      return y > centre[1] === lastY > centre[1] ? [] : [x + ((lastX - x) * (centre[1] - y)) / (lastY - y)];
-    }),
-  );
-  const chords = crossings
-    .sort((a, b) => a - b)
-    .flatMap((east, index) => (index % 2 ? [{ west: crossings[index - 1] as number, east }] : []));
-  const [longest] = chords.sort((a, b) => b.east - b.west - (a.east - a.west));
-  return longest ? [(longest.west + longest.east) / 2, centre[1]] : centre;
+  const latitude = centre[1];
+  const crossings = coordinates.flat().flatMap((ring) => crossingsOf(ring, latitude));
+  crossings.sort((a, b) => a - b);
+
+  // From the west, the crossings lead into the shape and out of it by turns.
+  let place = centre;
+  let longest = -Infinity;
+  for (let index = 1; index < crossings.length; index += 2) {
+    const west = crossings[index - 1] as number;
+    const east = crossings[index] as number;
+    if (east - west <= longest) continue;
+    longest = east - west;
+    place = [(west + east) / 2, latitude];
+  }
+  return place;
+}
+
+/** The longitudes at which a ring crosses a latitude. */
+function crossingsOf(ring: Position[], latitude: number): number[] {
+  const crossings: number[] = [];
+  for (let index = 1; index < ring.length; index++) {
+    const [lastX = 0, lastY = 0] = ring[index - 1] as Position;
+    const [x = 0, y = 0] = ring[index] as Position;
+    const wasNorth = lastY > latitude;
+    const isNorth = y > latitude;
+    if (wasNorth !== isNorth) crossings.push(x + ((lastX - x) * (latitude - y)) / (lastY - y));
+  }
+  return crossings;
 }
 
 export function widened([west, south, east, north]: Box, share: number): Box {
-  const [across, up] = [share * (east - west), share * (north - south)];
-  return [west - across, Math.max(south - up, -85), east + across, Math.min(north + up, 85)];
+  const across = share * (east - west);
+  const up = share * (north - south);
+  return [west - across, Math.max(south - up, -MAX_LATITUDE), east + across, Math.min(north + up, MAX_LATITUDE)];
 }
 
 export const cornersOf = ([west, south, east, north]: Box): LonLat[] => [

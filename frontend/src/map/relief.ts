@@ -87,9 +87,9 @@ export function contourLines(relief: Relief) {
 function seenRuns(relief: Relief, ring: Position[], level: number): LonLat[][] {
   const runs: LonLat[][] = [[]];
   for (const [x = NaN, y = NaN] of ring) {
-    const [one = NaN, other = NaN] = [Math.floor, Math.ceil].map(
-      (round) => heightAt(relief, round(x - 0.5), round(y - 0.5)) - level,
-    );
+    // A true contour passes between a cell below its level and one above.
+    const one = heightAt(relief, Math.floor(x - 0.5), Math.floor(y - 0.5)) - level;
+    const other = heightAt(relief, Math.ceil(x - 0.5), Math.ceil(y - 0.5)) - level;
     if (one * other <= 0) runs.at(-1)?.push(gridToLonLat(relief, x, y));
     else runs.push([]);
   }

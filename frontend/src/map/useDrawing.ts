@@ -15,7 +15,9 @@ export function useDrawing(): TerraDraw | null {
     let wanted = true;
     void attempt(async () => {
       const { startDrawing } = await import("./drawing");
-      if (wanted) setDraw((started = startDrawing(map)));
+      if (!wanted) return;
+      started = startDrawing(map);
+      setDraw(started);
     });
     return () => {
       wanted = false;

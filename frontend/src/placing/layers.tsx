@@ -20,13 +20,13 @@ export function MovedSurvey({ stems, pivot, place, clockwise, onMove }: Props) {
   useMapEvent("click", (event) => onMove(event.lngLat.wrap().toArray()));
   const moved = useMemo(() => {
     if (!place) return null;
-    const [cos, sin] = [Math.cos(radians(clockwise)), Math.sin(radians(clockwise))];
+    const cos = Math.cos(radians(clockwise));
+    const sin = Math.sin(radians(clockwise));
     return collection(
       stems.lon.map((lon, index) => {
         const [east, north] = metresFrom(pivot, [lon, stems.lat[index] as number]);
-        return point(lonLatFrom(place, east * cos + north * sin, north * cos - east * sin), {
-          dbh_cm: stems.dbh_cm[index],
-        });
+        const turned = lonLatFrom(place, east * cos + north * sin, north * cos - east * sin);
+        return point(turned, { dbh_cm: stems.dbh_cm[index] });
       }),
     );
   }, [stems, place, clockwise]);

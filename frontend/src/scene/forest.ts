@@ -24,6 +24,9 @@ import { gridToLonLat, heightAt, type Relief } from "../map/relief";
 const STUMP_M = 0.4;
 /** A tree without a diameter or a height is a short thin post: there, but not invented. */
 const POST = { dbh_cm: 10, height_m: 2 };
+const FACETS = 7; // around a stem or a crown
+const PATH_RADIUS_M = 0.18;
+const PATH_SEGMENTS_PER_M = 2;
 const MOST_PATH_SEGMENTS = 1500;
 
 /** Outlines as [radius, height], in breast-height radii or crown radii, and in tree heights. They are sketches. */
@@ -57,73 +60,73 @@ interface Instance {
   colour: string;
 }
 
-export function buildForest({
-  stems,
-  origin,
-  outlines,
-  relief,
-  colourOf,
-  before,
-  crowns,
-  stumps,
-  paths,
-  chosen,
-}: Description): Group {
-  const level = relief?.lowest ?? stems.z_m.find((z) => z !== null) ?? 0;
-  const batches = new Map<keyof typeof SHAPES, Instance[]>(
-    Object.keys(SHAPES).map((shape) => [shape as keyof typeof SHAPES, []]),
-  );
+type Shape = keyof typeof SHAPES;
 
+export function buildForest(description: Description): Group {
+  const { stems, origin, outlines, relief, paths } = description;
+  const level = relief?.lowest ?? stems.z_m.find((z) => z !== null) ?? 0;
+  const batches = batchesOf(description, level);
+
+  const forest = new Group();
+  for (const [shape, instances] of Object.entries(batches)) {
+    if (instances.length) forest.add(instanced(shape as Shape, instances));
+  }
+  if (relief) forest.add(groundMesh(relief, origin));
+  if (paths) {
+    for (const { geometry } of outlines.paths.features) forest.add(pathMesh(geometry.coordinates, origin, level));
+  }
+  forest.userData.trees = batches.stem.length;
+  return forest;
+}
+
+/** The trees' parts by their shape, since all of one shape are drawn at once. Heights are above `level`. */
+function batchesOf(description: Description, level: number): Record<Shape, Instance[]> {
+  const { stems, origin, colourOf, before, crowns, stumps, chosen } = description;
+  const batches: Record<Shape, Instance[]> = { stem: [], stump: [], spruce: [], pine: [], broadleaf: [] };
   stems.id.forEach((id, index) => {
     const { lon, lat, z_m, ...tree } = rowOf(stems, index);
     const place = new Vector3(...metresFrom(origin, [lon, lat]), (z_m ?? level) - level);
     const dbh = tree.dbh_cm ?? POST.dbh_cm;
-    const colour = chosen.includes(id) ? CHOSEN : colourOf(tree);
+    const isChosen = chosen.includes(id);
+    const colour = isChosen ? CHOSEN : colourOf(tree);
     const stem = { id, place, radius: dbh / 200, height: tree.height_m ?? POST.height_m, colour };
     if (!before && tree.status !== "standing") {
-      if (stumps) batches.get("stump")?.push({ ...stem, height: STUMP_M, colour: colour === CHOSEN ? CHOSEN : FELLED });
-      return;
+      if (stumps) batches.stump.push({ ...stem, height: STUMP_M, colour: isChosen ? CHOSEN : FELLED });
+    } else if (crowns && tree.height_m) {
+      batches.stem.push({ ...stem, colour: isChosen ? CHOSEN : BARK });
+      batches[crownShape(tree.species)].push({ ...stem, radius: crownRadiusM(dbh) });
+    } else {
+      batches.stem.push(stem);
     }
-    const leafy = crowns && tree.height_m;
-    batches.get("stem")?.push(leafy && colour !== CHOSEN ? { ...stem, colour: BARK } : stem);
-    const group = speciesGroup(tree.species);
-    const crown = group === "spruce" ? group : group === "birch" ? "broadleaf" : "pine";
-    if (leafy) batches.get(crown)?.push({ ...stem, radius: 0.6 + 0.045 * dbh });
   });
+  return batches;
+}
 
-  const forest = new Group();
-  for (const [shape, instances] of batches) if (instances.length) forest.add(instanced(shape, instances));
-  if (relief) forest.add(groundMesh(relief, origin));
-  if (paths)
-    for (const { geometry } of outlines.paths.features) forest.add(pathMesh(geometry.coordinates, origin, level));
-  forest.userData.trees = batches.get("stem")?.length;
-  return forest;
+/** A sketch, not a measurement: 1.5 m on a 20 cm stem. */
+const crownRadiusM = (dbh_cm: number) => 0.6 + 0.045 * dbh_cm;
+
+function crownShape(species: string | null): Shape {
+  const group = speciesGroup(species);
+  if (group === "spruce") return "spruce";
+  return group === "birch" ? "broadleaf" : "pine";
 }
 
 type Row = { [Column in keyof Stems]: Stems[Column][number] };
 const rowOf = (stems: Stems, index: number) =>
   Object.fromEntries(Object.entries(stems).map(([name, column]) => [name, column[index]])) as Row;
 
-function instanced(shape: keyof typeof SHAPES, instances: Instance[]): InstancedMesh {
-  const geometry = new LatheGeometry(
-    SHAPES[shape].map(([radius, height]) => new Vector2(radius, height)),
-    7,
-  ).rotateX(Math.PI / 2);
-  const mesh = new InstancedMesh(
-    geometry,
-    new MeshLambertMaterial({ flatShading: shape !== "stem" }),
-    instances.length,
-  );
+function instanced(shape: Shape, instances: Instance[]): InstancedMesh {
+  const outline = SHAPES[shape].map(([radius, height]) => new Vector2(radius, height));
+  const geometry = new LatheGeometry(outline, FACETS).rotateX(Math.PI / 2);
+  const material = new MeshLambertMaterial({ flatShading: shape !== "stem" });
+  const mesh = new InstancedMesh(geometry, material, instances.length);
   const matrix = new Matrix4();
   instances.forEach(({ id, place, radius, height, colour }, index) => {
     // Each is turned a little differently, or all the facets would catch the light alike.
-    mesh.setMatrixAt(
-      index,
-      matrix
-        .makeRotationZ(id)
-        .scale(new Vector3(radius, radius, height))
-        .setPosition(place),
-    );
+    matrix.makeRotationZ(id);
+    matrix.scale(new Vector3(radius, radius, height));
+    matrix.setPosition(place);
+    mesh.setMatrixAt(index, matrix);
     mesh.setColorAt(index, new Color(colour));
   });
   mesh.castShadow = true;
@@ -131,39 +134,42 @@ function instanced(shape: keyof typeof SHAPES, instances: Instance[]): Instanced
   return mesh;
 }
 
+/** A vertex for each cell, and two triangles between each four. A triangle with an unseen corner is left out. */
 function groundMesh(relief: Relief, origin: LonLat): Mesh {
   const { rows, columns, lowest, highest } = relief;
-  const [low, high] = [new Color("#b7c98f"), new Color("#e2dfb8")];
-  const [positions, colours, corners] = [[], [], []] as [number[], number[], number[]];
+  const lowColour = new Color("#b7c98f");
+  const highColour = new Color("#e2dfb8");
+  const positions: number[] = [];
+  const colours: number[] = [];
+  const corners: number[] = [];
+  const seen = (column: number, row: number) => Number.isFinite(heightAt(relief, column, row));
   for (let row = 0; row < rows; row++) {
     for (let column = 0; column < columns; column++) {
       const height = heightAt(relief, column, row) - lowest;
+      const colour = lowColour.clone().lerp(highColour, height / (highest - lowest) || 0);
       positions.push(...metresFrom(origin, gridToLonLat(relief, column + 0.5, row + 0.5)), height || 0);
-      colours.push(
-        ...low
-          .clone()
-          .lerp(high, height / (highest - lowest) || 0)
-          .toArray(),
-      );
+      colours.push(...colour.toArray());
+
+      if (!seen(column + 1, row) || !seen(column, row + 1)) continue;
       const cell = row * columns + column;
-      const across = heightAt(relief, column + 1, row) + heightAt(relief, column, row + 1);
-      if (Number.isFinite(across + height)) corners.push(cell, cell + columns, cell + 1);
-      if (Number.isFinite(across + heightAt(relief, column + 1, row + 1)))
-        corners.push(cell + 1, cell + columns, cell + columns + 1);
+      if (seen(column, row)) corners.push(cell, cell + columns, cell + 1);
+      if (seen(column + 1, row + 1)) corners.push(cell + 1, cell + columns, cell + columns + 1);
     }
   }
-  const geometry = new BufferGeometry().setIndex(corners);
-  geometry
-    .setAttribute("position", new Float32BufferAttribute(positions, 3))
-    .setAttribute("color", new Float32BufferAttribute(colours, 3));
+  const geometry = new BufferGeometry();
+  geometry.setIndex(corners);
+  geometry.setAttribute("position", new Float32BufferAttribute(positions, 3));
+  geometry.setAttribute("color", new Float32BufferAttribute(colours, 3));
   geometry.computeVertexNormals();
-  return Object.assign(new Mesh(geometry, new MeshLambertMaterial({ vertexColors: true })), { receiveShadow: true });
+  const mesh = new Mesh(geometry, new MeshLambertMaterial({ vertexColors: true }));
+  mesh.receiveShadow = true;
+  return mesh;
 }
 
 function pathMesh(coordinates: number[][], origin: LonLat, level: number): Mesh {
-  const curve = new CatmullRomCurve3(
-    coordinates.map((place) => new Vector3(...metresFrom(origin, place), (place[2] ?? level) - level)),
-  );
-  const geometry = new TubeGeometry(curve, Math.min(MOST_PATH_SEGMENTS, Math.ceil(2 * curve.getLength()) + 1), 0.18, 5);
+  const points = coordinates.map((place) => new Vector3(...metresFrom(origin, place), (place[2] ?? level) - level));
+  const curve = new CatmullRomCurve3(points);
+  const segments = Math.min(MOST_PATH_SEGMENTS, Math.ceil(PATH_SEGMENTS_PER_M * curve.getLength()) + 1);
+  const geometry = new TubeGeometry(curve, segments, PATH_RADIUS_M, 5);
   return new Mesh(geometry, new MeshLambertMaterial({ color: "#e8a33a" }));
 }

@@ -51,8 +51,10 @@ export class Stage {
 
     const pressed = new Vector2();
     canvas.onpointerdown = (event) => pressed.set(event.offsetX, event.offsetY);
-    canvas.onclick = ({ offsetX, offsetY }) =>
-      pressed.distanceTo(new Vector2(offsetX, offsetY)) < CLICK_PX && onPick(this.treeAt(offsetX, offsetY));
+    canvas.onclick = ({ offsetX, offsetY }) => {
+      const moved = pressed.distanceTo(new Vector2(offsetX, offsetY));
+      if (moved < CLICK_PX) onPick(this.treeAt(offsetX, offsetY));
+    };
     canvas.onkeydown = (event) => this.steer(event.key);
   }
 
@@ -61,7 +63,8 @@ export class Stage {
     if (this.shown) this.clear();
     else this.aimAt(extent);
     this.light(extent);
-    this.scene.add((this.shown = forest));
+    this.shown = forest;
+    this.scene.add(forest);
     this.draw();
   }
 
@@ -74,7 +77,9 @@ export class Stage {
   }
 
   private clear() {
-    for (const mesh of (this.shown?.removeFromParent().children ?? []) as Mesh[]) {
+    if (!this.shown) return;
+    this.shown.removeFromParent();
+    for (const mesh of this.shown.children as Mesh[]) {
       mesh.geometry.dispose();
       (mesh.material as Material).dispose();
     }
@@ -97,10 +102,8 @@ export class Stage {
   }
 
   private aimAt({ center, radius }: Sphere) {
-    const narrowness = Math.max(
-      1,
-      (1.25 * this.canvas.clientHeight) / (this.canvas.clientWidth - widthUnderPanel(this.canvas)),
-    );
+    const freeWidth = this.canvas.clientWidth - widthUnderPanel(this.canvas);
+    const narrowness = Math.max(1, (1.25 * this.canvas.clientHeight) / freeWidth);
     this.controls.target.copy(center);
     this.camera.position
       .set(0.35, -0.8, 0.5)

@@ -36,11 +36,15 @@ export function LogDimensions({ stand }: { stand: Stand }) {
   const store = (log_dimensions: Stand["log_dimensions"]) =>
     write("PATCH", `stands/${stand.id}/`, { log_dimensions }).then(() => toast(say.common.saved()));
   const save = async (form: Entries) => {
-    const all = Object.entries(stand.log_rules).map(
-      ([group, rules]) => [group, { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) }] as const,
-    );
-    await store(Object.fromEntries(all.filter(([, rules]) => Object.keys(rules).length)));
+    const dimensions: Stand["log_dimensions"] = {};
+    for (const [group, rules] of Object.entries(stand.log_rules)) {
+      const own = { ...stand.log_dimensions[group], ...overridesIn(form, group, rules) };
+      if (Object.keys(own).length > 0) dimensions[group] = own;
+    }
+    await store(dimensions);
   };
+  // The fields start afresh when the rules change, or the way in which numbers are written.
+  const notation = units.value + written([0.5]);
   const reset = Object.keys(stand.log_dimensions).length > 0 && (
     <button class="link" onClick={() => attempt(() => store({}))}>
       {say.logDimensions.reset()}
@@ -49,11 +53,7 @@ export function LogDimensions({ stand }: { stand: Stand }) {
   return (
     <Section card title={say.logDimensions.title()} aside={reset}>
       <p class="muted">{say.logDimensions.explanation()}</p>
-      <Form
-        key={JSON.stringify(stand.log_rules) + units.value + written([0.5])}
-        submit={say.common.save()}
-        onSubmit={save}
-      >
+      <Form key={JSON.stringify(stand.log_rules) + notation} submit={say.common.save()} onSubmit={save}>
         {Object.entries(stand.log_rules).map(([group, rules]) => (
           <fieldset key={group}>
             <legend>

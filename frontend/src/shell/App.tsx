@@ -41,15 +41,12 @@ export function App() {
   return (
     <>
       <Header />
-      {problem ? (
+      {problem && (
         <main class="page narrow">
           <Failure message={problem} retry={() => location.reload()} />
         </main>
-      ) : start.data ? (
-        <Routes />
-      ) : (
-        <Waiting />
       )}
+      {!problem && (start.data ? <Routes /> : <Waiting />)}
       <Dialogs />
       <Toasts />
     </>

@@ -17,16 +17,11 @@ export function Header() {
   const sending = transfer.value;
   const Brand = shareToken ? "span" : Link;
   const places = [
-    {
-      href: "/",
-      icon: MapIcon,
-      name: say.terms.stands(),
-      shown: true,
-      here: path === "/" || path.startsWith("/stands"),
-    },
+    { href: "/", icon: MapIcon, name: say.terms.stands(), shown: true },
     { href: "/drives", icon: Route, name: say.terms.drives(), shown: isCompany.value },
     { href: "/upload", icon: Upload, name: say.common.upload(), shown: isEditor.value },
-  ];
+  ].filter(({ shown }) => member && shown);
+  const isHere = (href: string) => (href === "/" ? path === "/" || path.startsWith("/stands") : path.startsWith(href));
   return (
     <header class="header">
       <Brand href="/" class="brand">
@@ -34,17 +29,13 @@ export function Header() {
         {say.header.product()}
       </Brand>
       <nav class="grow">
-        {places.map(
-          ({ href, icon: Icon, name, shown, here = path.startsWith(href) }) =>
-            member &&
-            shown && (
-              <Link key={href} href={href} aria-current={here ? "page" : undefined}>
-                <Icon />
-                <span>{name}</span>
-                {href === "/upload" && sending && percent(sending.sent / sending.total)}
-              </Link>
-            ),
-        )}
+        {places.map(({ href, icon: Icon, name }) => (
+          <Link key={href} href={href} aria-current={isHere(href) ? "page" : undefined}>
+            <Icon />
+            <span>{name}</span>
+            {href === "/upload" && sending && percent(sending.sent / sending.total)}
+          </Link>
+        ))}
       </nav>
       <Preferences />
       {member && <AccountMenu />}

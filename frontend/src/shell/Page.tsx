@@ -15,7 +15,9 @@ interface HeadingProps {
 /** A page's heading. It names the browser's tab, and takes the focus so that a screen reader hears of the new page. */
 export function Heading({ title, back, note, actions }: HeadingProps) {
   const heading = useRef<HTMLHeadingElement>(null);
-  useEffect(() => void (document.title = say.header.browserTab({ title })), [title]);
+  useEffect(() => {
+    document.title = say.header.browserTab({ title });
+  }, [title]);
   useEffect(() => {
     if (document.activeElement === document.body) heading.current?.focus({ preventScroll: true });
   }, []);

@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { API, credentials, errorFrom, linkTo, withQuery } from "../api/client";
+import { API, credentials, errorFrom, linkTo, NO_ANSWER, withQuery } from "../api/client";
 import { useResource } from "../api/resource";
 import { phraseFor, say } from "../locale/phrases";
 import { CrsField } from "../ui/CrsField";
@@ -17,7 +17,9 @@ interface Offer {
 
 /** The browser streams a download itself but would show a refusal as a page of JSON, so the answer's head is read first. */
 async function checkOffered(path: string) {
-  const response = await fetch(API + path, { headers: credentials() }).catch(() => Promise.reject(errorFrom(0, "")));
+  const response = await fetch(API + path, { headers: credentials() }).catch(() =>
+    Promise.reject(errorFrom(NO_ANSWER, "")),
+  );
   if (!response.ok) throw errorFrom(response.status, await response.text());
   await response.body?.cancel();
 }

@@ -1,8 +1,8 @@
 /** The first ten seconds: what stands there, how much wood it is, and whether the thinning was right. */
 import { Link } from "wouter-preact";
-import type { Statistics } from "../api/forest";
+import type { FigureName, Figures, Statistics } from "../api/forest";
 import type { Resource } from "../api/resource";
-import { amount, percent, quantity } from "../locale/format";
+import { amount, percent, quantity, type Quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesInSentence } from "../locale/species";
 import { QuantityFigure } from "../ui/data";
@@ -14,55 +14,52 @@ const NEARLY_ALL = 0.9; // of a stand covered: any less is said at once
 export function Headline({ view, statistics }: { view: View; statistics: Resource<Statistics> }) {
   return (
     <Loaded from={statistics}>
-      {(all) => {
-        const figures = all[view.part];
-        const area = view.part === "standing" ? all.covered_area_ha : (all.thinning?.area_ha ?? all.covered_area_ha);
-        const patchy = !view.params.within && area === all.covered_area_ha && (all.covered_share ?? 1) < NEARLY_ALL;
-        const species = view.partial ? undefined : mainSpecies(all);
-        const wood = figures.volume_m3 === null ? say.standHeadline.noDiametersOnArea : say.standHeadline.woodOnArea;
-        return (
-          <div class="stack headline" aria-busy={statistics.stale}>
-            <p class="lead">
-              <strong>
-                {say.standTotals[view.part]({ trees: say.terms.treeCount({ count: figures.trees }) })}
-                {species && say.standHeadline.mostlySpecies({ species: speciesInSentence(species) })}
-              </strong>
-              {wood({
-                volume: quantity("volume", figures.volume_m3),
-                area: quantity("area", area),
-              })}
-              {patchy && say.standHeadline.shareOfStand({ share: percent(all.covered_share) })}
-            </p>
-            <dl class="figures">
-              <QuantityFigure
-                title={say.terms.volume()}
-                kind="volumePerArea"
-                value={figures.volume_m3_ha}
-                sd={figures.sd.volume_m3_ha}
-              />
-              <QuantityFigure
-                title={say.terms.stemsPerArea()}
-                kind="stems"
-                value={figures.stems_per_ha}
-                sd={figures.sd.stems_per_ha}
-              />
-              <QuantityFigure
-                title={say.terms.basalArea()}
-                kind="basalArea"
-                value={figures.basal_area_m2_ha}
-                sd={figures.sd.basal_area_m2_ha}
-              />
-            </dl>
-            {!view.partial && <ThinningNotice statistics={all} />}
-            {!all.guide && !view.partial && !view.stand.species && view.editable && (
-              <Link class="small" href={`/stands/${view.stand.id}/settings`}>
-                {say.standHeadline.askForSpecies()}
-              </Link>
-            )}
-          </div>
-        );
-      }}
+      {(all) => (
+        <div class="stack headline" aria-busy={statistics.stale}>
+          <Lead view={view} statistics={all} />
+          <PerArea figures={all[view.part]} />
+          {!view.partial && <ThinningNotice statistics={all} />}
+          {!all.guide && !view.partial && !view.stand.species && view.editable && (
+            <Link class="small" href={`/stands/${view.stand.id}/settings`}>
+              {say.standHeadline.askForSpecies()}
+            </Link>
+          )}
+        </div>
+      )}
     </Loaded>
+  );
+}
+
+function Lead({ view, statistics }: { view: View; statistics: Statistics }) {
+  const { covered_area_ha, covered_share, thinning } = statistics;
+  const { trees, volume_m3 } = statistics[view.part];
+  // Removed trees are counted only where the thinning was seen.
+  const area = thinning && view.part !== "standing" ? thinning.area_ha : covered_area_ha;
+  const patchy = !view.params.within && area === covered_area_ha && (covered_share ?? 1) < NEARLY_ALL;
+  const species = view.partial ? undefined : mainSpecies(statistics);
+  const wood = volume_m3 === null ? say.standHeadline.noDiametersOnArea : say.standHeadline.woodOnArea;
+  return (
+    <p class="lead">
+      <strong>
+        {say.standTotals[view.part]({ trees: say.terms.treeCount({ count: trees }) })}
+        {species && say.standHeadline.mostlySpecies({ species: speciesInSentence(species) })}
+      </strong>
+      {wood({ volume: quantity("volume", volume_m3), area: quantity("area", area) })}
+      {patchy && say.standHeadline.shareOfStand({ share: percent(covered_share) })}
+    </p>
+  );
+}
+
+function PerArea({ figures }: { figures: Figures }) {
+  const figure = (title: string, kind: Quantity, name: FigureName) => (
+    <QuantityFigure title={title} kind={kind} value={figures[name]} sd={figures.sd[name]} />
+  );
+  return (
+    <dl class="figures">
+      {figure(say.terms.volume(), "volumePerArea", "volume_m3_ha")}
+      {figure(say.terms.stemsPerArea(), "stems", "stems_per_ha")}
+      {figure(say.terms.basalArea(), "basalArea", "basal_area_m2_ha")}
+    </dl>
   );
 }
 

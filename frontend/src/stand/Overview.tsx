@@ -7,6 +7,13 @@ import { dbhRamp } from "../map/colouring";
 import { Facts, quantityColumn, Section, Table, type Fact } from "../ui/data";
 import { look, type View } from "./view";
 
+/** The API's upper limit of diameter is inclusive, a class's is not. */
+const JUST_UNDER_CM = 0.001;
+/** Of the covered area. Where the thinning was seen on less, that area is told. */
+const WHOLLY_SEEN = 0.99;
+/** Per cent of the gauge's width at each end, as room for the marks' labels. */
+const GAUGE_MARGIN = 14;
+
 export function Overview({ view, statistics }: { view: View; statistics: Statistics }) {
   const figures = statistics[view.part];
   const fact = (name: string, kind: Quantity, key: FigureName): Fact => [
@@ -20,8 +27,7 @@ export function Overview({ view, statistics }: { view: View; statistics: Statist
           <Histogram
             classes={statistics.dbh_classes}
             ramp={dbhRamp(view.stand)}
-            // The API's upper limit is inclusive, a class's is not.
-            onChoose={({ from_cm, to_cm }) => look({ dbh_min: from_cm, dbh_max: to_cm - 0.001 })}
+            onChoose={({ from_cm, to_cm }) => look({ dbh_min: from_cm, dbh_max: to_cm - JUST_UNDER_CM })}
           />
         </Section>
       )}
@@ -59,7 +65,7 @@ function Thinning({ statistics }: { statistics: Statistics }) {
         <Facts
           rows={[
             [say.overview.woodRemoved(), plusMinus("volumePerArea", felled.volume_m3_ha, felled.sd.volume_m3_ha)],
-            thinning.area_ha < 0.99 * statistics.covered_area_ha && [
+            thinning.area_ha < WHOLLY_SEEN * statistics.covered_area_ha && [
               say.overview.thinningSeenOnArea(),
               quantity("area", thinning.area_ha),
             ],
@@ -76,8 +82,9 @@ function Thinning({ statistics }: { statistics: Statistics }) {
 /** Basal area on a line, against the band in which the guide keeps it. */
 function Gauge({ guide, now, before }: { guide: Guide; now: number; before: number | null }) {
   const values = [guide.leave_m2_ha, guide.thin_at_m2_ha, now, before ?? now];
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const place = (value: number) => 14 + (72 * (value - low)) / (high - low);
+  const low = Math.min(...values);
+  const high = Math.max(...values);
+  const place = (value: number) => GAUGE_MARGIN + ((100 - 2 * GAUGE_MARGIN) * (value - low)) / (high - low);
   const span = (from: number, to: number) => ({ left: `${place(from)}%`, width: `${place(to) - place(from)}%` });
   return (
     <figure class="stack tight">

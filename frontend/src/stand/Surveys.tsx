@@ -59,10 +59,11 @@ function howJoined({ joined_by, matched_trees, moved_m }: Survey): string {
 }
 
 function SurveyLinks({ view: { stand }, survey }: { view: View; survey: Survey }) {
-  const redate = (form: Entries) =>
-    write("PATCH", `surveys/${survey.id}/`, { surveyed_at: new Date(`${form.text("date")}T12:00`).toISOString() }).then(
-      closeDialog,
-    );
+  const redate = async (form: Entries) => {
+    const noon = new Date(`${form.text("date")}T12:00`);
+    await write("PATCH", `surveys/${survey.id}/`, { surveyed_at: noon.toISOString() });
+    closeDialog();
+  };
   const askDate = () =>
     openDialog(
       say.surveys.changeDate(),

@@ -162,12 +162,10 @@ export function densityRamp(guide?: Guide | null): Ramp {
 }
 
 export function Density({ view, guide }: { view: View; guide?: Guide | null }) {
-  const cells = useResource<FeatureCollection>(
-    view.path("map/basal-area/", {
-      ...view.selection,
-      phase: view.before ? "before" : view.params.status ? null : "after",
-    }),
-  );
+  // A filter on status chooses the trees itself.
+  const after = view.params.status ? null : "after";
+  const phase = view.before ? "before" : after;
+  const cells = useResource<FeatureCollection>(view.path("map/basal-area/", { ...view.selection, phase }));
   const colour = rampExpression(densityRamp(guide), "basal_area_m2_ha");
   return (
     <Shapes

@@ -15,18 +15,12 @@ export function StandNotices({ view, surveys, drives }: { view: View; surveys: S
   const { stand, params } = view;
   const first = surveys.find((survey) => !survey.apart);
   const past = surveys.find((survey) => survey.id === params.as_of);
-  const placeLink = (survey: Survey) =>
-    stand.can_edit && <Link href={`/stands/${stand.id}/place/${survey.id}`}>{say.standNotices.placeOnMap()}</Link>;
-  const toNow = (
-    <button class="link" onClick={() => look({ drive: null, as_of: null, at: null, within: null })}>
-      {say.standNotices.showPresent()}
-    </button>
-  );
+  const heldApart = surveys.filter((survey) => survey.apart);
   return (
     <>
       {past && (
         <Notice tone="info" title={say.standNotices.standAsOf({ date: date(past.surveyed_at) })}>
-          {toNow}
+          <ShowPresent />
         </Notice>
       )}
       {params.missed && (
@@ -39,28 +33,12 @@ export function StandNotices({ view, surveys, drives }: { view: View; surveys: S
       {first && !stand.placed && (
         <Notice tone="info" title={say.terms.unplaced()}>
           {say.standNotices.unplacedText()}
-          {placeLink(first)}
+          <PlaceLink stand={stand} survey={first} />
         </Notice>
       )}
-      {surveys
-        .filter((survey) => survey.apart)
-        .map((survey) => (
-          <Notice key={survey.id} tone="warning" title={say.standNotices.notJoined({ date: date(survey.surveyed_at) })}>
-            {say.joiningDoubts[survey.doubt || "no_match"]()} {say.standNotices.leftOutOfFigures()}{" "}
-            {params.drive === survey.id && say.standNotices.shownAlone()}
-            {params.drive === survey.id ? (
-              toNow
-            ) : (
-              <button
-                class="link"
-                onClick={() => look({ drive: survey.id, as_of: null, at: null, within: null }, { step: true })}
-              >
-                {say.standNotices.showSurvey()}
-              </button>
-            )}
-            {placeLink(survey)}
-          </Notice>
-        ))}
+      {heldApart.map((survey) => (
+        <NotJoined key={survey.id} view={view} survey={survey} />
+      ))}
       {surveys.map(
         ({ id, verdict, surveyed_at }) =>
           verdict?.grade === "poor" && (
@@ -77,6 +55,38 @@ export function StandNotices({ view, surveys, drives }: { view: View; surveys: S
       ))}
     </>
   );
+}
+
+function NotJoined({ view, survey }: { view: View; survey: Survey }) {
+  const shown = view.params.drive === survey.id;
+  const show = () => look({ drive: survey.id, as_of: null, at: null, within: null }, { step: true });
+  return (
+    <Notice tone="warning" title={say.standNotices.notJoined({ date: date(survey.surveyed_at) })}>
+      {say.joiningDoubts[survey.doubt || "no_match"]()} {say.standNotices.leftOutOfFigures()}{" "}
+      {shown && say.standNotices.shownAlone()}
+      {shown ? (
+        <ShowPresent />
+      ) : (
+        <button class="link" onClick={show}>
+          {say.standNotices.showSurvey()}
+        </button>
+      )}
+      <PlaceLink stand={view.stand} survey={survey} />
+    </Notice>
+  );
+}
+
+function ShowPresent() {
+  return (
+    <button class="link" onClick={() => look({ drive: null, as_of: null, at: null, within: null })}>
+      {say.standNotices.showPresent()}
+    </button>
+  );
+}
+
+function PlaceLink({ stand, survey }: { stand: Stand; survey: Survey }) {
+  if (!stand.can_edit) return null;
+  return <Link href={`/stands/${stand.id}/place/${survey.id}`}>{say.standNotices.placeOnMap()}</Link>;
 }
 
 export function NoTrees({ stand, failed }: { stand: Stand; failed?: Drive }) {

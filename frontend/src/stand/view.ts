@@ -91,7 +91,9 @@ export class View {
 
   get polygon(): LonLat[] {
     const values = numbersIn(this.params.within);
-    return values.flatMap((lat, index) => (index % 2 ? [[values[index - 1], lat] as LonLat] : []));
+    const corners: LonLat[] = [];
+    while (values.length >= 2) corners.push(values.splice(0, 2) as LonLat);
+    return corners;
   }
 
   path(route: string, query: Query = this.selection) {
@@ -103,12 +105,14 @@ export class View {
   }
 
   toggle(layer: LayerName) {
-    look({ hide: LAYERS.filter((name) => this.shows(name) === (name === layer)).join(",") || "none" });
+    const hidden = LAYERS.filter((name) => (name === layer ? this.shows(name) : !this.shows(name)));
+    look({ hide: hidden.join(",") || "none" }); // an empty list would leave the address, and mean HIDDEN_AT_FIRST
   }
 
   togglePick(tree: number) {
     const others = this.picked.filter((id) => id !== tree);
-    look({ tree: null, picked: (others.length < this.picked.length ? others : [...others, tree]).join(",") });
+    const picked = this.picked.includes(tree) ? others : [...others, tree];
+    look({ tree: null, picked: picked.join(",") });
   }
 }
 

@@ -1,4 +1,4 @@
-import type { MultiPolygon } from "geojson";
+import type { MultiPolygon, Position } from "geojson";
 import { Trees } from "lucide-preact";
 import { boxAround, metresFrom, middle } from "../map/geometry";
 
@@ -10,9 +10,8 @@ export function Outline({ boundary, surveyed }: { boundary: MultiPolygon | null;
   if (!box) return <Trees class={classes} />;
   const origin = middle(box);
   const reach = Math.max(...metresFrom(origin, box.slice(2)));
-  const path = rings.map(
-    (ring) => `M${ring.map((corner) => metresFrom(origin, corner).map((metres) => metres.toFixed(1))).join("L")}Z`,
-  );
+  const inMetres = (corner: Position) => metresFrom(origin, corner).map((metres) => metres.toFixed(1));
+  const path = rings.map((ring) => `M${ring.map(inMetres).join("L")}Z`);
   return (
     <svg class={classes} viewBox={`${-reach} ${-reach} ${2 * reach} ${2 * reach}`} aria-hidden>
       <path class="shape" d={path.join("")} transform="scale(1 -1)" />

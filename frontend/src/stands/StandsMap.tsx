@@ -27,16 +27,21 @@ const volumeRamp = () => rampTo(400, say.terms.volume(), "volumePerArea", GREENS
 export const boxOfStands = (stands: Bounded[]) =>
   boxAround(stands.flatMap((stand) => stand.boundary?.coordinates.flat(2) ?? []));
 
+function featuresOf(stands: Bounded[]) {
+  const shapes = collection([]);
+  const centres = collection([]);
+  for (const { id, name, boundary, summary } of stands) {
+    if (!boundary) continue;
+    const properties = { id, name, volume: summary?.volume_m3_ha ?? undefined };
+    shapes.features.push(feature(boundary, properties));
+    centres.features.push(point(pointInside(boundary), properties));
+  }
+  return { shapes, centres };
+}
+
 /** Stands as named shapes, coloured by their volume where they have been surveyed. */
 export function StandShapes({ stands, pointed }: { stands: Bounded[]; pointed?: number }) {
-  const [shapes, centres] = useMemo(() => {
-    const bounded = stands.filter((stand) => stand.boundary);
-    const properties = ({ id, name, summary }: Bounded) => ({ id, name, volume: summary?.volume_m3_ha ?? undefined });
-    return [
-      collection(bounded.map((stand) => feature(stand.boundary as MultiPolygon, properties(stand)))),
-      collection(bounded.map((stand) => point(pointInside(stand.boundary as MultiPolygon), properties(stand)))),
-    ];
-  }, [stands]);
+  const { shapes, centres } = useMemo(() => featuresOf(stands), [stands]);
   const colour = rampExpression(volumeRamp(), "volume");
   return (
     <>

@@ -23,14 +23,7 @@ export function StandsPage() {
   const stands = useList<Stand>(ALL_STANDS);
   const [search, setSearch] = useState("");
   const [pointed, setPointed] = useState<number>();
-  const found = useMemo(() => {
-    const words = search.toLowerCase().split(/\s+/);
-    const matching = (stands.data ?? []).filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
-    return matching.sort(
-      (a, b) =>
-        Number(!a.summary) - Number(!b.summary) || a.name.localeCompare(b.name, language.value, { numeric: true }),
-    );
-  }, [stands.data, search]);
+  const found = useMemo(() => matching(stands.data ?? [], search), [stands.data, search]);
 
   const surveyed = found.filter((stand) => stand.summary).map((stand) => stand.id);
   const summary = linkTo("reports/summary.html", {
@@ -96,6 +89,14 @@ export function StandsPage() {
       )}
     </MapPage>
   );
+}
+
+/** Those with every word in their name: the surveyed first, and then by name. */
+function matching(stands: Stand[], search: string): Stand[] {
+  const words = search.toLowerCase().split(/\s+/);
+  const found = stands.filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+  found.sort((a, b) => a.name.localeCompare(b.name, language.value, { numeric: true }));
+  return [...found.filter((stand) => stand.summary), ...found.filter((stand) => !stand.summary)];
 }
 
 function NoStands() {

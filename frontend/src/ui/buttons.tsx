@@ -64,7 +64,9 @@ export function Popover(props: { icon: LucideIcon; label: string; look?: string;
   const [open, setOpen] = useState(false);
   const root = useRef<HTMLDivElement>(null);
   useEffect(() => {
-    const closeOutside = (event: Event) => root.current?.contains(event.target as Node) || setOpen(false);
+    const closeOutside = (event: Event) => {
+      if (!root.current?.contains(event.target as Node)) setOpen(false);
+    };
     document.addEventListener("pointerdown", closeOutside);
     return () => document.removeEventListener("pointerdown", closeOutside);
   }, []);

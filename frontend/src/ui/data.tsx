@@ -2,7 +2,16 @@
 import { ChevronLeft, ChevronRight } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 import type { Source } from "../api/forest";
-import { amount, dotted, margin, quantity, symbol, UNKNOWN, type Note, type Quantity } from "../locale/format";
+import {
+  amount,
+  dotted,
+  quantity,
+  SD_TO_95_PERCENT,
+  symbol,
+  UNKNOWN,
+  type Note,
+  type Quantity,
+} from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "./buttons";
 
@@ -37,6 +46,7 @@ export function Table<Row>({ label, columns, rows, ordering, onOrder }: TablePro
   const heading = ({ title, unit, numeric, orderBy, untitled }: Column<Row>) => {
     const descending = ordering === `-${orderBy}`;
     const ordered = orderBy !== undefined && (descending || ordering === orderBy);
+    const direction = descending ? "descending" : "ascending";
     const text = (
       <span class={untitled ? "unseen" : ""}>
         {title}
@@ -45,7 +55,7 @@ export function Table<Row>({ label, columns, rows, ordering, onOrder }: TablePro
       </span>
     );
     return (
-      <th class={numeric ? "number" : ""} aria-sort={ordered ? (descending ? "descending" : "ascending") : undefined}>
+      <th class={numeric ? "number" : ""} aria-sort={ordered ? direction : undefined}>
         {orderBy ? <button onClick={() => onOrder?.(descending ? orderBy : `-${orderBy}`)}>{text}</button> : text}
       </th>
     );
@@ -127,7 +137,7 @@ interface QuantityFigureProps {
 
 export function QuantityFigure({ title, kind, value, sd, source }: QuantityFigureProps) {
   if (value == null) return <Figure title={title} value={UNKNOWN} />;
-  const unit = sd ? `± ${quantity(kind, margin(sd))}` : symbol(kind);
+  const unit = sd ? `± ${quantity(kind, SD_TO_95_PERCENT * sd)}` : symbol(kind);
   return (
     <Figure title={title} value={amount(kind, value)} notes={source ? [unit, say.valueSources[source]()] : [unit]} />
   );

@@ -98,7 +98,9 @@ export function QuantityField({
 }: InputProps & { kind: Quantity; metric?: number | null }) {
   const field = useRef<HTMLInputElement>(null);
   const shown = metric == null ? "" : String(rounded(kind, metric));
-  useLayoutEffect(() => void ((field.current as HTMLInputElement).value = shown), [shown]);
+  useLayoutEffect(() => {
+    (field.current as HTMLInputElement).value = shown;
+  }, [shown]);
   return (
     <>
       <Field label={`${label} (${symbol(kind)})`} type="number" step="any" inputRef={field} {...input} />

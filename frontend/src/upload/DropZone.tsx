@@ -11,9 +11,12 @@ const LISTED = 6;
 
 export function DropZone({ files, onChange }: { files: Chosen[]; onChange: (files: Chosen[]) => void }) {
   const [over, setOver] = useState(false);
-  const [loose, folder] = [useRef<HTMLInputElement>(null), useRef<HTMLInputElement>(null)];
-  const add = (more: Chosen[]) =>
-    onChange([...new Map([...files, ...more].map((chosen) => [chosen.path, chosen])).values()]);
+  const loose = useRef<HTMLInputElement>(null);
+  const folder = useRef<HTMLInputElement>(null);
+  const add = (more: Chosen[]) => {
+    const byPath = new Map([...files, ...more].map((chosen) => [chosen.path, chosen]));
+    onChange([...byPath.values()]);
+  };
   const take = (event: Event) => {
     const input = event.currentTarget as HTMLInputElement;
     add(fromInput(input.files));

@@ -39,6 +39,11 @@ export function UploadPage() {
   );
 }
 
+async function createStand(form: Entries): Promise<number> {
+  const stand = await write<Stand>("POST", "stands/", { name: form.text("stand_name"), species: form.text("species") });
+  return stand.id;
+}
+
 function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
   const [query] = useSearchParams();
   const [, navigate] = useLocation();
@@ -49,15 +54,11 @@ function UploadForm({ stands, usage }: { stands: Stand[]; usage?: Usage }) {
   const tooLarge = usage && files.find(({ file }) => file.size > usage.max_file_bytes);
 
   const upload = async (form: Entries) => {
-    const id =
-      stand ||
-      String(
-        (await write<Stand>("POST", "stands/", { name: form.text("stand_name"), species: form.text("species") })).id,
-      );
-    setStand(id);
+    const id = stand ? Number(stand) : await createStand(form);
+    setStand(String(id));
     const watching = () => location.pathname === "/upload";
     try {
-      const drive = await send(files, { stand: Number(id), name: form.text("name"), rig: form.number("rig") });
+      const drive = await send(files, { stand: id, name: form.text("name"), rig: form.number("rig") });
       if (drive && watching()) navigate(`/drives/${drive.id}`);
       else if (drive) toast(say.upload.finished({ name: drive.name }));
     } catch (error) {

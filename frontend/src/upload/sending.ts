@@ -1,7 +1,7 @@
 /** Sends a drive by tus. It waits out a lost link, and remembers enough to go on after a reload. */
 import { Upload, type DetailedError } from "tus-js-client";
 import { session } from "../account/session";
-import { API, credentials, errorFrom, write } from "../api/client";
+import { API, credentials, errorFrom, NO_ANSWER, write } from "../api/client";
 import type { Drive } from "../api/company";
 import { totalSize, type Chosen } from "./files";
 import { transfer, type Transfer } from "./state";
@@ -11,10 +11,12 @@ const LANES = 3; // a folder of sweeps is thousands of small files, where round 
 /** Quickly at first, then every ten seconds for a day. Any progress starts the list again. */
 const RETRY_MS = [0, 1000, 2000, 3000, 5000, ...Array<number>(8640).fill(10_000)];
 /** Besides no answer at all: a chunk whose fate was unknown, a file still locked by the dropped request, a restart. */
-const RETRIED = [0, 409, 423, 429, 500, 502, 503, 504];
+const RETRIED = [NO_ANSWER, 409, 423, 429, 500, 502, 503, 504];
 
 /** A mobile link can die without a word, and the request would then hang for many minutes. */
 const SILENCE_MS = 60_000;
+/** Before this, no time left is told. */
+const SPEED_KNOWN_AFTER_S = 3;
 
 export interface Order {
   stand: number;
@@ -54,7 +56,9 @@ export async function send(files: Chosen[], order: Order): Promise<Drive | null>
   const waiting = [...files];
 
   const lane = async () => {
-    for (let next = waiting.shift(); next && !stopping.signal.aborted; next = waiting.shift()) {
+    while (!stopping.signal.aborted) {
+      const next = waiting.shift();
+      if (!next) return;
       await sendFile(next, record.addresses, remember, meter, stopping.signal);
     }
   };
@@ -80,7 +84,7 @@ function sendFile(
   stop: AbortSignal,
 ) {
   const key = fingerprint(chosen);
-  const statusOf = (error: Error) => (error as DetailedError).originalResponse?.getStatus() ?? 0;
+  const statusOf = (error: Error) => (error as DetailedError).originalResponse?.getStatus() ?? NO_ANSWER;
   let watchdog: number | undefined;
   const sent = new Promise<void>((resolve, reject) => {
     const watch = () => {
@@ -136,11 +140,13 @@ class Meter {
     if (!transfer.value) return;
     const before = this.sent.get(file);
     this.sent.set(file, bytes);
-    this.freshBytes += bytes - (before ?? (bytes > CHUNK_BYTES ? bytes : 0));
+    // A first report of more than one chunk is of a file that goes on from an earlier upload.
+    const resumedAt = bytes > CHUNK_BYTES ? bytes : 0;
+    this.freshBytes += bytes - (before ?? resumedAt);
     const sent = transfer.value.sent + bytes - (before ?? 0);
     const seconds = (Date.now() - this.started) / 1000;
-    const secondsLeft =
-      seconds > 3 && this.freshBytes > 0 ? ((transfer.value.total - sent) * seconds) / this.freshBytes : null;
+    const speedIsKnown = seconds > SPEED_KNOWN_AFTER_S && this.freshBytes > 0;
+    const secondsLeft = speedIsKnown ? ((transfer.value.total - sent) * seconds) / this.freshBytes : null;
     this.show({ sent, secondsLeft, stalled: false });
   }
 
