@@ -37,6 +37,7 @@ MOVED = {
     "processing.slam.loops": "processing.slam.backend.loops",
     "processing.slam.matching": "processing.geometry.patterns",
     "processing.slam.odometry.contacts": "processing.slam.odometry.maps.contacts",
+    "processing.slam.odometry.contacts:trust": "processing.slam.odometry.maps.contacts:robust_weight",
     "processing.slam.odometry.ground_map": "processing.slam.odometry.maps.ground_map",
     "processing.slam.odometry.local_map": "processing.slam.odometry.maps.local_map",
     "processing.slam.odometry.registration:Fit": "processing.slam.odometry.registration:Registration",

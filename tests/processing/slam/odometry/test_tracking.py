@@ -1,5 +1,7 @@
 """The odometry on simulated drives, held against the true path."""
 
+import logging
+import re
 from dataclasses import replace
 from functools import cache, partial
 
@@ -64,7 +66,8 @@ def test_an_imu_gives_gravity():
     assert not odometry.warnings
 
 
-def test_an_imu_with_other_axes_is_noticed_and_left_out():
+def test_an_imu_with_other_axes_is_noticed_and_left_out(caplog):
+    caplog.set_level(logging.INFO, "processing.slam.odometry")
     records, drive = walk()
     turned = [
         ImuSample(r.time, r.turn_rate[[2, 0, 1]], r.force[[2, 0, 1]]) if isinstance(r, ImuSample) else r
@@ -74,6 +77,9 @@ def test_an_imu_with_other_axes_is_noticed_and_left_out():
     assert_follows(odometry, drive, 0.03)
     assert odometry.quality["up_from"] == "stems"
     assert "IMU" in odometry.warnings[0]
+    agreeing, tests = figures("Up is not taken from the IMU: it agreed with the lidar in # of # tests", caplog.text)
+    assert agreeing < tests / 2
+    assert "The IMU is refused" in caplog.text
 
 
 def test_the_log_may_start_in_mid_stride():
@@ -107,6 +113,70 @@ def test_a_stretch_in_another_forest_is_left_out_with_a_warning():
     assert errors(odometry.path, drive)[0] < 0.02
     assert odometry.quality["tracked_share"] == pytest.approx(0.75, abs=0.02)
     assert "3 s" in odometry.warnings[0]
+
+
+def told(caplog, records, level=logging.INFO):
+    """What the odometry logs while it tracks these records, a line for each message."""
+    with caplog.at_level(level, "processing.slam.odometry"):
+        track(records, "walk")
+    assert max(record.levelno for record in caplog.records) == logging.INFO
+    return "\n".join(caplog.messages)
+
+
+def figures(pattern, text):
+    """The numbers that stand for each # where the pattern first matches."""
+    found = re.search(pattern.replace("#", r"(\d+(?:\.\d+)?)"), text)
+    assert found, text
+    return [float(number) for number in found.groups()]
+
+
+@cache
+def carried_into_another_forest():
+    """The walk, until after 4 s and with no gap the lidar sees other trees."""
+    elsewhere, _ = recorded(replace(WALK.in_forest(1), seconds=3, epoch=WALK.epoch + 4))
+    return sweeps(walk()[0], lambda seconds: seconds < 3.95) + sweeps(elsewhere)
+
+
+def test_a_lost_track_is_logged_with_its_time_its_reason_and_what_became_of_the_rest(caplog):
+    text = told(caplog, carried_into_another_forest())
+    lost_at, seconds = figures("broke off at #, # s into the log: 10 windows in a row fitted badly", text)
+    assert (lost_at - WALK.epoch, seconds) == pytest.approx((5, 5), abs=0.15)
+    agreement, needed = figures(r"agreement of # \(it needs #", text)
+    assert agreement < needed
+    fitted_until, fitted, followed = figures(r"Stretch 1, from \S+ to #: # of # windows fitted.* from the stems", text)
+    assert (fitted_until - WALK.epoch, fitted, followed) == pytest.approx((4, 40, 50), abs=0.15)
+    assert figures("Stretch 2 starts at #", text) == pytest.approx([lost_at], abs=0.15)
+    assert figures(r"The stretch from # to \S+ is left out", text) == pytest.approx([lost_at], abs=0.15)
+    assert "The window at" not in text
+
+
+def test_each_window_that_fits_badly_is_logged_in_detail(caplog):
+    text = told(caplog, carried_into_another_forest(), logging.DEBUG)
+    times = [float(time) - WALK.epoch for time in re.findall(r"The window at (\S+) fits badly", text)]
+    assert times == pytest.approx(np.arange(40, 50) / 10, abs=0.02)
+
+
+def test_a_gap_is_logged_with_its_length_and_the_stems_that_closed_it(caplog):
+    text = told(caplog, sweeps(walk()[0], lambda seconds: not 3.95 < seconds < 5.95))
+    silence = figures(r"# s into the log: the log is silent for # s \(the limit is # s", text)
+    assert silence == pytest.approx([4, 2, 0.7], abs=0.1)
+    paired, needed = figures(r"is joined by # stems \(it needs #", text)
+    assert paired >= needed
+    assert "left out" not in text
+
+
+def test_a_clock_that_goes_back_is_logged(caplog):
+    first = sweeps(walk()[0], lambda seconds: seconds < 1.95)
+    assert figures("clock goes back by # s", told(caplog, first + first)) == pytest.approx([2], abs=0.15)
+
+
+def test_a_blinded_lidar_is_logged_with_the_uncertainty_that_ended_the_stretch(caplog):
+    first, *rest = sweeps(walk()[0], lambda seconds: seconds < 2)
+    covered = [replace(sweep, points=sweep.points / 1000) for sweep in rest]
+    text = told(caplog, [first, *covered])
+    uncertainty, limit = figures(r"too little to register to.* by # m \(the limit is # m", text)
+    assert uncertainty > limit
+    assert "up from the ground" in text
 
 
 @pytest.mark.parametrize("mount_deg", [(40, 10, 180), (0, 40, 20)], ids=["upside down", "tilted"])
