@@ -36,7 +36,8 @@ GDAL_LIBRARY_PATH = text("GDAL_LIBRARY_PATH", "") or None
 GEOS_LIBRARY_PATH = text("GEOS_LIBRARY_PATH", "") or None
 
 MEDIA_ROOT = DATA_DIR / "files"
-SCRATCH_DIR = FILE_UPLOAD_TEMP_DIR = DATA_DIR / "scratch"
+SCRATCH_DIR = DATA_DIR / "scratch"
+FILE_UPLOAD_TEMP_DIR = SCRATCH_DIR
 STORAGES: dict[str, dict[str, Any]] = {
     "default": {"BACKEND": "django.core.files.storage.FileSystemStorage"},
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
@@ -96,10 +97,13 @@ if PUBLIC_URL:
 _https = PUBLIC_URL.startswith("https:")
 if _https:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
-    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_SSL_REDIRECT = True
+    SESSION_COOKIE_SECURE = True
+    CSRF_COOKIE_SECURE = True
     SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]  # asked from inside, past the proxy
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
-    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+    SECURE_HSTS_PRELOAD = True
 SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"  # tile servers want to know the site
 # Debian 12's GDAL fetches whatever address a coordinate system names. Django is never given a user's: boundaries are
 # read by pyproj and shapely, and reach it as WKB in EPSG:4326.
@@ -193,7 +197,7 @@ SPECTACULAR_SETTINGS = {
     "ENUM_NAME_OVERRIDES": {
         "LengthUnitEnum": "inventory.fieldwork.serializers.LENGTH_UNITS",
         "SourceEnum": "inventory.trees.models.Source",
-        "DeliveryStateEnum": "inventory.exchange.models.Delivery.State",
+        "DeliveryStateEnum": "inventory.exchange.models.DeliveryState",
         "RunStateEnum": "inventory.drives.models.Run.State",
         "FeatureTypeEnum": ["Feature"],
         "CollectionTypeEnum": ["FeatureCollection"],

@@ -1,7 +1,7 @@
 """What gunicorn serves."""
 
 from collections.abc import Iterable
-from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
@@ -12,6 +12,6 @@ _django = get_wsgi_application()
 get_resolver().check()  # imports the views once, before gunicorn forks, and not during someone's first request
 
 
-def application(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     environ["gunicorn.socket"].settimeout(SILENT_LINK_S)
     return _django(environ, start_response)

@@ -189,7 +189,8 @@ class Visitor:
 
     is_authenticated = True
     role = Role.VIEWER
-    can_edit = is_admin = False
+    can_edit = False
+    is_admin = False
     language = ""
     units = Units.METRIC
 

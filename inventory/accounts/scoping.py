@@ -30,7 +30,8 @@ class ScopedQuerySet(models.QuerySet):
         if organisation is None:
             return self.none()
         rows = self.filter(**{self.model.organisation_path: organisation.pk})
-        if (stand_ids := user.stand_ids) is None:
+        stand_ids = user.stand_ids
+        if stand_ids is None:
             return rows
         if self.model.stand_path is None:
             return self.none()

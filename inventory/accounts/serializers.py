@@ -1,5 +1,4 @@
 from datetime import datetime
-from typing import Any
 
 from django.apps import apps
 from django.utils import timezone
@@ -8,6 +7,7 @@ from rest_framework import serializers
 
 from inventory.accounts.models import Invitation, Membership, Role, ShareLink, Token, User
 from inventory.accounts.scoping import ScopedRelatedField
+from inventory.web.api import Validated
 
 STANDS = apps.get_model("stands.Stand").objects.all()  # by name, since the stands import the accounts
 
@@ -106,7 +106,7 @@ class InvitedSerializer(serializers.ModelSerializer):
 
 
 class AccessSerializer(serializers.ModelSerializer):
-    def validate(self, data: dict[str, Any]) -> dict[str, Any]:
+    def validate(self, data: Validated) -> Validated:
         role = data.get("role") or self.instance.role
         if role != Role.VIEWER:
             if data.get("all_stands") is False:
@@ -130,9 +130,8 @@ class MemberSerializer(AccessSerializer):
 
     @extend_schema_field(serializers.ListField(child=serializers.IntegerField()))
     def get_stands(self, member: Membership) -> list[int]:
-        return [
-            stand.pk for stand in member.user.granted_stands.all() if stand.organisation_id == member.organisation_id
-        ]
+        granted = member.user.granted_stands.all()  # prefetched, so not filtered by a query
+        return [stand.pk for stand in granted if stand.organisation_id == member.organisation_id]
 
 
 class MemberChangeSerializer(AccessSerializer):

@@ -15,6 +15,7 @@ from processing.joining.picture import draw_comparison
 from processing.joining.tree_lists import OVERRIDES, TreeList, read_tree_list
 
 MAP_SD_M = 2.0  # a table does not say how well it is placed; this only narrows the first search
+TREE_COLUMNS = ("id", "x", "y", "dbh_cm")  # of each side, in the table of pairs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mapped", metavar="MAPPED", type=Path, help="the mapped trees, such as a result's trees.csv")
     for side in ("field", "mapped"):
         parser.add_argument(
-            f"--{side}", dest=f"{side}_overrides", metavar="KEY=VALUE", type=_override, action="append", default=[],
+            f"--{side}",
+            dest=f"{side}_overrides",
+            metavar="KEY=VALUE",
+            type=_override,
+            action="append",
+            default=[],
             help=f"how to read {side.upper()}, such as dbh=D13 or dbh_unit=mm; the keys are {', '.join(OVERRIDES)}",
-        )  # fmt: skip
+        )
     parser.add_argument(
         "--with-felled", action="store_true", help="count felled trees: the list is from before the cut"
     )
@@ -58,9 +64,10 @@ def run(arguments: argparse.Namespace) -> None:
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written: {error.strerror}.") from None
     warnings = [*field.warnings, *listed.warnings]
-    print(
-        json.dumps(comparison.figures() | {"warnings": warnings}, indent=2) if arguments.json else _summary(comparison)
-    )
+    if arguments.json:
+        print(json.dumps({**comparison.figures(), "warnings": warnings}, indent=2))
+    else:
+        print(_summary(comparison))
 
 
 def _override(text: str) -> tuple[str, str]:
@@ -72,9 +79,8 @@ def _override(text: str) -> tuple[str, str]:
 
 def _how_read(path: Path, trees: TreeList) -> str:
     columns = [f"  {column.role:<9}{column.header}: {column.note}" for column in trees.columns]
-    return "\n".join(
-        [f"{path.name}: {len(trees.xy)} trees", *columns, *(f"  Warning: {text}" for text in trees.warnings)]
-    )
+    warnings = [f"  Warning: {text}" for text in trees.warnings]
+    return "\n".join([f"{path.name}: {len(trees.xy)} trees", *columns, *warnings])
 
 
 def _summary(comparison: Comparison) -> str:
@@ -83,31 +89,37 @@ def _summary(comparison: Comparison) -> str:
         "Found": "{found} ({completeness:.0%} of the field trees within the map)",
         "Missed": "{missed}",
         "False": "{false}",
-        "Outside": figures["outside"] and "{outside} field trees lie beyond the map and are not counted",
-        "DBH bias": figures["dbh_pairs"] and "{dbh_bias_cm:+.1f} cm (mapped less field, {dbh_pairs} trees)",
-        "DBH RMSE": figures["dbh_pairs"] and "{dbh_rmse_cm:.1f} cm",
-        "Position": "{position_rmse_m:.2f} m RMSE",
-        "Axes": figures["mirrored"]
-        and "the field list is mirrored: its x and y have changed places, or one runs backwards",
     }
-    return "\n" + "\n".join(f"{label:<10}{text.format(**figures)}" for label, text in rows.items() if text)
+    if figures["outside"]:
+        rows["Outside"] = "{outside} field trees lie beyond the map and are not counted"
+    if figures["dbh_pairs"]:
+        rows["DBH bias"] = "{dbh_bias_cm:+.1f} cm (mapped less field, {dbh_pairs} trees)"
+        rows["DBH RMSE"] = "{dbh_rmse_cm:.1f} cm"
+    rows["Position"] = "{position_rmse_m:.2f} m RMSE"
+    if figures["mirrored"]:
+        rows["Axes"] = "the field list is mirrored: its x and y have changed places, or one runs backwards"
+    return "\n" + "\n".join(f"{label:<10}{text.format(**figures)}" for label, text in rows.items())
 
 
 def _write_pairs(path: Path, field: TreeList, listed: TreeList, mapped: TreeMap, comparison: Comparison) -> None:
-    def cells(trees: TreeList, xy: np.ndarray, n: int | None) -> list[str]:
-        if n is None:
-            return [""] * 4
-        # A spreadsheet would run a label that begins like a formula.
-        label = f"'{trees.labels[n]}" if trees.labels[n][0] in "=+-@" else trees.labels[n]
-        return [label, f"{xy[n, 0]:.3f}", f"{xy[n, 1]:.3f}", f"{trees.dbh_cm[n]:.1f}".replace("nan", "")]
-
-    rows = [("found", *pair) for pair in comparison.pairs] + [("missed", n, None) for n in comparison.missed]
-    rows += [("false", None, n) for n in comparison.false] + [("outside", n, None) for n in comparison.outside]
+    rows: list[tuple[str, int | None, int | None]] = [("found", ours, theirs) for ours, theirs in comparison.pairs]
+    rows += [("missed", tree, None) for tree in comparison.missed]
+    rows += [("false", None, tree) for tree in comparison.false]
+    rows += [("outside", tree, None) for tree in comparison.outside]
+    headers = [f"{side}_{name}" for side in ("field", "mapped") for name in TREE_COLUMNS]
     with path.open("w", newline="", encoding="utf-8") as file:
         out = csv.writer(file)
-        out.writerow(
-            ["result", *(f"{side}_{name}" for side in ("field", "mapped") for name in ("id", "x", "y", "dbh_cm"))]
-        )
-        out.writerows(
-            [result, *cells(field, comparison.field_xy, a), *cells(listed, mapped.xy, b)] for result, a, b in rows
-        )
+        out.writerow(["result", *headers])
+        for result, field_tree, mapped_tree in rows:
+            field_cells = _cells(field, comparison.field_xy, field_tree)
+            out.writerow([result, *field_cells, *_cells(listed, mapped.xy, mapped_tree)])
+
+
+def _cells(trees: TreeList, xy: np.ndarray, tree: int | None) -> list[str]:
+    if tree is None:
+        return [""] * len(TREE_COLUMNS)
+    label = trees.labels[tree]
+    if label[0] in "=+-@":  # a spreadsheet would run it as a formula
+        label = f"'{label}"
+    dbh_cm = "" if np.isnan(trees.dbh_cm[tree]) else f"{trees.dbh_cm[tree]:.1f}"
+    return [label, f"{xy[tree, 0]:.3f}", f"{xy[tree, 1]:.3f}", dbh_cm]

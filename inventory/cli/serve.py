@@ -13,7 +13,8 @@ from inventory.processes.supervisor import Program, supervise, until_stopped, wo
 from processing.errors import StemmapError
 
 PORT = 8000
-DEMO_PORTS = 20
+DEMO_PORTS = 20  # tried in turn
+ASK_EVERY_S = 0.2  # whether the web server is up
 THREADS = 8  # for each web process; an upload holds one for as long as its request lasts
 MAX_WEB_PROCESSES = 4  # each thread has a database connection, of which PostgreSQL allows 100 by default
 
@@ -28,16 +29,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    ports = (
-        [arguments.port] if arguments.port is not None else range(PORT, PORT + (DEMO_PORTS if arguments.demo else 1))
-    )
+    ports = _ports(arguments)
     with until_stopped(), _bind(arguments.host, ports) as listener, platform(arguments.data, join=False) as own:
         migrate()
-        programs = [_web_server(listener), *([] if arguments.no_worker else worker_programs(arguments.runs))]
+        programs = [_web_server(listener)]
+        if not arguments.no_worker:
+            programs += worker_programs(arguments.runs)
         host, port = listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "[::1]", "::1": "[::1]"}.get(host, host)
         threading.Thread(target=_greet, args=(f"http://{host}:{port}", arguments.demo), daemon=True).start()
         supervise(programs, own.servers)
+
+
+def _ports(arguments: argparse.Namespace) -> Sequence[int]:
+    if arguments.port is not None:
+        return [arguments.port]
+    return range(PORT, PORT + DEMO_PORTS) if arguments.demo else [PORT]
 
 
 def _bind(host: str, ports: Sequence[int]) -> socket.socket:
@@ -66,7 +73,7 @@ def _greet(address: str, with_demo: bool) -> None:
     from inventory.operations import demo
 
     while not _answers(f"{address}/api/v1/session/"):
-        time.sleep(0.2)
+        time.sleep(ASK_EVERY_S)
     print(f"Stemmap is at {settings.PUBLIC_URL or address} and stops with Ctrl-C.", flush=True)
     if with_demo:
         demo.show(address)

@@ -6,10 +6,12 @@ import httpx
 from tqdm import tqdm
 
 from inventory.environment import text
-from inventory.operations.client import Client, files_in
+from inventory.operations.client import Client, DriveFields, files_in
 from processing.errors import InputError, StemmapError
 
 TIMEOUT = httpx.Timeout(120, connect=20)
+REDRAW_S = 0.2  # of a bar on a terminal
+REDRAW_IN_LOG_S = 30  # a log file keeps every one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
             client = Client(http, memory, arguments.patience, lambda line: tqdm.write(line, sys.stderr))
             total = sum(path.stat().st_size for path in files.values())
             with tqdm(desc="Uploading", total=total, unit="B", unit_scale=True, **_pace()) as bar:
-                fields = {"stand": arguments.stand, "name": arguments.name, "rig": arguments.rig}
+                fields = DriveFields(stand=arguments.stand, name=arguments.name, rig=arguments.rig)
                 drive = client.send_drive(files, fields, lambda sent: bar.update(sent - bar.n))
             print(f"The drive is at {arguments.server.rstrip('/')}/drives/{drive['id']}", flush=True)
             if arguments.wait:
@@ -65,5 +67,6 @@ def _wait(client: Client, drive_id: str) -> None:
 
 
 def _pace() -> dict[str, float]:
-    """A bar waits before it is first drawn, and is seldom redrawn in a log file, which keeps every one."""
-    return dict.fromkeys(("delay", "mininterval"), 0.2 if sys.stderr.isatty() else 30)
+    """A bar waits as long before it is first drawn as between two drawings."""
+    pause_s = REDRAW_S if sys.stderr.isatty() else REDRAW_IN_LOG_S
+    return {"delay": pause_s, "mininterval": pause_s}

@@ -21,7 +21,8 @@ from inventory.web.errors import DISK_FULL
 from processing.errors import InputError, StemmapError
 from processing.progress import Progress
 
-LOOK_EVERY_S = 0.25
+LOOK_EVERY_S = 0.25  # at the child's memory, and for a cancel
+NICER_BY = 5  # than the worker
 UNUSABLE_INPUT = 2  # the exit code of `stemmap process`
 LAST_LINES = 20  # where the cause of a crash stands
 
@@ -54,7 +55,8 @@ def run_pipeline(
         try:
             _give_way(child)
             for stream, line in _lines(child, check):
-                if stream is child.stdout and (step := _step(line)):
+                step = _step(line) if stream is child.stdout else None
+                if step:
                     progress(*step)
                 elif line:
                     note(line)
@@ -76,7 +78,7 @@ def _environment() -> dict[str, str]:
 def _give_way(child: subprocess.Popen) -> None:
     """The map stays quick during a run, and a kernel short of memory kills the pipeline, not the database."""
     with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, child.pid, os.getpriority(os.PRIO_PROCESS, 0) + 5)
+        os.setpriority(os.PRIO_PROCESS, child.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICER_BY)
         Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
 
 
@@ -95,7 +97,8 @@ def _lines(child: subprocess.Popen, check: Callable[[], None]) -> Iterator[tuple
                 block = os.read(key.fd, 2**16)
                 if not block:
                     selector.unregister(key.fileobj)
-                *lines, key.data[:] = (key.data + (block or b"\n")).split(b"\n")
+                *lines, unfinished = (key.data + (block or b"\n")).split(b"\n")
+                key.data[:] = unfinished
                 for line in lines:
                     yield key.fileobj, line.decode(errors="replace").replace("\0", "").strip()
 

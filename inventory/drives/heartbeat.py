@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from typing import Self
 
 from django.db import Error, connection
-from django.db.models.functions import Now
 
 from inventory.drives import runs
 from inventory.drives.models import Run
@@ -54,9 +53,7 @@ class Heartbeat:
         self._progress = max(share, self._progress)
 
     def beat(self) -> None:
-        if not runs.held(self._run).update(
-            heartbeat_at=Now(), stage=self._stage, progress=self._progress, log=self.log
-        ):
+        if not runs.report(self._run, self._stage, self._progress, self.log):
             self.lost.set()
 
     def _keep_beating(self) -> None:

@@ -48,23 +48,33 @@ def claim_next() -> Run | None:
     for turn in turns:
         waiting = queued.filter(drive__organisation=turn["drive__organisation"]).order_by("pk")
         if run := waiting.select_for_update(skip_locked=True, of=["self"]).first():
-            run.state = Run.State.RUNNING
-            run.claim = uuid.uuid4()
-            run.attempts = run.attempts + 1
-            run.stage = "fetching"
-            run.progress = 0
-            run.version = __version__
-            run.settings = _settings(run.drive)
-            run.started_at = run.heartbeat_at = Now()  # the database's clock is the one that all machines share
-            run.save()
-            logger.info("Run started", extra={"run": run.pk, "drive": str(run.drive_id), "attempt": run.attempts})
+            _claim(run)
             return run
     return None
+
+
+def _claim(run: Run) -> None:
+    run.state = Run.State.RUNNING
+    run.claim = uuid.uuid4()
+    run.attempts += 1
+    run.stage = "fetching"
+    run.progress = 0
+    run.version = __version__
+    run.settings = _settings(run.drive)
+    run.started_at = Now()  # the database's clock is the one that all machines share
+    run.heartbeat_at = Now()
+    run.save()
+    logger.info("Run started", extra={"run": run.pk, "drive": str(run.drive_id), "attempt": run.attempts})
 
 
 def held(run: Run) -> QuerySet:
     """The run's row, for as long as this attempt still has the right to it."""
     return Run.objects.filter(pk=run.pk, state=Run.State.RUNNING, claim=run.claim)
+
+
+def report(run: Run, stage: str, progress: float, log: str) -> bool:
+    """A heartbeat. False if the run is no longer this attempt's."""
+    return bool(held(run).update(heartbeat_at=Now(), stage=stage, progress=progress, log=log))
 
 
 def end(run: Run, state: str, error: str = "") -> None:
@@ -90,7 +100,8 @@ def put_back(run: Run, cause: str, *, counts: bool = True) -> None:
     run.stage = ""
     run.progress = 0
     run.claim = None
-    run.attempts -= not counts
+    if not counts:
+        run.attempts -= 1
     run.save()
     logger.info("Run put back", extra={"run": run.pk, "cause": cause})
     transaction.on_commit(nudge)
@@ -107,7 +118,8 @@ def put_back_silent() -> None:
 
 
 def _settings(drive: Drive) -> dict[str, dict]:
-    stand = {name: value for name in ("species", "region") if (value := getattr(drive.stand, name))}
+    of_stand = {"species": drive.stand.species, "region": drive.stand.region}
+    stand = {name: value for name, value in of_stand.items() if value}
     tables = {"rig": drive.rig.profile if drive.rig else {}, "stand": stand}
     return {name: table for name, table in tables.items() if table}
 

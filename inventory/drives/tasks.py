@@ -52,7 +52,14 @@ def clear_scratch(**_: object) -> None:
     for path in set(paths) - set(map(scratch_folder, claims)):
         with suppress(OSError):
             if path.name.startswith("run-") or time.time() - path.stat().st_mtime > STRAY_FILE_LIFE_S:
-                (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+                _remove(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
 
 
 @receiver(hourly)

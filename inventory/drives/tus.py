@@ -43,7 +43,8 @@ class TusView(APIView):
             raise Refusal(f"The header Tus-Resumable must be {VERSION}.", "unsupported_version", 412)
 
     def finalize_response(self, request: Request, response: HttpResponseBase, *args: Any, **kwargs: Any) -> Any:
-        response["Tus-Resumable"] = response["Tus-Version"] = VERSION
+        response["Tus-Resumable"] = VERSION
+        response["Tus-Version"] = VERSION
         response["Cache-Control"] = "no-store"
         return super().finalize_response(request, response, *args, **kwargs)
 
@@ -116,7 +117,7 @@ class UploadView(TusView):
         return Upload.objects.for_user(self.request.user).get(pk=id, expires_at__gt=timezone.now())
 
 
-def _state(upload: Upload, status: int, headers: dict[str, Any]) -> HttpResponse:
+def _state(upload: Upload, status: int, headers: dict[str, str | int]) -> HttpResponse:
     state = {"Upload-Offset": upload.received_bytes, "Upload-Expires": http_date(upload.expires_at.timestamp())}
     return HttpResponse(status=status, headers=state | headers)
 
@@ -144,7 +145,8 @@ def _name(metadata: str) -> str:
 
 
 def _checksum(request: Request) -> uploads.Checksum | None:
-    if not (header := request.headers.get("Upload-Checksum")):
+    header = request.headers.get("Upload-Checksum")
+    if not header:
         return None
     algorithm, _, digest = header.partition(" ")
     if algorithm not in ALGORITHMS:

@@ -23,6 +23,8 @@ UPLOAD_LIFE = timedelta(days=7)  # since its last byte: a machine may be out of 
 PART_BYTES = 64 * 2**20  # the most that one request keeps on the web server's own disk
 UNDER_WAY = timedelta(hours=1)  # an upload heard from this lately has the rest of its room kept for it
 MAX_NAME_BYTES = 240  # of each step of a path; file systems take 255
+MAX_NAME_STEPS = 4  # the last ones of a path are kept
+MB = 10**6
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Checksum:
 
 
 def size_in_words(size_bytes: int) -> str:
-    return f"{size_bytes / 1e9:.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.1f} MB"
+    if size_bytes >= settings.GB:
+        return f"{size_bytes / settings.GB:.1f} GB"
+    return f"{size_bytes / MB:.1f} MB"
 
 
 def used_bytes(organisation: Organisation) -> int:
@@ -45,13 +49,8 @@ def check_room(organisation: Organisation, size_bytes: int) -> None:
     if size_bytes > settings.MAX_FILE_BYTES:
         limit = size_in_words(settings.MAX_FILE_BYTES)
         raise Refusal(f"The upload is {size}, and this server takes {limit} at most.", "too_large", 413)
-    if settings.QUOTA_BYTES and size_bytes > (left := settings.QUOTA_BYTES - used_bytes(organisation)):
-        raise Refusal(
-            f"The upload is {size}, but {size_in_words(max(left, 0))} is left of your organisation's quota. "
-            "Delete drives, or ask the server's operator for more.",
-            "over_quota",
-            413,
-        )
+    if settings.QUOTA_BYTES:
+        _check_quota(size_bytes, settings.QUOTA_BYTES - used_bytes(organisation))
     if files.is_on_disk():
         under_way = Upload.objects.filter(expires_at__gt=timezone.now() + UPLOAD_LIFE - UNDER_WAY)
         promised = under_way.aggregate(total=Sum(F("size_bytes") - F("received_bytes"), default=0))["total"]
@@ -92,7 +91,8 @@ def append(upload: Upload, body: IO[bytes], length: int, checksum: Checksum | No
     end = upload.received_bytes + length
     whole = hashlib.new(checksum.algorithm) if checksum else None
     waiting: list[tuple[int, Part]] = []
-    while (offset := upload.received_bytes) < end:
+    while upload.received_bytes < end:
+        offset = upload.received_bytes
         wanted = min(PART_BYTES, end - offset)
         with TemporaryUploadedFile("part", None, 0, None) as spool:
             for block in _blocks(body, wanted):
@@ -120,7 +120,8 @@ def safe_name(name: str) -> str:
     printable = "".join(letter for letter in name.replace("\\", "/") if letter.isprintable())
     steps = [step.strip() for step in printable.split("/") if step.strip(". ")]
     # Ends are kept, since they hold the file's number and suffix.
-    return "/".join(step.encode()[-MAX_NAME_BYTES:].decode(errors="ignore") for step in steps[-4:]) or "upload"
+    ends = [step.encode()[-MAX_NAME_BYTES:].decode(errors="ignore") for step in steps[-MAX_NAME_STEPS:]]
+    return "/".join(ends) or "upload"
 
 
 def give_up(uploads: QuerySet) -> None:
@@ -130,8 +131,19 @@ def give_up(uploads: QuerySet) -> None:
             upload.delete()
 
 
+def _check_quota(size_bytes: int, left_bytes: int) -> None:
+    if size_bytes > left_bytes:
+        raise Refusal(
+            f"The upload is {size_in_words(size_bytes)}, but {size_in_words(max(left_bytes, 0))} is left of your "
+            "organisation's quota. Delete drives, or ask the server's operator for more.",
+            "over_quota",
+            413,
+        )
+
+
 def _check_disk(size_bytes: int, free_bytes: int) -> None:
-    if size_bytes > (room := free_bytes - settings.DISK_RESERVE_BYTES):
+    room = free_bytes - settings.DISK_RESERVE_BYTES
+    if size_bytes > room:
         raise Refusal(
             f"The server's disk has room for {size_in_words(max(room, 0))}, and the upload needs "
             f"{size_in_words(size_bytes)}. Ask its operator to make room.",

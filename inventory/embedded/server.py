@@ -14,6 +14,9 @@ from processing.errors import StemmapError
 
 START_TIMEOUT_S = 300  # recovery after a crash replays the journal
 PORT_TRIES = 3  # another program may take a free port before the server has bound it
+RETRY_PAUSE_S = 0.5  # between those tries
+LOOK_EVERY_S = 0.05  # at a server that is starting or ending
+STOP_TIMEOUT_S = 30  # after which it is killed
 
 
 def free_port() -> int:
@@ -54,14 +57,14 @@ class Server(ABC):
             while self.process.poll() is None and time.monotonic() < deadline:
                 if self.answers():
                     return
-                time.sleep(0.05)
+                time.sleep(LOOK_EVERY_S)
             self.stop()
-            time.sleep(0.5)
+            time.sleep(RETRY_PAUSE_S)
         raise self.failure()
 
     def stop(self) -> None:
         if self.process:
-            stop([self.process], self.stop_signal, patience_s=30)
+            stop([self.process], self.stop_signal, patience_s=STOP_TIMEOUT_S)
             self._record.unlink(missing_ok=True)
 
     def failure(self) -> StemmapError:
@@ -76,4 +79,4 @@ class Server(ABC):
             if abs(process.create_time() - float(born)) < 1:
                 process.send_signal(self.stop_signal)
                 while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                    time.sleep(0.05)
+                    time.sleep(LOOK_EVERY_S)

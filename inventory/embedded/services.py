@@ -19,6 +19,7 @@ from processing.errors import StemmapError
 
 SERVERS: dict[str, type[Postgres | Redis]] = {"DATABASE_URL": Postgres, "REDIS_URL": Redis}
 OWNER_WAIT_S = 20  # long enough for a short command, or a server on its way down, to let go of the folder
+LOCK_PAUSE_S = 0.1  # between tries at its lock
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _own_or_join(lock: IO[str], addresses: Path, join: bool) -> dict[str, str] |
                 return json.loads(addresses.read_text())
             if not join and time.monotonic() > deadline:
                 raise StemmapError(f"Stemmap is already running in {addresses.parent}.") from None
-            time.sleep(0.1)
+            time.sleep(LOCK_PAUSE_S)
 
 
 def _secret(path: Path) -> str:

@@ -25,20 +25,23 @@ class Webhook(models.Model):
         ordering = ["id"]
 
 
+class DeliveryState(models.TextChoices):
+    PENDING = "pending"
+    DELIVERED = "delivered"
+    FAILED = "failed"
+
+
 class Delivery(models.Model):
     """One message to one webhook. The row is the truth: a message to a worker only says to come and look."""
 
-    class State(models.TextChoices):
-        PENDING = "pending"
-        DELIVERED = "delivered"
-        FAILED = "failed"
+    State = DeliveryState
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     webhook = models.ForeignKey(Webhook, models.CASCADE, related_name="deliveries")
     run = models.ForeignKey("drives.Run", models.SET_NULL, null=True, related_name="deliveries")
     event = models.CharField(max_length=20)
     payload = models.JSONField()
-    state = models.CharField(max_length=9, choices=State, default=State.PENDING)
+    state = models.CharField(max_length=9, choices=DeliveryState, default=DeliveryState.PENDING)
     attempts = models.JSONField(default=list)
     next_attempt_at = models.DateTimeField(null=True, default=timezone.now)  # None once it has ended
     created_at = models.DateTimeField(auto_now_add=True)

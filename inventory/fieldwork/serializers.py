@@ -13,6 +13,7 @@ from inventory.trees.api.serializers import UNDOABLE, UndoableSerializer
 from inventory.trees.deriving.dossiers import calibration_of
 from inventory.trees.models import Calibration
 from inventory.trees.reading.selectors import BULKY
+from inventory.web.api import Validated
 from inventory.web.schema import TypedField
 from processing.joining.tree_lists import CHOICES
 
@@ -45,7 +46,7 @@ class ListUploadSerializer(serializers.Serializer):
         names = DictField(child=SpeciesField()).run_validation(given)
         return {CharField().run_validation(text): name for text, name in names.items()}
 
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+    def validate(self, attrs: Validated) -> Validated:
         overrides = attrs.get("columns", {})
         if unit := attrs.get("dbh_unit"):
             overrides |= {

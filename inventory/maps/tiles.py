@@ -9,6 +9,7 @@ from django.db.models import F
 
 from inventory.trees.projection import WEB_MERCATOR
 from inventory.trees.reading.selectors import StandView
+from processing.arrays import Array
 from processing.georeference.grids import WGS84, reproject
 
 MAX_ZOOM = 24
@@ -34,24 +35,23 @@ def tree_tile(view: StandView, zoom: int, column: int, row: int) -> bytes:
         return b""
     size = WORLD_M / 2**zoom
     corner = np.array([column * size - WORLD_M / 2, WORLD_M / 2 - row * size])
-    tile = shapely.box(
-        *(corner + size * np.array([-MARGIN, -1 - MARGIN])), *(corner + size * np.array([1 + MARGIN, MARGIN]))
-    )
+    south_west = corner + size * np.array([-MARGIN, -1 - MARGIN])
+    north_east = corner + size * np.array([1 + MARGIN, MARGIN])
     whole = shapely.transform(view.surroundings(), lambda xy: reproject(view.frame.drawn(xy), WGS84, WEB_MERCATOR))
-    if not whole.is_valid or (shown := whole.intersection(tile)).area == 0:
+    if not whole.is_valid:
+        return b""
+    shown = whole.intersection(shapely.box(*south_west, *north_east))
+    if shown.area == 0:
         return b""
 
     # Over the part of a stand in one tile, its grid maps onto the tile linearly to well within a pixel. That spares
     # PostGIS from projecting each tree.
     mercator = shapely.get_coordinates(shown)
     xy = view.frame.metres(reproject(mercator, WEB_MERCATOR, WGS84))
-    steps = (mercator - corner) * (1, -1) * EXTENT / size
-    middle = xy.mean(0)
-    linear = np.linalg.lstsq(xy - middle, steps - steps.mean(0))[0]
-    affine = np.r_[linear, [steps.mean(0) - middle @ linear]].T.ravel().tolist()
+    affine = _fit_affine(xy, (mercator - corner) * (1, -1) * EXTENT / size)
 
-    (west, south) = xy.min(0).tolist()
-    (east, north) = xy.max(0).tolist()
+    west, south = xy.min(0).tolist()
+    east, north = xy.max(0).tolist()
     trees = view.trees.filter(x__range=(west, east), y__range=(south, north)).values(*COLUMNS).order_by()
     if sum(survey.tree_count for survey in view.surveys) > MOST_TREES:
         trees = trees.order_by(F("dbh_cm").desc(nulls_last=True))[:MOST_TREES]
@@ -59,3 +59,11 @@ def tree_tile(view: StandView, zoom: int, column: int, row: int) -> bytes:
     with connection.cursor() as cursor:
         cursor.execute(TILE.format(extent=EXTENT, trees=query), [*affine, *parameters])
         return bytes(cursor.fetchone()[0] or b"")
+
+
+def _fit_affine(xy: Array, steps: Array) -> list[float]:
+    """The six coefficients that take the map's metres to the tile's steps, in the order in which `TILE` has them."""
+    middle = xy.mean(0)
+    linear = np.linalg.lstsq(xy - middle, steps - steps.mean(0))[0]
+    shift = steps.mean(0) - middle @ linear
+    return np.r_[linear, [shift]].T.ravel().tolist()

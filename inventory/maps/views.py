@@ -16,12 +16,13 @@ from inventory.trees import storage
 from inventory.trees.api.views import ground_of, view_of
 from inventory.trees.models import Ground
 from inventory.trees.reading.filters import MapChoice, TreeFilters
+from inventory.web.api import OneFormatView
 
 MVT = "application/vnd.mapbox-vector-tile"
 TILE_KEPT_S = 3600
 
 
-class TileView(APIView):
+class TileView(OneFormatView):
     @extend_schema(
         parameters=[TreeFilters, OpenApiParameter("v", int, description="The stand's `revision`, to allow caching.")],
         responses={(200, MVT): OpenApiTypes.BINARY, 204: None},
@@ -36,10 +37,6 @@ class TileView(APIView):
         is_current = request.query_params.get("v") == str(view.stand.revision)
         response["Cache-Control"] = f"private, max-age={TILE_KEPT_S}" if is_current else "private, no-cache"
         return response
-
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> tuple[object, str]:
-        """A client that asks for a tile's own media type is not refused for want of a renderer."""
-        return super().perform_content_negotiation(request, force=True)
 
 
 class OutlinesView(APIView):
@@ -66,7 +63,8 @@ class DrawnGroundView(APIView):
     @extend_schema(parameters=[MapChoice], responses=serializers.DrawnGround)
     def get(self, request: Request, id: int) -> Response:
         """Ground heights to shade, to draw contours from and to build the 3D view on."""
-        grid = ground_of(view := view_of(request, id))
+        view = view_of(request, id)
+        grid = ground_of(view)
         rows, columns = grid.heights.shape
         corners = (grid.west, grid.north) + grid.cell_m * np.array([(0, 0), (columns, 0), (columns, -rows), (0, -rows)])
         layout = {"corners": view.frame.drawn_list(corners), "rows": rows, "columns": columns, "cell_m": grid.cell_m}

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from django.core.files import File
 from django.core.files.storage import default_storage
@@ -25,6 +25,13 @@ MANIFEST = "stemmap-backup.json"
 DRAFT = f"{MANIFEST}.unfinished"
 # What PostGIS's Docker image adds to a database is not ours, and could not be restored elsewhere.
 ONLY_OURS = ["--extension=postgis", "--exclude-schema=tiger*", "--exclude-schema=topology", "--no-comments"]
+
+
+class _Manifest(TypedDict):
+    version: str
+    made_at: str
+    database: str  # the dump's name
+    sha256: dict[str, str]  # of the dump and of each file, by its path in the folder
 
 
 def back_up(folder: Path) -> int:
@@ -50,10 +57,11 @@ def back_up(folder: Path) -> int:
         # Listed after the dump and with purging held off, so every part that the dump names is among them.
         for key in Part.objects.exclude(offset=None).values_list("key", flat=True):
             name = f"files/{key}"
-            digests[name] = earlier[name] if name in earlier and (folder / name).exists() else _copy(key, folder / name)
+            is_there = name in earlier and (folder / name).exists()
+            digests[name] = earlier[name] if is_there else _copy(key, folder / name)
     finally:
         connection.close()
-    manifest = {"version": __version__, "made_at": now.isoformat(), "database": dump, "sha256": digests}
+    manifest = _Manifest(version=__version__, made_at=now.isoformat(), database=dump, sha256=digests)
     (folder / DRAFT).write_text(json.dumps(manifest, indent=1))
     os.sync()
     (folder / DRAFT).replace(folder / MANIFEST)
@@ -87,7 +95,7 @@ def _has_schema() -> bool:
     return "django_migrations" in connection.introspection.table_names()
 
 
-def _manifest(folder: Path) -> dict[str, Any]:
+def _manifest(folder: Path) -> _Manifest:
     try:
         return json.loads((folder / MANIFEST).read_text())
     except (OSError, ValueError):

@@ -5,7 +5,7 @@ import hashlib
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import httpx
 
@@ -16,11 +16,19 @@ TUS = {"Tus-Resumable": "1.0.0"}
 # A chunk is lost whole when the link breaks, so its size follows the link: about CHUNK_S of sending.
 MIN_CHUNK_BYTES = 2**18
 MAX_CHUNK_BYTES = 2**25
+FIRST_CHUNK_BYTES = 2**20
+CHUNK_GROWTH = 4  # the most from one chunk to the next
 CHUNK_S = 10
-PASSING = (429, 500, 502, 503, 504)
+PASSING = (429, 500, 502, 503, 504)  # troubles that are waited out
 OUT_OF_STEP = (409, 460)  # the server has more than we knew, or the chunk was damaged on the way
-MAX_MISSTEPS = 8
+MAX_MISSTEPS = 8  # such answers in a row
 MAX_PAUSE_S = 30
+
+
+class DriveFields(TypedDict):
+    stand: int
+    name: NotRequired[str]
+    rig: NotRequired[int | None]
 
 
 class Client:
@@ -32,12 +40,13 @@ class Client:
         self._say = say
 
     def send_drive(
-        self, files: Mapping[str, Path], fields: dict[str, Any], sent: Callable[[int], None] = unreported
+        self, files: Mapping[str, Path], fields: DriveFields, sent: Callable[[int], None] = unreported
     ) -> Any:
         """`files` go by their names, and `sent` hears how many bytes the server has of them all."""
         for kind in ("stand", "rig"):  # a wrong one, or a wrong token, is told before the hours of sending
-            if fields.get(kind) is not None and not self.call("GET", f"{kind}s/{fields[kind]}/", (404,)).is_success:
-                raise StemmapError(f"{self._http.base_url} has no {kind} {fields[kind]} for this token.")
+            chosen = fields.get(kind)
+            if chosen is not None and not self.call("GET", f"{kind}s/{chosen}/", (404,)).is_success:
+                raise StemmapError(f"{self._http.base_url} has no {kind} {chosen} for this token.")
         ids = []
         before = 0
         for name, path in files.items():
@@ -46,7 +55,7 @@ class Client:
                 sent(before + reached)
             before += path.stat().st_size
             ids.append(url.rsplit("/", 1)[-1])
-        response = self.call("POST", "drives/", json=fields | {"uploads": ids})
+        response = self.call("POST", "drives/", json={**fields, "uploads": ids})
         for path in files.values():
             self._note_of(path).unlink(missing_ok=True)
         if response.status_code == 200:
@@ -56,7 +65,8 @@ class Client:
     def follow(self, drive_id: str) -> Iterator[Any]:
         """The drive's state each second, up to its end."""
         while True:
-            yield (drive := self.call("GET", f"drives/{drive_id}/").json())
+            drive = self.call("GET", f"drives/{drive_id}/").json()
+            yield drive
             if drive["state"] not in ("queued", "running"):
                 return
             time.sleep(1)
@@ -82,7 +92,8 @@ class Client:
 
     def _resume(self, name: str, path: Path) -> tuple[str, int]:
         note = self._note_of(path)
-        if note.is_file() and (url := note.read_text()):
+        url = note.read_text() if note.is_file() else ""
+        if url:
             response = self.call("HEAD", url, (404, 410), headers=TUS)
             if response.is_success:
                 return url, int(response.headers["Upload-Offset"])
@@ -95,13 +106,14 @@ class Client:
 
     def _send_from(self, offset: int, path: Path, url: str) -> Iterator[int]:
         size = path.stat().st_size
-        chunk_bytes = 4 * MIN_CHUNK_BYTES
+        chunk_bytes = FIRST_CHUNK_BYTES
         missteps = 0
         yield offset
         with path.open("rb") as file:
             while offset < size:
                 file.seek(offset)
-                if not (chunk := file.read(min(chunk_bytes, size - offset))):
+                chunk = file.read(min(chunk_bytes, size - offset))
+                if not chunk:
                     raise StemmapError(f"{path} became shorter while it was being sent.")
                 headers = TUS | {
                     "Content-Type": "application/offset+octet-stream",
@@ -112,11 +124,12 @@ class Client:
                 expected = OUT_OF_STEP if missteps < MAX_MISSTEPS else ()
                 response = self.call("PATCH", url, expected, headers=headers, content=chunk)
                 fitting = int(len(chunk) * CHUNK_S / (time.monotonic() - started))
-                chunk_bytes = max(MIN_CHUNK_BYTES, min(fitting, 4 * chunk_bytes, MAX_CHUNK_BYTES))
+                chunk_bytes = max(MIN_CHUNK_BYTES, min(fitting, CHUNK_GROWTH * chunk_bytes, MAX_CHUNK_BYTES))
                 missteps = 0 if response.is_success else missteps + 1
                 if missteps:
                     response = self.call("HEAD", url, headers=TUS)
-                yield (offset := int(response.headers["Upload-Offset"]))
+                offset = int(response.headers["Upload-Offset"])
+                yield offset
 
     def _note_of(self, path: Path) -> Path:
         """A file that has changed since is another file."""
@@ -133,7 +146,9 @@ def files_in(inputs: list[Path]) -> dict[str, Path]:
             inside = path.relative_to(given).parts
             if path.is_file() and not any(step.startswith(".") for step in inside):
                 name = "/".join([given.resolve().name, *inside])
-                found[name if found.get(name, path) == path else f"{len(found)}/{name}"] = path
+                if found.get(name, path) != path:  # two inputs of one name
+                    name = f"{len(found)}/{name}"
+                found[name] = path
     return found
 
 

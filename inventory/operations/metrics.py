@@ -28,20 +28,19 @@ class Figures(Collector):
 
         now = timezone.now()
         oldest = Run.objects.filter(state=Run.State.QUEUED).aggregate(at=Min("created_at"))["at"] or now
-        yield Gauge(
-            "stemmap_oldest_queued_seconds", "The age of the oldest queued run.", (now - oldest).total_seconds()
-        )
+        waited_s = (now - oldest).total_seconds()
+        yield Gauge("stemmap_oldest_queued_seconds", "The age of the oldest queued run.", waited_s)
         spent = Run.objects.filter(state=Run.State.DONE).aggregate(time=Sum(F("ended_at") - F("started_at")))["time"]
         yield Gauge("stemmap_done_run_seconds", "The time that done runs took.", spent.total_seconds() if spent else 0)
-        yield Gauge(
-            "stemmap_retried_runs", "Runs that took several attempts.", Run.objects.filter(attempts__gt=1).count()
-        )
+        retried = Run.objects.filter(attempts__gt=1).count()
+        yield Gauge("stemmap_retried_runs", "Runs that took several attempts.", retried)
         stored = Upload.objects.aggregate(size=Sum("received_bytes", default=0))["size"]
         yield Gauge("stemmap_uploaded_bytes", "The size of all uploads that are kept.", stored)
 
         messages = Gauge("stemmap_queue_messages", "Messages in Redis; absent while it is down.", labels=["queue"])
         for queue in (RUNS, CHORES):
-            if (length := queue_length(queue)) is not None:
+            length = queue_length(queue)
+            if length is not None:
                 messages.add_metric([queue], length)
         yield messages
 

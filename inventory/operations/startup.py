@@ -21,6 +21,7 @@ from processing.errors import StemmapError
 logger = logging.getLogger(__name__)
 
 MIGRATION_LOCK = 0x5354454D  # any number that no other user of the database locks
+SCHEMA_PAUSE_S = 3  # between a waiting worker's looks at the migrations
 
 
 def add_data_argument(parser: argparse.ArgumentParser) -> None:
@@ -77,5 +78,5 @@ def wait_for_schema() -> None:
     """A worker may start before the web server, whose job the migrations are."""
     while not is_migrated():
         logger.info("Waiting for `stemmap serve` to bring the database up to date")
-        time.sleep(3)
+        time.sleep(SCHEMA_PAUSE_S)
     connection.close()

@@ -23,6 +23,8 @@ class LineFormatter(logging.Formatter):
         trace = self.formatException(record.exc_info) if record.exc_info else ""
         if self.as_json:
             head = {"time": time.isoformat(), "level": record.levelname.lower(), "logger": record.name}
-            return json.dumps(head | {"message": record.getMessage()} | fields | ({"trace": trace} if trace else {}))
+            tail = {"trace": trace} if trace else {}
+            return json.dumps({**head, "message": record.getMessage(), **fields, **tail})
         pairs = (f"{key}={value!r}" for key, value in fields.items())
-        return "\n".join([" ".join([f"{time.astimezone():%H:%M:%S}", record.getMessage(), *pairs]), trace]).strip()
+        line = " ".join([f"{time.astimezone():%H:%M:%S}", record.getMessage(), *pairs])
+        return f"{line}\n{trace}".strip()

@@ -69,7 +69,7 @@ def until_stopped() -> Iterator[None]:
 
 def supervise(programs: Sequence[Program], servers: Sequence[Supervised] = ()) -> None:
     """Starts the programs, and restarts whichever of them or of the running servers ends. Never returns."""
-    started: dict[str, float] = {}
+    not_before: dict[str, float] = {}
     try:
         for program in programs:
             program.start()
@@ -77,12 +77,16 @@ def supervise(programs: Sequence[Program], servers: Sequence[Supervised] = ()) -
             time.sleep(LOOK_EVERY_S)
             for one in [*servers, *programs]:
                 ended = one.process is None or one.process.poll() is not None
-                if ended and time.monotonic() > started.get(one.name, -RESTART_PAUSE_S) + RESTART_PAUSE_S:
-                    logger.warning("The %s has ended, and is started again", one.name)
-                    started[one.name] = time.monotonic()
-                    try:
-                        one.start()
-                    except (StemmapError, OSError) as error:
-                        logger.error("%s", error)
+                if ended and time.monotonic() > not_before.get(one.name, 0):
+                    not_before[one.name] = time.monotonic() + RESTART_PAUSE_S
+                    _restart(one)
     finally:
         children.stop([program.process for program in programs if program.process])
+
+
+def _restart(one: Supervised) -> None:
+    logger.warning("The %s has ended, and is started again", one.name)
+    try:
+        one.start()
+    except (StemmapError, OSError) as error:
+        logger.error("%s", error)

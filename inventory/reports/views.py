@@ -9,7 +9,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 
 from inventory.accounts.throttles import RequestThrottle
-from inventory.exchange.views import OneFormatView, disposition, query_of, whole_stand
+from inventory.exchange.views import disposition, whole_stand
 from inventory.reports.document import Document
 from inventory.reports.facts import gather_facts
 from inventory.reports.rendering import as_page, as_pdf
@@ -18,6 +18,7 @@ from inventory.reports.summary import summary_report
 from inventory.reports.wording import LANGUAGES, UNIT_SYSTEMS, Wording
 from inventory.stands.models import Stand
 from inventory.trees.reading.filters import MapChoice
+from inventory.web.api import OneFormatView, query_of
 
 PAGE = {(200, "text/html"): OpenApiTypes.STR}
 PDF = {(200, "application/pdf"): OpenApiTypes.BINARY}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, TypedDict
 
 from django.db import connection
 from django.db.models import QuerySet
@@ -26,20 +26,26 @@ class ChangesSerializer(serializers.Serializer):
     deleted = serializers.ListField(child=serializers.IntegerField())
 
 
-def page_of_changes(request: Request, asked: Mapping[str, Any], *tables: QuerySet) -> tuple[list[int], dict[str, Any]]:
+class ChangesPage(TypedDict):
+    until: str
+    next: str | None
+
+
+def page_of_changes(request: Request, asked: Mapping[str, Any], *tables: QuerySet) -> tuple[list[int], ChangesPage]:
     """The ids of one page of rows that changed in any of the tables, and the answer's `until` and `next`."""
     until = (asked.get("until") or _settled_until()).isoformat().replace("+00:00", "Z")
     changed = {"changed_at__gte": asked["since"]} if "since" in asked else {"changed_at__isnull": False}
     size = asked["page_size"]
-    found = (
-        table.filter(pk__gt=asked["after"], **changed).order_by("pk").values_list("pk", flat=True) for table in tables
-    )
-    ids = sorted(pk for pks in found for pk in pks[: size + 1])
+    ids = []
+    for table in tables:
+        rows = table.filter(pk__gt=asked["after"], **changed).order_by("pk")
+        ids += rows.values_list("pk", flat=True)[: size + 1]  # one more tells whether a page follows
+    ids.sort()
     following = None
     if len(ids) > size:
         following = replace_query_param(request.build_absolute_uri(), "after", ids[size - 1])
         following = replace_query_param(following, "until", until)
-    return ids[:size], {"until": until, "next": following}
+    return ids[:size], ChangesPage(until=until, next=following)
 
 
 def _settled_until() -> datetime:

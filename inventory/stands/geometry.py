@@ -7,9 +7,10 @@ import shapely
 from django.contrib.gis.geos import GEOSGeometry
 from rest_framework.exceptions import ValidationError
 
+from processing.geometry.polygons import GeoJson
+
 DEGREE_DIGITS = 8  # about a millimetre
 
-GeoJson = dict[str, Any]  # the format allows any object further members
 Position = tuple[float, float]  # east first
 Box = tuple[float, float, float, float]  # west, south, east, north
 FeatureType = Literal["Feature"]

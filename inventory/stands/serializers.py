@@ -11,7 +11,6 @@ from inventory.stands.boundaries.polygons import as_boundary, coordinate_system
 from inventory.stands.geometry import (
     DEGREE_DIGITS,
     Box,
-    GeoJson,
     MultiPolygonGeometry,
     Position,
     as_geojson,
@@ -19,9 +18,11 @@ from inventory.stands.geometry import (
 )
 from inventory.stands.models import Stand
 from inventory.stands.summary import StandSummary, with_thinning_verdict
+from inventory.web.api import Validated
 from inventory.web.schema import Typed, TypedDictField, TypedField
 from inventory.web.typed_shapes import shape_of
 from processing.errors import InputError
+from processing.geometry.polygons import GeoJson
 from processing.mensuration import REGIONS, log_rules, species_named
 from processing.mensuration.bucking import LogRules
 
@@ -75,9 +76,11 @@ class BoundaryField(Typed, serializers.Field):
             polygons = [polygon for outline in layer.outlines for polygon in outline.polygons]
             if not polygons:
                 raise InputError("give a GeoJSON Polygon or MultiPolygon.")
-            return as_boundary(polygons, coordinate_system(layer.crs or ""), "the boundary")[0]
+            boundary, _ = as_boundary(polygons, coordinate_system(layer.crs or ""), "the boundary")
         except InputError as error:
-            raise serializers.ValidationError(str(error)[0].upper() + str(error)[1:]) from None
+            reason = str(error)
+            raise serializers.ValidationError(reason[0].upper() + reason[1:]) from None
+        return boundary
 
 
 class SpeciesField(serializers.CharField):
@@ -119,17 +122,17 @@ class StandSerializer(serializers.ModelSerializer):
         exclude = ["owners", "map_bbox"]
         read_only_fields = ["organisation", "boundary_source", "area_ha", "surveyed_at", "revision", "changed_at"]
 
-    def validate_log_dimensions(self, dimensions: dict[str, Any]) -> dict[str, Any]:
+    def validate_log_dimensions(self, dimensions: dict[str, LogDimensions]) -> dict[str, LogDimensions]:
         try:
             log_rules(None, dimensions)
         except InputError as error:
             raise serializers.ValidationError(str(error)) from None
         return dimensions
 
-    def create(self, validated_data: dict[str, Any]) -> Stand:
+    def create(self, validated_data: Validated) -> Stand:
         return services.create_stand(self.context["request"].user.organisation, **validated_data)
 
-    def update(self, instance: Stand, validated_data: dict[str, Any]) -> Stand:
+    def update(self, instance: Stand, validated_data: Validated) -> Stand:
         return services.update_stand(instance, **validated_data)
 
     @extend_schema_field(shape_of(StandSummary))

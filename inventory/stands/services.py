@@ -1,7 +1,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypedDict
 
+from django.contrib.gis.geos import GEOSGeometry
 from django.db import transaction
 from django.db.models.functions import Now
 
@@ -11,11 +12,20 @@ from inventory.stands.boundaries.polygons import area_ha
 from inventory.stands.geometry import as_geos
 from inventory.stands.models import DeletedStand, Stand
 from inventory.stands.signals import stand_changed
+from inventory.web.api import Validated
 from processing.mensuration import SPECIES
 
 SAME_BOUNDARY_DEG = 1e-7  # about a centimetre
 OTHER_BROADLEAF = 9  # the Finnish code that several species share
 SPECIES_BY_FINNISH_CODE = {one.finnish_code: one.name for one in SPECIES.values()} | {OTHER_BROADLEAF: "Magnoliopsida"}
+
+
+class ImportedStand(TypedDict):
+    id: int | None  # None in a preview, unless it exists
+    name: str
+    existing: bool
+    area_ha: float
+    boundary: GEOSGeometry
 
 
 @contextmanager
@@ -56,7 +66,7 @@ def delete_stand(stand: Stand) -> None:
 
 
 @transaction.atomic
-def import_stands(organisation: Organisation, found: list[FoundStand], preview: bool) -> list[dict[str, Any]]:
+def import_stands(organisation: Organisation, found: list[FoundStand], preview: bool) -> list[ImportedStand]:
     """A stand that is there already, by name and boundary, is not made twice."""
     namesakes: dict[str, list[Stand]] = {}
     for stand in organisation.stands.filter(name__in={one.name for one in found}, boundary__isnull=False):
@@ -64,22 +74,36 @@ def import_stands(organisation: Organisation, found: list[FoundStand], preview: 
     rows = []
     for one in found:
         boundary = as_geos(one.boundary)
-        same = (
-            stand for stand in namesakes.get(one.name, ()) if stand.boundary.equals_exact(boundary, SAME_BOUNDARY_DEG)
-        )
-        stand = existing = next(same, None)
+        existing = _with_same_boundary(namesakes.get(one.name, []), boundary)
+        stand = existing
         if existing is None and not preview:
             species = SPECIES_BY_FINNISH_CODE.get(one.finnish_species_code or 0, "")
             stand = create_stand(organisation, name=one.name, boundary=one.boundary, species=species, **one.site)
-        row = {"id": stand and stand.pk, "name": one.name, "existing": existing is not None}
-        rows.append(row | {"area_ha": round(area_ha(one.boundary), 4), "boundary": boundary})
+        rows.append(
+            ImportedStand(
+                id=stand.pk if stand else None,
+                name=one.name,
+                existing=existing is not None,
+                area_ha=round(area_ha(one.boundary), 4),
+                boundary=boundary,
+            )
+        )
     return rows
 
 
-def _with_boundary(fields: dict[str, Any]) -> dict[str, Any]:
+def _with_same_boundary(stands: list[Stand], boundary: GEOSGeometry) -> Stand | None:
+    return next((stand for stand in stands if stand.boundary.equals_exact(boundary, SAME_BOUNDARY_DEG)), None)
+
+
+def _with_boundary(fields: Validated) -> Validated:
+    """Adds the fields that follow from a boundary."""
     if "boundary" not in fields:
         return fields
-    if (boundary := fields["boundary"]) is None:
+    boundary = fields["boundary"]
+    if boundary is None:
         return fields | {"boundary_source": None, "area_ha": None}
-    entered = {"boundary_source": Stand.BoundarySource.ENTERED, "area_ha": round(area_ha(boundary), 4)}
-    return fields | entered | {"boundary": as_geos(boundary)}
+    return fields | {
+        "boundary": as_geos(boundary),
+        "boundary_source": Stand.BoundarySource.ENTERED,
+        "area_ha": round(area_ha(boundary), 4),
+    }

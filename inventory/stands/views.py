@@ -1,12 +1,9 @@
-from typing import Any
-
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, OrderBy, Q, QuerySet
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework.decorators import action
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 from rest_framework.viewsets import ModelViewSet
 
@@ -16,17 +13,10 @@ from inventory.stands.boundaries.layer import MAX_FILE_BYTES
 from inventory.stands.changes import ChangeFilters, ChangesSerializer, page_of_changes
 from inventory.stands.geometry import as_geos
 from inventory.stands.models import DeletedStand, Stand
-from inventory.web.api import ScopedViewSet, validated
+from inventory.web.api import ScopedViewSet, query_of, validated
 from processing.mensuration import SPECIES
 
-MAX_SEARCH_WORDS = 10
-
-
-def asked(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:
-    """The checked query parameters."""
-    serializer = serializer_class(data=request.query_params)
-    serializer.is_valid(raise_exception=True)
-    return serializer.validated_data
+MAX_SEARCH_WORDS = 10  # each adds a condition to the query
 
 
 @extend_schema_view(list=extend_schema(parameters=[serializers.StandFilters]))
@@ -41,13 +31,14 @@ class StandViewSet(ScopedViewSet, ModelViewSet):
     def filter_queryset(self, stands: QuerySet) -> QuerySet:
         if self.action != "list":
             return stands
-        filters = asked(serializers.StandFilters, self.request)
+        filters = query_of(serializers.StandFilters, self.request)
         for word in filters.get("search", "").split()[:MAX_SEARCH_WORDS]:
             stands = stands.filter(Q(name__icontains=word) | Q(number__iexact=word))
         if "bbox" in filters:
             stands = stands.filter(boundary__intersects=as_geos(filters["bbox"]))
-        order = F(filters["ordering"].lstrip("-"))
-        return stands.order_by((order.desc if filters["ordering"][0] == "-" else order.asc)(nulls_last=True), "id")
+        ordering = filters["ordering"]
+        order = OrderBy(F(ordering.lstrip("-")), descending=ordering.startswith("-"), nulls_last=True)
+        return stands.order_by(order, "id")
 
     def perform_destroy(self, instance: Stand) -> None:
         services.delete_stand(instance)
@@ -78,10 +69,11 @@ class StandChangesView(APIView):
         """The stands made, changed or deleted since a time. A deleted stand takes its trees with it."""
         stands = Stand.objects.for_user(request.user)
         deleted = DeletedStand.objects.for_user(request.user)
-        ids, page = page_of_changes(request, asked(ChangeFilters, request), stands, deleted)
+        ids, page = page_of_changes(request, query_of(ChangeFilters, request), stands, deleted)
         changed = list(stands.filter(pk__in=ids).order_by("pk"))
-        page["changed"] = serializers.StandSerializer(changed, many=True, context={"request": request}).data
-        return Response(page | {"deleted": sorted(set(ids) - {stand.pk for stand in changed})})
+        described = serializers.StandSerializer(changed, many=True, context={"request": request}).data
+        deleted_ids = sorted(set(ids) - {stand.pk for stand in changed})
+        return Response({**page, "changed": described, "deleted": deleted_ids})
 
 
 class SpeciesView(APIView):

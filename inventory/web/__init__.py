@@ -1,1 +1,1 @@
-"""The HTTP plumbing that all apps share: errors, parsing, paging, middleware and the pages' entry."""
+"""The HTTP plumbing that all apps share: errors, parsing, paging, middleware, the schema and the pages' entry."""

@@ -6,7 +6,10 @@ from django.conf import settings
 from django.db.models import QuerySet
 from rest_framework.request import Request
 from rest_framework.serializers import Serializer
+from rest_framework.views import APIView
 from rest_framework.viewsets import GenericViewSet
+
+Validated = dict[str, Any]  # what a serializer let through, by the names of its fields
 
 
 class ScopedViewSet(GenericViewSet):
@@ -16,8 +19,23 @@ class ScopedViewSet(GenericViewSet):
         return super().get_queryset().for_user(self.request.user)
 
 
-def validated(serializer_class: type[Serializer], request: Request, **options: Any) -> dict[str, Any]:
+class OneFormatView(APIView):
+    """The address decides the format, so the Accept header is no reason to refuse."""
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> tuple[object, str]:
+        return super().perform_content_negotiation(request, force=True)
+
+
+def validated(serializer_class: type[Serializer], request: Request, **options: Any) -> Validated:
+    """The checked body."""
     serializer = serializer_class(data=request.data, context={"request": request}, **options)
+    serializer.is_valid(raise_exception=True)
+    return serializer.validated_data
+
+
+def query_of(serializer_class: type[Serializer], request: Request) -> Validated:
+    """The checked query parameters."""
+    serializer = serializer_class(data=request.query_params)
     serializer.is_valid(raise_exception=True)
     return serializer.validated_data
 

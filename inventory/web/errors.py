@@ -41,13 +41,7 @@ def handle_exception(error: Exception, context: object) -> JsonResponse | None:
     """Answers in JSON whatever the view would have rendered. None leaves the error to `server_error`."""
     error = _as_api_error(error)
     if isinstance(error, exceptions.ValidationError):
-        fields: dict[str, list[str]] = {}
-        problems = list(_flatten(error.detail, ""))
-        for name, problem in problems:
-            if name:
-                fields.setdefault(name, []).append(problem)
-        name, problem = problems[0] if problems else ("", "The request is not valid.")
-        return error_response(400, "invalid", f"{name}: {problem}" if name else problem, fields)
+        return _invalid(error)
     if not isinstance(error, exceptions.APIException):
         return None
     response = error_response(error.status_code, getattr(error.detail, "code", error.default_code), str(error.detail))
@@ -56,6 +50,17 @@ def handle_exception(error: Exception, context: object) -> JsonResponse | None:
     if wait := getattr(error, "wait", None):
         response["Retry-After"] = str(int(wait))
     return response
+
+
+def _invalid(error: exceptions.ValidationError) -> JsonResponse:
+    """The message tells the first problem, and `fields` all that belong to a field."""
+    problems = list(_flatten(error.detail, ""))
+    fields: dict[str, list[str]] = {}
+    for name, problem in problems:
+        if name:
+            fields.setdefault(name, []).append(problem)
+    name, problem = problems[0] if problems else ("", "The request is not valid.")
+    return error_response(400, "invalid", f"{name}: {problem}" if name else problem, fields)
 
 
 def _as_api_error(error: Exception) -> Exception:
@@ -83,7 +88,8 @@ def _as_api_error(error: Exception) -> Exception:
 def _flatten(detail: Any, path: str) -> Iterator[tuple[str, str]]:
     if isinstance(detail, dict):
         for key, inner in detail.items():
-            yield from _flatten(inner, path if key in ("non_field_errors", "__all__") else f"{path}.{key}".lstrip("."))
+            is_of_the_whole = key in ("non_field_errors", "__all__")
+            yield from _flatten(inner, path if is_of_the_whole else f"{path}.{key}".lstrip("."))
     elif isinstance(detail, list):
         for inner in detail:
             yield from _flatten(inner, path)

@@ -39,5 +39,6 @@ def _check(value: object, depth: int) -> None:
     elif isinstance(value, list | dict):
         if depth >= MAX_DEPTH:
             raise RecursionError
-        for inner in [*value, *value.values()] if isinstance(value, dict) else value:
+        parts = [*value, *value.values()] if isinstance(value, dict) else value
+        for inner in parts:
             _check(inner, depth + 1)

@@ -1,6 +1,10 @@
 """Areas, out of whatever shapely's operations give."""
 
+from typing import Any
+
 import shapely
+
+GeoJson = dict[str, Any]  # the format allows any object further members
 
 
 def polygons_in(geometry: shapely.Geometry) -> list[shapely.Polygon]:

@@ -58,7 +58,7 @@ def read_harvest(paths: Iterable[Path]) -> list[HarvestedStem]:
 
 def _stems_of_file(path: Path) -> Iterator[HarvestedStem]:
     with path.open("rb") as file:
-        source = _Metered(file, path.name)
+        source = _BoundedReader(file, path.name)
         for stream in _documents(file):
             source.stream = stream
             yield from _stems(source, path.name)
@@ -78,7 +78,7 @@ def _documents(file: BufferedReader) -> Iterator[Stream]:
                     yield stream
 
 
-class _Metered:
+class _BoundedReader:
     """Reads each document of a file in turn, and refuses what would fill the memory or never end."""
 
     def __init__(self, file: BufferedReader, name: str) -> None:
@@ -105,7 +105,7 @@ class _Metered:
         self._dropped = self._read
 
 
-def _stems(source: _Metered, name: str) -> Iterator[HarvestedStem]:
+def _stems(source: _BoundedReader, name: str) -> Iterator[HarvestedStem]:
     """Each child of `Machine` is dropped as soon as it has been read."""
     machine = Machine()
     parents = list[Element]()

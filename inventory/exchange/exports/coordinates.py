@@ -1,4 +1,4 @@
-"""From the frame of a stand's map to the one that the user asked for."""
+"""From the coordinates of a stand's map to those that the user asked for."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from inventory.stands.geometry import as_shapely
+from inventory.stands.geometry import DEGREE_DIGITS, as_shapely
 from inventory.trees.reading.selectors import StandView
 from inventory.web.errors import Refusal
 from processing.arrays import Array
@@ -44,7 +44,7 @@ class Conversion:
         """Rounded to about a millimetre."""
         if self._transformer and len(xy):
             xy = np.column_stack(self._transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
-        return xy.round(8 if self.target and self.target.is_geographic else 3)
+        return xy.round(DEGREE_DIGITS if self.target and self.target.is_geographic else 3)
 
     def move(self, geometry: shapely.Geometry | None) -> shapely.Geometry | None:
         return shapely.transform(geometry, self.move_points) if geometry else None
@@ -62,19 +62,13 @@ def conversion_for(view: StandView, crs: str | None = None) -> Conversion:
         return Conversion(source, source)
     conversion = Conversion(source, _named(crs))
     outline = boundary_of(view) or view.coverage
-    if outline:
-        centre = shapely.get_coordinates(outline.centroid)
-        try:
-            fits = bool(np.isfinite(conversion.move_points(centre)).all())
-        except ProjError:
-            fits = False
-        if not fits or not _is_meant_for(conversion.target, *Conversion(source, CRS(WGS84)).move_points(centre)[0]):
-            raise Refusal(f"The stand lies outside the area that {conversion.name} is meant for.", "outside_crs")
+    if outline and not _holds_at(conversion, shapely.get_coordinates(outline.centroid)):
+        raise Refusal(f"The stand lies outside the area that {conversion.name} is meant for.", "outside_crs")
     return conversion
 
 
 def boundary_of(view: StandView) -> shapely.Geometry | None:
-    """In the source frame of `conversion_for`."""
+    """In the source coordinates of `conversion_for`."""
     if view.surveys:
         return view.boundary
     return view.stand.boundary and as_shapely(view.stand.boundary)
@@ -92,6 +86,17 @@ def _named(name: str) -> CRS:
     if len(crs.axis_info) != 2 or not (crs.is_projected or crs.is_geographic):
         raise InputError(f"{name} is not a horizontal coordinate system. Heights are exported as they are.")
     return crs
+
+
+def _holds_at(conversion: Conversion, place: Array) -> bool:
+    """Whether the target system can be used at a (1, 2) place in the source."""
+    try:
+        if not np.isfinite(conversion.move_points(place)).all():
+            return False
+    except ProjError:
+        return False
+    lon, lat = Conversion(conversion.source, CRS(WGS84)).move_points(place)[0]
+    return _is_meant_for(conversion.target, lon, lat)
 
 
 def _is_meant_for(crs: CRS | None, lon: float, lat: float) -> bool:

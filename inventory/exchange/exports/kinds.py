@@ -52,18 +52,17 @@ def _csv(order: Order) -> Iterator[bytes]:
 
 
 def _xlsx(order: Order) -> IO[bytes]:
-    view = order.view
     conversion = conversion_for(order.view, order.crs)
-    sheets = [layers.trees(view, conversion, with_geometry=False), layers.stands(order.whole, conversion)]
+    sheets = [layers.trees(order.view, conversion, with_geometry=False), layers.stands(order.whole, conversion)]
     return _through_file(".xlsx", lambda path: spreadsheets.write_xlsx(path, sheets))
 
 
 def _geojson(order: Order) -> Iterator[bytes]:
     """Readers take GeoJSON for WGS 84, so an unplaced survey's features have no geometry."""
-    conversion = conversion_for(order.view, order.crs or (WGS84 if order.view.placed else None))
-    return vectors.geojson_chunks(
-        layers.trees(order.view, conversion, with_geometry=order.view.placed), conversion.target
-    )
+    default_crs = WGS84 if order.view.placed else None
+    conversion = conversion_for(order.view, order.crs or default_crs)
+    trees = layers.trees(order.view, conversion, with_geometry=order.view.placed)
+    return vectors.geojson_chunks(trees, conversion.target)
 
 
 def _shapefiles(order: Order) -> IO[bytes]:

@@ -1,7 +1,6 @@
 """A stand's map as layers of features."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -14,12 +13,13 @@ from inventory.exchange.attributes import plain
 from inventory.exchange.exports.coordinates import Conversion, boundary_of
 from inventory.exchange.formats.layer import Batch, ExportLayer, Field
 from inventory.trees.models import TreeState
-from inventory.trees.reading.curves import measured_profile, on_map_offsets
+from inventory.trees.reading.curves import profile_on_map
 from inventory.trees.reading.selectors import StandView
 from inventory.trees.reading.statistics import statistics
 from processing.georeference.grids import WGS84
 from processing.mensuration import whole_profiles
 from processing.survey.model import StemProfile
+from processing.units import M2_PER_HA
 
 BATCH_ROWS = 10_000  # a few megabytes
 BATCH_CURVES = 500  # of some fifty rows each
@@ -49,9 +49,10 @@ def paths(view: StandView, conversion: Conversion) -> ExportLayer:
 
 
 def coverage(view: StandView, conversion: Conversion) -> ExportLayer:
-    features = (
-        [(conversion.move(view.coverage), (view.stand.pk, plain(view.coverage.area / 1e4)))] if view.coverage else []
-    )
+    features = []
+    if view.coverage:
+        row = (view.stand.pk, plain(view.coverage.area / M2_PER_HA))
+        features.append((conversion.move(view.coverage), row))
     return _small_layer("coverage", "MultiPolygon", COVERAGE_FIELDS, features)
 
 
@@ -73,20 +74,18 @@ def _tree_batches(view: StandView, conversion: Conversion, with_geometry: bool) 
     to_lonlat = Conversion(conversion.source, CRS(WGS84))
     name = view.stand.name
     crs = conversion.name
-    shapely.prepare(counted_area := view.counted_area)
+    counted_area = view.counted_area
+    shapely.prepare(counted_area)
     rows = view.trees.values_list("tree_id", "x", "y", "z", *attributes.TREE_COLUMNS)
     for batch in _batched(rows.iterator(BATCH_ROWS), BATCH_ROWS):
         own = np.array([row[1:3] for row in batch])
         xy = conversion.move_points(own)
         counted = shapely.contains_xy(counted_area, own)
         lonlats = to_lonlat.move_points(own).tolist() if conversion.source else [(None, None)] * len(batch)
-        yield Batch(
-            shapely.points(xy) if with_geometry else np.full(len(batch), None),
-            [
-                (row[0], *place, plain(row[3]), *lonlat, *map(plain, row[4:]), name, int(inside), crs)
-                for row, place, lonlat, inside in zip(batch, xy.tolist(), lonlats, counted, strict=True)
-            ],
-        )
+        values = []
+        for (tree, _, _, z, *columns), place, lonlat, inside in zip(batch, xy.tolist(), lonlats, counted, strict=True):
+            values.append((tree, *place, plain(z), *lonlat, *map(plain, columns), name, int(inside), crs))
+        yield Batch(shapely.points(xy) if with_geometry else np.full(len(batch), None), values)
 
 
 def _profile_batches(view: StandView, conversion: Conversion) -> Iterator[Batch]:
@@ -94,24 +93,17 @@ def _profile_batches(view: StandView, conversion: Conversion) -> Iterator[Batch]
     for batch in _batched(states.iterator(BATCH_CURVES), BATCH_CURVES):
         curves = _whole_curves(batch, view)
         ids = np.repeat(list(curves), [len(curve.heights_m) for curve in curves.values()])
-        heights, diameters, centres, measured = (
-            np.concatenate([getattr(curve, name) for curve in curves.values()])
-            for name in ("heights_m", "diameters_cm", "centres", "measured")
-        )
-        xy = conversion.move_points(centres)
+        heights = np.concatenate([curve.heights_m for curve in curves.values()])
+        diameters = np.concatenate([curve.diameters_cm for curve in curves.values()])
+        measured = np.concatenate([curve.measured for curve in curves.values()])
+        xy = conversion.move_points(np.concatenate([curve.centres for curve in curves.values()]))
         columns = (ids, heights.round(2), diameters.round(2), *xy.T, np.where(measured, "measured", "modelled"))
         yield Batch(shapely.points(xy), list(zip(*(column.tolist() for column in columns), strict=True)))
 
 
 def _whole_curves(states: list[TreeState], view: StandView) -> dict[int, StemProfile]:
     """By tree id, as a tree's own page has them, but modelled a species at a time, which is several times faster."""
-    curves = {}
-    for state in states:
-        curve = measured_profile(state.best, state.dbh_cm)
-        if state.best:
-            offsets = on_map_offsets(state.best.centres_mm, view.survey(state.best.survey_id))
-            curve = replace(curve, centres=offsets + (state.x, state.y))
-        curves[state.tree_id] = curve
+    curves = {state.tree_id: profile_on_map(state, view) for state in states}
     sized = [state for state in states if state.dbh_cm and state.height_m]
     for species in {state.species for state in sized}:
         alike = [state for state in sized if state.species == species]

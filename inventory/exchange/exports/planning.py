@@ -13,14 +13,16 @@ from inventory.trees.reading.figures import Statistics
 from inventory.trees.reading.selectors import StandView
 from inventory.trees.reading.statistics import statistics
 from inventory.web.errors import Refusal
+from processing.arrays import Array
 from processing.georeference.grids import WGS84
 from processing.mensuration import SPECIES
 from processing.survey.figures import SpeciesFigures
+from processing.units import CM2_PER_M2, M2_PER_HA
 
 SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "soil_type", "drainage_state")
 DEMANDED_SITE_FIELDS = ("main_group", "sub_group", "fertility_class", "drainage_state")  # by Luke's metsi, for one
 STAND_NUMBERS = 100_000  # the standard allows five digits
-SMALLEST_DBH_CM = 1.0
+SMALLEST_DBH_CM = 1.0  # that a tree with no diameter is given
 
 
 def finnish_outline(view: StandView) -> shapely.MultiPolygon:
@@ -29,7 +31,8 @@ def finnish_outline(view: StandView) -> shapely.MultiPolygon:
     if not outline:
         raise Refusal("The Finnish standard needs a boundary, and the stand has none.", "no_boundary")
     for name in SITE_FIELDS:
-        if (code := getattr(view.stand, name)) is not None and code not in finnish.CODES[name]:
+        code = getattr(view.stand, name)
+        if code is not None and code not in finnish.CODES[name]:
             known = ", ".join(map(str, finnish.CODES[name]))
             raise Refusal(f"The stand's {name} is {code}, but the Finnish standard has only {known}.", "unknown_code")
     return shapely.MultiPolygon(shapely.get_parts(outline).tolist())
@@ -38,7 +41,9 @@ def finnish_outline(view: StandView) -> shapely.MultiPolygon:
 def finnish_gaps(view: StandView) -> list[str]:
     """The stand's settings without which the file is valid, but of little use to a planning program."""
     gaps = [name for name in (*DEMANDED_SITE_FIELDS, "age_years") if getattr(view.stand, name) is None]
-    return gaps + (["species"] if view.trees.filter(status=Status.STANDING, species="").exists() else [])
+    if view.trees.filter(status=Status.STANDING, species="").exists():
+        gaps.append("species")
+    return gaps
 
 
 def finnish_stand(view: StandView) -> finnish.FinnishStand:
@@ -50,7 +55,7 @@ def finnish_stand(view: StandView) -> finnish.FinnishStand:
         number=stand.pk % STAND_NUMBERS if stand.number is None else stand.number,
         name=stand.name,
         boundary=outline,
-        area_ha=figures["area_ha"] or outline.area / 1e4,
+        area_ha=figures["area_ha"] or outline.area / M2_PER_HA,
         surveyed_on=(view.surveys[-1].surveyed_at if view.surveys else stand.changed_at).date(),
         covered_share=figures["covered_share"],
         age_years=stand.age_years,
@@ -81,13 +86,6 @@ def fvs_stand(view: StandView, variant: str) -> FvsStand:
     rows = list(view.trees.filter(status=Status.STANDING).values_list("x", "y", "dbh_cm", "height_m", "species"))
     numbers = np.array([row[:4] for row in rows], float)
     counted = shapely.contains_xy(view.counted_area, numbers[:, :2])
-    dbh_cm = numbers[counted, 2]
-    unmeasured = np.isnan(numbers[counted, 2])
-    if unmeasured.any():
-        # FVS takes no tree without a diameter. These get the one that the stand's basal area already credits them with.
-        basal_area_m2 = (figures["basal_area_m2_ha"] or 0) * figures["covered_area_ha"]
-        credited = basal_area_m2 * 4e4 / np.pi - np.nansum(dbh_cm**2)
-        dbh_cm[unmeasured] = np.sqrt(max(credited / unmeasured.sum(), SMALLEST_DBH_CM**2))
     centre = Conversion(CRS(view.crs), CRS(WGS84)).move(view.counted_area.centroid) if view.crs else None
     return FvsStand(
         id=view.stand.pk,
@@ -98,6 +96,17 @@ def fvs_stand(view: StandView, variant: str) -> FvsStand:
         area_ha=figures["area_ha"] or figures["covered_area_ha"],
         stems_per_ha=figures["stems_per_ha"] or 0,
         species=np.array([row[4] for row in rows])[counted],
-        dbh_cm=dbh_cm,
+        dbh_cm=_all_diameters(numbers[counted, 2], figures),
         height_m=numbers[counted, 3],
     )
+
+
+def _all_diameters(dbh_cm: Array, figures: Statistics) -> Array:
+    """FVS takes no tree without a diameter. Those get the one that the stand's basal area already credits them with."""
+    unmeasured = np.isnan(dbh_cm)
+    if not unmeasured.any():
+        return dbh_cm
+    basal_area_m2 = (figures["basal_area_m2_ha"] or 0) * figures["covered_area_ha"]
+    credited_squares_cm2 = basal_area_m2 * (4 * CM2_PER_M2) / np.pi - np.nansum(dbh_cm**2)
+    credited_cm = np.sqrt(max(credited_squares_cm2 / unmeasured.sum(), SMALLEST_DBH_CM**2))
+    return np.where(unmeasured, credited_cm, dbh_cm)

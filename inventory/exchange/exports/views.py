@@ -1,4 +1,4 @@
-from typing import Any
+from typing import TypedDict
 
 from django.http import FileResponse, Http404, StreamingHttpResponse
 from drf_spectacular.types import OpenApiTypes
@@ -12,10 +12,11 @@ from inventory.exchange.exports.coordinates import EPSG_CODE
 from inventory.exchange.exports.kinds import KINDS, Order
 from inventory.exchange.exports.planning import finnish_gaps
 from inventory.exchange.formats.fvs import VARIANTS
-from inventory.exchange.views import OneFormatView, disposition, query_of, whole_stand
+from inventory.exchange.views import disposition, whole_stand
 from inventory.stands.models import Stand
 from inventory.trees.reading.filters import MapChoice, TreeFilters
 from inventory.trees.reading.selectors import StandView, stand_view
+from inventory.web.api import OneFormatView, query_of
 from inventory.web.errors import Refusal
 
 FILES = {(200, kind.media_type.partition(";")[0]): OpenApiTypes.BINARY for kind in KINDS.values()}
@@ -29,6 +30,13 @@ class ExportQuery(serializers.Serializer):
         help_text="By default the stand's own grid, but WGS 84 for GeoJSON. The Finnish XML is always in EPSG:3067.",
     )
     variant = serializers.ChoiceField(VARIANTS, default=Order.variant, help_text="The FVS variant.")
+
+
+class _Availability(TypedDict):
+    kind: str
+    available: bool
+    reason: str | None
+    missing: list[str]
 
 
 class ExportFormatSerializer(serializers.Serializer):
@@ -57,9 +65,8 @@ class ExportView(OneFormatView):
         stand = Stand.objects.for_user(request.user).get(pk=id)
         if kind not in KINDS:
             raise Http404
-        order = Order(
-            stand_view(stand, request.query_params), whole_stand(stand, request), **query_of(ExportQuery, request)
-        )
+        view = stand_view(stand, request.query_params)
+        order = Order(view, whole_stand(stand, request), **query_of(ExportQuery, request))
         content = KINDS[kind].content(order)
         respond = FileResponse if hasattr(content, "read") else StreamingHttpResponse
         response = respond(content, content_type=KINDS[kind].media_type)
@@ -77,14 +84,10 @@ class ExportFormatsView(APIView):
         return Response({"crs": view.crs, "formats": [_availability(kind, view) for kind in KINDS]})
 
 
-def _availability(kind: str, view: StandView) -> dict[str, Any]:
+def _availability(kind: str, view: StandView) -> _Availability:
     try:
         KINDS[kind].check(view)
     except Refusal as refusal:
-        return {"kind": kind, "available": False, "reason": str(refusal.detail), "missing": []}
-    return {
-        "kind": kind,
-        "available": True,
-        "reason": None,
-        "missing": finnish_gaps(view) if kind == "finnish-xml" else [],
-    }
+        return _Availability(kind=kind, available=False, reason=str(refusal.detail), missing=[])
+    missing = finnish_gaps(view) if kind == "finnish-xml" else []
+    return _Availability(kind=kind, available=True, reason=None, missing=missing)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,14 @@ class FvsStand:
     height_m: Array  # (n,) NaN where unknown
 
 
+class _TreeRecord(NamedTuple):
+    trees_per_acre: float
+    history: int
+    fia_code: str
+    dbh_in: float
+    height_ft: float | None
+
+
 def write_fvs(path: Path, stand: FvsStand) -> None:
     key = str(stand.id)  # never the name: FVS pastes the key into SQL
     longitude, latitude = stand.lonlat or (None, None)
@@ -84,7 +92,7 @@ def write_fvs(path: Path, stand: FvsStand) -> None:
         )
 
 
-def _records(stand: FvsStand) -> Iterator[tuple[Any, ...]]:
+def _records(stand: FvsStand) -> Iterator[_TreeRecord]:
     """One for each tree, or in a large stand for each few of one species and nearly one diameter.
 
     A group takes its quadratic mean diameter, which keeps the basal area.
@@ -98,12 +106,12 @@ def _records(stand: FvsStand) -> Iterator[tuple[Any, ...]]:
         for start in range(0, len(members), size):
             group = members[start : start + size]
             heights = stand.height_m[group][np.isfinite(stand.height_m[group])]
-            yield (
-                len(group) * stand.stems_per_ha / count / ACRES_PER_HA,
-                LIVE,
-                _fia_code(name),
-                float(np.sqrt(np.mean(stand.dbh_cm[group] ** 2))) / CM_PER_INCH,
-                float(heights.mean()) / M_PER_FOOT if len(heights) else None,
+            yield _TreeRecord(
+                trees_per_acre=len(group) * stand.stems_per_ha / count / ACRES_PER_HA,
+                history=LIVE,
+                fia_code=_fia_code(name),
+                dbh_in=float(np.sqrt(np.mean(stand.dbh_cm[group] ** 2))) / CM_PER_INCH,
+                height_ft=float(heights.mean()) / M_PER_FOOT if len(heights) else None,
             )
 
 
@@ -111,6 +119,8 @@ def _fia_code(name: str) -> str:
     species = SPECIES.get(name)
     if species is None:
         return FIA_UNKNOWN
-    return species.fia_code or (
-        FIA_BIRCH if species.group == "birch" else FIA_CONIFER if species.conifer else FIA_BROADLEAF
-    )
+    if species.fia_code:
+        return species.fia_code
+    if species.group == "birch":
+        return FIA_BIRCH
+    return FIA_CONIFER if species.conifer else FIA_BROADLEAF

@@ -5,19 +5,20 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
-from inventory.exchange.formats.layer import Batch, ExportLayer
+from inventory.exchange.formats.layer import Batch, ExportLayer, Field
+from processing.arrays import Array
+from processing.geometry.polygons import GeoJson
 
 DTYPES = {int: np.int64, float: np.float64, str: object}
 GEOPACKAGE_VERSION = "1.3"  # GDAL before 3.7, and so older QGIS, warns of 1.4
 
 
-def geojson_features(layer: ExportLayer, batch: Batch) -> list[dict[str, Any]]:
+def geojson_features(layer: ExportLayer, batch: Batch) -> list[GeoJson]:
     """The layer's first field is the feature's id."""
     names = layer.field_names
     geometries = shapely.to_geojson(shapely.orient_polygons(batch.geometries))  # RFC 7946's right-hand rule
@@ -33,7 +34,7 @@ def geojson_features(layer: ExportLayer, batch: Batch) -> list[dict[str, Any]]:
 
 
 def geojson_chunks(layer: ExportLayer, crs: CRS | None) -> Iterator[bytes]:
-    head: dict[str, Any] = {"type": "FeatureCollection", "name": layer.name}
+    head: GeoJson = {"type": "FeatureCollection", "name": layer.name}
     if crs and not crs.equals("EPSG:4326", ignore_axis_order=True):
         # RFC 7946 dropped this member, but GDAL, QGIS and ArcGIS still read it.
         authority = crs.to_authority(min_confidence=100)
@@ -67,6 +68,11 @@ def write_shapefiles(path: Path, layers: Iterable[ExportLayer], crs: CRS | None)
             archive.write(part, part.name)
 
 
+def _filled(field: Field, column: list[object]) -> Array:
+    """With zero or empty text for what is unknown, which a mask then hides."""
+    return np.array([field.kind() if value is None else value for value in column], DTYPES[field.kind])
+
+
 def _write_layer(path: Path, layer: ExportLayer, names: list[str], crs: CRS | None, **options: str) -> None:
     from pyogrio.raw import write  # loads a GDAL of its own, which most requests never need
 
@@ -75,10 +81,7 @@ def _write_layer(path: Path, layer: ExportLayer, names: list[str], crs: CRS | No
         write(
             path,
             shapely.to_wkb(batch.geometries),
-            [
-                np.array([field.kind() if value is None else value for value in column], DTYPES[field.kind])
-                for field, column in zip(layer.fields, columns, strict=True)
-            ],
+            [_filled(field, column) for field, column in zip(layer.fields, columns, strict=True)],
             names,
             field_mask=[np.array([value is None for value in column], bool) for column in columns],
             layer=layer.name,

@@ -13,8 +13,10 @@ from inventory.exchange import attributes
 from inventory.exchange.attributes import plain
 from inventory.exchange.formats.layer import Batch, ExportLayer, Field
 from inventory.exchange.formats.vectors import geojson_features
+from inventory.stands.geometry import DEGREE_DIGITS
 from inventory.stands.models import Stand
 from inventory.trees.models import Survey, TreeState
+from processing.geometry.polygons import GeoJson
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,10 @@ class Collection:
     fields: tuple[Field, ...]  # the first is the key
     values: Callable[[Any], tuple[Any, ...]]
 
-    def features(self, rows: list[Any]) -> list[dict[str, Any]]:
+    def features(self, rows: list[Any]) -> list[GeoJson]:
         shapes = [getattr(row, self.geometry) for row in rows]
-        geometries = shapely.from_wkb(
-            np.array([None if shape is None else bytes(shape.wkb) for shape in shapes], object)
-        )
-        rounded = shapely.transform(geometries, lambda lonlat: lonlat.round(8))  # a millimetre
+        wkb = np.array([None if shape is None else bytes(shape.wkb) for shape in shapes], object)
+        rounded = shapely.transform(shapely.from_wkb(wkb), lambda lonlat: lonlat.round(DEGREE_DIGITS))
         batch = Batch(rounded, [self.values(row) for row in rows])
         return geojson_features(ExportLayer(self.title, "Unknown", self.fields, []), batch)
 

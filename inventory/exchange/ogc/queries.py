@@ -9,6 +9,7 @@ from django.utils.dateparse import parse_date, parse_datetime
 from rest_framework import serializers
 
 from inventory.exchange.ogc.collections import Collection
+from inventory.web.api import Validated
 
 USUAL_LIMIT = 1000
 MOST_FEATURES = 10_000
@@ -19,7 +20,7 @@ class Plain(serializers.Serializer):
 
     f = serializers.ChoiceField(["json", "geojson"], required=False, help_text="There is only JSON.")
 
-    def validate(self, values: dict[str, Any]) -> dict[str, Any]:
+    def validate(self, values: Validated) -> Validated:
         if unknown := set(self.initial_data) - set(self.fields) - {"share"}:
             raise serializers.ValidationError(f"There is no parameter {min(unknown)!r} here.")
         return values
@@ -39,14 +40,15 @@ class ItemsQuery(Plain):
     def validate_bbox(self, text: str) -> list[GEOSGeometry]:
         try:
             numbers = [float(part) for part in text.split(",")]
-            west, south, east, north = numbers[:2] + numbers[3:5] if len(numbers) == 6 else numbers
+            if len(numbers) == 6:  # each corner has a height
+                numbers = numbers[:2] + numbers[3:5]
+            west, south, east, north = numbers
         except ValueError:
             raise serializers.ValidationError("Give four numbers, or six with heights.") from None
         if not (-90 <= south <= north <= 90 and abs(west) <= 180 and abs(east) <= 180):
             raise serializers.ValidationError("Give longitudes and latitudes, with south before north.")
         spans = [(west, east)] if west <= east else [(west, 180.0), (-180.0, east)]  # across the antimeridian
-        corners = [MultiPoint(Point(left, south), Point(right, north), srid=4326) for left, right in spans]
-        return [pair.envelope if south < north and pair[0].x < pair[1].x else pair.convex_hull for pair in corners]
+        return [_box(left, south, right, north) for left, right in spans]
 
     def validate_datetime(self, text: str) -> tuple[Any, Any]:
         start, slash, end = text.partition("/")
@@ -55,6 +57,12 @@ class ItemsQuery(Plain):
         if not (first or last) or (first and last and first > last):
             raise serializers.ValidationError("An interval needs at least one end, and the earlier one first.")
         return first, last
+
+
+def _box(west: float, south: float, east: float, north: float) -> GEOSGeometry:
+    """A line or a point, where it has no area."""
+    corners = MultiPoint(Point(west, south), Point(east, north), srid=4326)
+    return corners.envelope if south < north and west < east else corners.convex_hull
 
 
 def _moment(text: str, time_of_day: time) -> datetime | None:
@@ -72,7 +80,7 @@ def _moment(text: str, time_of_day: time) -> datetime | None:
     return moment.replace(microsecond=time_of_day.microsecond)
 
 
-def matching(rows: QuerySet, collection: Collection, query: dict[str, Any]) -> QuerySet:
+def matching(rows: QuerySet, collection: Collection, query: Validated) -> QuerySet:
     """As the standard asks, a feature with no geometry is in every box, and one with no time in every interval."""
     if "stand" in query:
         rows = rows.filter(**{collection.stand: query["stand"]})
@@ -83,7 +91,6 @@ def matching(rows: QuerySet, collection: Collection, query: dict[str, Any]) -> Q
         rows = rows.filter(inside)
     for lookup, moment in zip(("gte", "lte"), query.get("datetime", (None, None)), strict=True):
         if moment:
-            rows = rows.filter(
-                Q(**{f"{collection.time}__{lookup}": moment}) | Q(**{f"{collection.time}__isnull": True})
-            )
+            timeless = Q(**{f"{collection.time}__isnull": True})
+            rows = rows.filter(Q(**{f"{collection.time}__{lookup}": moment}) | timeless)
     return rows

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 from urllib.parse import urlencode
 
 import numpy as np
@@ -15,9 +15,8 @@ from inventory.exchange.ogc import shapes
 from inventory.exchange.ogc.authentication import TokenAsPassword
 from inventory.exchange.ogc.collections import COLLECTIONS, Collection
 from inventory.exchange.ogc.queries import MOST_FEATURES, ItemsQuery, Plain, matching
-from inventory.exchange.views import OneFormatView, query_of
 from inventory.stands.models import Stand
-from inventory.web.api import site
+from inventory.web.api import OneFormatView, query_of, site
 
 JSON = "application/json"
 GEOJSON = "application/geo+json"
@@ -27,7 +26,23 @@ CONFORMANCE = [f"http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/{name}" 
 NAME = OpenApiParameter("collection", str, OpenApiParameter.PATH, enum=list(COLLECTIONS))
 
 
-def _link(request: Request, path: str, rel: str, media_type: str = JSON, **query: Any) -> dict[str, str]:
+class _Link(TypedDict):
+    href: str
+    rel: str
+    type: str
+
+
+class _Description(TypedDict):
+    id: str
+    title: str
+    description: str
+    itemType: str
+    crs: list[str]
+    links: list[_Link]
+    extent: NotRequired[dict[str, object]]
+
+
+def _link(request: Request, path: str, rel: str, media_type: str = JSON, **query: Any) -> _Link:
     if share := request.query_params.get("share"):
         query["share"] = share
     href = f"{site(request)}/api/v1/{path}" + (f"?{urlencode(query)}" if query else "")
@@ -40,10 +55,10 @@ def _collection(name: str) -> Collection:
     return COLLECTIONS[name]
 
 
-def _describe(request: Request, name: str) -> dict[str, Any]:
+def _describe(request: Request, name: str) -> _Description:
     collection = _collection(name)
     path = f"ogc/collections/{name}"
-    description: dict[str, Any] = {
+    description: _Description = {
         "id": name,
         "title": collection.title,
         "description": collection.description,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import UUID
 
 from django.conf import settings
@@ -26,6 +26,12 @@ LEASE = timedelta(minutes=2)  # far longer than a call can take; after it, a dea
 LOG_KEPT = timedelta(days=30)
 CATCH_UP = timedelta(days=7)  # less than LOG_KEPT, or a run would be announced again once its entry was cleared
 MOST_WEBHOOKS = 20  # each may hold a worker for the length of a call
+
+
+class _Answer(NamedTuple):
+    status: int | None
+    error: str  # empty if the message was taken
+    refused: bool  # the address may not be called, so trying again is no use
 
 
 def check_url(url: str) -> None:
@@ -105,28 +111,35 @@ def attempt(delivery_id: UUID | str) -> None:
     """Does nothing unless the delivery is due, so a nudge that comes twice is harmless."""
     if not due_deliveries().filter(pk=delivery_id).update(next_attempt_at=timezone.now() + LEASE):
         return
-    if not (delivery := Delivery.objects.select_related("webhook").filter(pk=delivery_id).first()):
-        return  # its webhook was deleted just now
+    delivery = Delivery.objects.select_related("webhook").filter(pk=delivery_id).first()
+    if delivery is None:  # its webhook was deleted just now
+        return
+    _record(delivery, _call(delivery))
+
+
+def _call(delivery: Delivery) -> _Answer:
     body = json.dumps(delivery.payload).encode()
     headers = transport.signed_headers(delivery.webhook.secret, str(delivery.pk), body)
-    status = None
-    hopeless = len(delivery.attempts) >= len(RETRY_AFTER_S)
     try:
         status = transport.post(delivery.webhook.url, body, headers, settings.WEBHOOK_NETWORKS)
-        error = _objection(status)
     except transport.Undeliverable as failure:
-        error = str(failure)
-        hopeless = hopeless or isinstance(failure, transport.Refused)
+        return _Answer(status=None, error=str(failure), refused=isinstance(failure, transport.Refused))
+    return _Answer(status, _objection(status), refused=False)
+
+
+def _record(delivery: Delivery, answer: _Answer) -> None:
     now = timezone.now()
-    row = Delivery.objects.filter(pk=delivery_id)
+    earlier = len(delivery.attempts)
+    row = Delivery.objects.filter(pk=delivery.pk)
+    entry = {"at": now.isoformat(), "status": answer.status, "error": answer.error}
     with transaction.atomic():  # whoever sees the attempt must see its outcome too
-        row.update(attempts=[*delivery.attempts, {"at": now.isoformat(), "status": status, "error": error}])
-        if not error:
+        row.update(attempts=[*delivery.attempts, entry])
+        if not answer.error:
             row.update(state=Delivery.State.DELIVERED, next_attempt_at=None)
-        elif hopeless:
+        elif answer.refused or earlier >= len(RETRY_AFTER_S):
             _give_up(row)
         else:  # unless it was given up during the call
-            again = now + timedelta(seconds=RETRY_AFTER_S[len(delivery.attempts)])
+            again = now + timedelta(seconds=RETRY_AFTER_S[earlier])
             row.filter(state=Delivery.State.PENDING).update(next_attempt_at=again)
 
 

@@ -77,7 +77,8 @@ def parse_target(url: str) -> Target:
 
 
 def resolve(host: str) -> list[str]:
-    return list(dict.fromkeys(str(info[4][0]) for info in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)))
+    found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    return list(dict.fromkeys(str(address[0]) for *_, address in found))
 
 
 def is_public(address: IPv4Address | IPv6Address) -> bool:
@@ -143,9 +144,9 @@ def _connect(addresses: list[str], port: int) -> socket.socket:
 def _request(link: socket.socket, target: Target, body: bytes, headers: dict[str, str]) -> int:
     connection = HTTPConnection(target.host, target.port)
     connection.default_port = DEFAULT_PORTS["https" if target.secure else "http"]
-    connection.sock = (
-        ssl.create_default_context().wrap_socket(link, server_hostname=target.host) if target.secure else link
-    )
+    if target.secure:
+        link = ssl.create_default_context().wrap_socket(link, server_hostname=target.host)
+    connection.sock = link
     try:
         standard = {"Content-Type": "application/json", "User-Agent": f"Stemmap/{__version__}"}
         connection.request("POST", target.path, body, standard | headers)

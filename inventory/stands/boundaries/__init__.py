@@ -82,12 +82,7 @@ def _read_layer(content: bytes, layer: str | None) -> BoundaryLayer:
 
 def _stands(layer: BoundaryLayer, stem: str, crs: str | None, name_field: str | None) -> BoundaryFile:
     outlines = [outline for outline in layer.outlines if outline.polygons]
-    if not outlines:
-        raise InputError("there are no polygons in the file.")
-    if len(outlines) > MAX_STANDS:
-        raise InputError(f"there are more than {MAX_STANDS:,} stands in the file; split it.")
-    if sum(vertices(outline.polygons) for outline in outlines) > MAX_TOTAL_VERTICES:
-        raise InputError(f"the boundaries have more than {MAX_TOTAL_VERTICES:,} vertices in all; split the file.")
+    _check_size(outlines)
     if not (crs or layer.crs):
         raise InputError("the file does not name its coordinate system; give one, such as EPSG:3067.")
     system = coordinate_system(crs or layer.crs or "")
@@ -105,18 +100,38 @@ def _stands(layer: BoundaryLayer, stem: str, crs: str | None, name_field: str | 
         boundary, repaired = as_boundary(outline.polygons, system, f"the boundary of {name}")
         if repaired:
             warnings.append(f"The boundary of {name} crossed itself and was repaired.")
-        values = {_plain(key): value for key, value in outline.fields.items()}
-        site = {field: code for field, (key, most) in SITE_FIELDS.items() if (code := _code(values.get(key), most))}
-        stands.append(FoundStand(name, boundary, site, _code(values.get("maintreespecies"), 99)))
+        stands.append(_found_stand(name, boundary, outline))
     code_number = system.to_epsg()
     return BoundaryFile(f"EPSG:{code_number}" if code_number else system.name, fields, name_field, stands, warnings)
+
+
+def _check_size(outlines: list[Outline]) -> None:
+    if not outlines:
+        raise InputError("there are no polygons in the file.")
+    if len(outlines) > MAX_STANDS:
+        raise InputError(f"there are more than {MAX_STANDS:,} stands in the file; split it.")
+    if sum(vertices(outline.polygons) for outline in outlines) > MAX_TOTAL_VERTICES:
+        raise InputError(f"the boundaries have more than {MAX_TOTAL_VERTICES:,} vertices in all; split the file.")
+
+
+def _found_stand(name: str, boundary: MultiPolygon, outline: Outline) -> FoundStand:
+    """With the codes of the Finnish standard that its fields hold."""
+    values = {_plain(key): value for key, value in outline.fields.items()}
+    site = {}
+    for field, (key, most) in SITE_FIELDS.items():
+        if code := _code(values.get(key), most):
+            site[field] = code
+    return FoundStand(name, boundary, site, _code(values.get("maintreespecies"), 99))
 
 
 def _name_field(outlines: list[Outline], fields: list[str]) -> str | None:
     """The likeliest field that tells the stands apart. Stand numbers repeat from one estate to the next."""
     likely = [field for name in NAME_FIELDS for field in fields if _plain(field) == name]
-    distinct = (field for field in likely if len({o.fields.get(field) for o in outlines} - {None}) == len(outlines))
-    return next(distinct, likely[0] if likely else None)
+    for field in likely:
+        names = {outline.fields[field] for outline in outlines if field in outline.fields}
+        if len(names) == len(outlines):
+            return field
+    return likely[0] if likely else None
 
 
 def _plain(field: str) -> str:

@@ -14,6 +14,7 @@ from inventory.stands.boundaries.layer import MAX_STANDS, BoundaryLayer, Outline
 from processing.errors import InputError
 from processing.geometry.polygons import polygons_in
 
+HEADER_BYTES = 8  # before the envelope
 ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # by bits 1 to 3 of the header's flags
 MAX_STEPS = 10_000_000  # of SQLite's machine, for one query
 
@@ -63,5 +64,7 @@ def _crs(database: sqlite3.Connection, srs: int) -> str | None:
 def _polygons(blob: bytes | None) -> list[Polygon]:
     if blob is None:
         return []
+    flags = blob[3]
+    wkb = blob[HEADER_BYTES + ENVELOPE_BYTES[flags >> 1 & 0b111] :]
     with warnings.catch_warnings(action="ignore"):  # of coordinates that are not numbers, which are refused later
-        return polygons_in(shapely.force_2d(shapely.from_wkb(blob[8 + ENVELOPE_BYTES[blob[3] >> 1 & 7] :])))
+        return polygons_in(shapely.force_2d(shapely.from_wkb(wkb)))

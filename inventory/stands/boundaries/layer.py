@@ -30,12 +30,14 @@ class BoundaryLayer:
 
 def as_fields(pairs: Iterable[tuple[Any, Any]]) -> dict[str, str]:
     """Attributes as text, without the empty ones. 12.0 is written 12."""
-    texts = (
-        (key, int(value) if isinstance(value, float) and value.is_integer() else value)
-        for key, value in pairs
-        if isinstance(value, str | int | float)
-    )
-    return {_printable(key): text for key, value in texts if (text := _printable(value))}
+    fields = {}
+    for key, value in pairs:
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        text = _printable(value) if isinstance(value, str | int | float) else ""
+        if text:
+            fields[_printable(key)] = text
+    return fields
 
 
 def as_text(content: bytes, legacy_encoding: str = "cp1252") -> str:

@@ -31,7 +31,8 @@ def read_markup(content: bytes) -> BoundaryLayer:
         raise InputError(f"the XML is damaged at line {error.position[0]}.") from None
     if _name(root) == "kml":
         return BoundaryLayer("EPSG:4326", [_placemark(placemark) for placemark in _outermost(root, "Placemark")])
-    if not (stands := list(_outermost(root, "Stand"))):
+    stands = list(_outermost(root, "Stand"))
+    if not stands:
         raise InputError("the XML is neither KML nor stands in the Finnish forest data standard.")
     systems = {element.get("srsName") for element in root.iter() if _name(element).endswith("Polygon")} - {None}
     if len(systems) > 1:
@@ -57,14 +58,16 @@ def _finnish_stand(stand: Element) -> Outline:
 
 
 def _polygons(parent: Element, outer: str, inner: str) -> list[Polygon]:
-    return [
-        polygon([_ring(ring) for side in (outer, inner) for edge in _outermost(element, side) for ring in edge])
-        for element in _outermost(parent, "Polygon")
-    ]
+    polygons = []
+    for element in _outermost(parent, "Polygon"):
+        edges = [*_outermost(element, outer), *_outermost(element, inner)]
+        polygons.append(polygon([_ring(ring) for edge in edges for ring in edge]))
+    return polygons
 
 
 def _ring(ring: Element) -> list[list[str]]:
-    if (positions := ring.find("{*}posList")) is not None:
+    positions = ring.find("{*}posList")
+    if positions is not None:
         numbers = (positions.text or "").split()
         size = 3 if positions.get("srsDimension") == "3" else 2
         return [numbers[start : start + size] for start in range(0, len(numbers), size)]

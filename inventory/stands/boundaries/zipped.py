@@ -9,6 +9,7 @@ import zlib
 from pathlib import PurePosixPath
 
 import shapefile
+from shapely import Polygon
 
 from inventory.stands.boundaries.geojson import geojson_layer, read_geojson
 from inventory.stands.boundaries.geopackage import read_geopackage
@@ -80,7 +81,7 @@ def _read_shapefile(parts: dict[str, bytes]) -> BoundaryLayer:
             shapes = _shapes(parts)
             records = _records(parts) if ".dbf" in parts else [{}] * len(shapes)
             outlines = [
-                Outline(geojson_layer(shape.__geo_interface__).outlines[0].polygons if shape.points else [], fields)
+                Outline(_polygons(shape), fields)
                 for shape, fields in zip(shapes, records, strict=True)
                 if fields is not None
             ]
@@ -93,7 +94,12 @@ def _read_shapefile(parts: dict[str, bytes]) -> BoundaryLayer:
         shapefile.RingSamplingError,
     ):
         raise InputError("the Shapefile is damaged.") from None
-    return BoundaryLayer(as_text(parts[".prj"]).strip() or None if ".prj" in parts else None, outlines)
+    crs = as_text(parts[".prj"]).strip() if ".prj" in parts else ""
+    return BoundaryLayer(crs or None, outlines)
+
+
+def _polygons(shape: shapefile.Shape) -> list[Polygon]:
+    return geojson_layer(shape.__geo_interface__).outlines[0].polygons if shape.points else []
 
 
 def _shapes(parts: dict[str, bytes]) -> list[shapefile.Shape]:

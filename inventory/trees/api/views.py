@@ -15,7 +15,6 @@ from rest_framework.views import APIView
 from inventory.stands.changes import page_of_changes
 from inventory.stands.geometry import as_geojson, collection, feature
 from inventory.stands.models import DeletedStand, Stand
-from inventory.stands.views import asked
 from inventory.trees import storage
 from inventory.trees.api import shapes
 from inventory.trees.api.features import profile_rows, tree_details, tree_features
@@ -26,6 +25,7 @@ from inventory.trees.reading.filters import AsOf, MapChoice, TreeFilters, TreeLi
 from inventory.trees.reading.ground import merged_ground
 from inventory.trees.reading.selectors import StandView, stand_view
 from inventory.trees.reading.statistics import statistics
+from inventory.web.api import query_of
 from processing.survey.model import GroundGrid
 
 GROUND_CELLS_ACROSS = 400  # in JSON; the GeoTIFF export has every cell
@@ -50,7 +50,7 @@ class TreesView(APIView):
     def get(self, request: Request, id: int) -> Response:
         """The stand's trees, as paged GeoJSON."""
         view = view_of(request, id)
-        paging = asked(TreeListFilters, request)
+        paging = query_of(TreeListFilters, request)
         ordering = paging["ordering"]
         size = paging["page_size"]
         offset = paging["offset"]
@@ -67,7 +67,7 @@ class TreesView(APIView):
 
 def _tree_of(request: Request, tree: int) -> tuple[TreeState, StandView]:
     now = TreeState.objects.for_user(request.user).select_related("stand").get(tree_id=tree, until_step=None)
-    view = stand_view(now.stand, asked(AsOf, request) or (now.apart and {"drive": now.apart}))
+    view = stand_view(now.stand, query_of(AsOf, request) or (now.apart and {"drive": now.apart}))
     return view.trees.select_related("best").get(tree_id=tree), view
 
 
@@ -148,7 +148,7 @@ class TreeChangesView(APIView):
     @extend_schema(parameters=[TreeChangeFilters], responses=shapes.TreeChanges)
     def get(self, request: Request) -> Response:
         """The trees that have come onto the stands' maps, changed or left them since a time."""
-        filters = asked(TreeChangeFilters, request)
+        filters = query_of(TreeChangeFilters, request)
         trees = Tree.objects.for_user(request.user)
         ids, page = page_of_changes(
             request, filters, trees.filter(stand=filters["stand"]) if "stand" in filters else trees
@@ -158,8 +158,9 @@ class TreeChangesView(APIView):
         for stand in Stand.objects.filter(pk__in=states.values("stand")):
             changed += tree_features(states.filter(stand=stand), stand_view(stand).frame)
         changed.sort(key=lambda tree: tree["id"])
-        page |= {"changed": changed, "deleted": sorted(set(ids) - {tree["id"] for tree in changed})}
-        return Response(page | {"deleted_stands": _deleted_stands(request, filters)})
+        deleted = sorted(set(ids) - {tree["id"] for tree in changed})
+        deleted_stands = _deleted_stands(request, filters)
+        return Response({**page, "changed": changed, "deleted": deleted, "deleted_stands": deleted_stands})
 
 
 def _deleted_stands(request: Request, filters: dict[str, Any]) -> list[int]:

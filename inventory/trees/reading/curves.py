@@ -27,12 +27,18 @@ def on_map_offsets(millimetres: list[int], survey: Survey) -> Array:
     return PlanarMotion(survey.map_from_own["turn_rad"])(np.reshape(millimetres, (-1, 2)) / 1000)
 
 
-def whole_curve(state: TreeState, view: StandView) -> StemProfile:
-    """From stump to top. A tree with no DBH has only what was measured."""
+def profile_on_map(state: TreeState, view: StandView) -> StemProfile:
+    """What was measured of a tree, with its centres in the map's metres."""
     profile = measured_profile(state.best, state.dbh_cm)
     if state.best:
         offsets = on_map_offsets(state.best.centres_mm, view.survey(state.best.survey_id))
         profile = replace(profile, centres=offsets + (state.x, state.y))
+    return profile
+
+
+def whole_curve(state: TreeState, view: StandView) -> StemProfile:
+    """From stump to top. A tree with no DBH has only what was measured."""
+    profile = profile_on_map(state, view)
     if not state.dbh_cm or not state.height_m:
         return profile
     region = view.stand.region or None
