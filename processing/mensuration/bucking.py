@@ -1,9 +1,9 @@
 """Cutting stems into logs by their dimensions: as much sawlog as the lengths allow, then pulpwood."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,14 @@ from processing.mensuration.models import MODELS, NORDIC, OTHER, group_of, regio
 from processing.survey.model import StemProfile
 
 LONGEST_STEM_CM = 8000
-TOP_RANGE_CM, LENGTH_RANGE_M, MOST_LENGTHS = (1, 100), (1, 30), 40  # wide of any real price list
+# The limits of a user's log dimensions, wide of any real price list.
+TOP_RANGE_CM = (1, 100)
+LENGTH_RANGE_M = (1, 30)
+MOST_LENGTHS = 40
+FIT_SLACK_CM = 1e-6  # so that logs which fill a stem exactly do fit, despite rounding
+LEAST_KEY_STEP = 1e-12  # keeps interpolation between two equal keys from dividing by zero
+
+Assortment = Literal["sawlog", "pulpwood"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class LogRules:
 
 @dataclass(frozen=True)
 class BuckedLog:
-    assortment: str  # "sawlog" or "pulpwood"
+    assortment: Assortment
     from_m: float
     to_m: float
     top_diameter_cm: float
@@ -44,7 +51,8 @@ def log_rules(region: str | None = None, overrides: Mapping[str, Any] | None = N
     overrides = _with_keys(overrides or {}, groups)
     rules = {}
     for group in groups:
-        values = {**defaults, **defaults.get(group, {}), **_with_keys(overrides.get(group, {}), names)}
+        changes = _with_keys(overrides.get(group, {}), names)
+        values = {**defaults, **defaults.get(group, {}), **changes}
         rules[group] = LogRules(*(_checked(group, name, values[name]) for name in names))
     return rules
 
@@ -52,7 +60,9 @@ def log_rules(region: str | None = None, overrides: Mapping[str, Any] | None = N
 def assortment_volumes(heights: Array, diameters: Array, rules: LogRules) -> tuple[Array, Array]:
     """The m³ of sawlog and of pulpwood in each row's stem curve."""
     below = volumes_below(heights, diameters)
-    sawlog, both = (_along(heights, below, end) for end in _ends(heights, diameters, rules))
+    sawlog_end, pulpwood_end = _ends(heights, diameters, rules)
+    sawlog = _along(heights, below, sawlog_end)
+    both = _along(heights, below, pulpwood_end)
     return sawlog, both - sawlog
 
 
@@ -66,8 +76,12 @@ def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRule
     below = volumes_below(heights, diameters)[0]
     start = float(heights[0, 0])
     cut = []
-    kinds = {"sawlog": rules.sawlog_lengths_m, "pulpwood": rules.pulpwood_lengths_m}
-    for (assortment, lengths), (end,) in zip(kinds.items(), _ends(heights, diameters, rules), strict=True):
+    (sawlog_end,), (pulpwood_end,) = _ends(heights, diameters, rules)
+    parts: list[tuple[Assortment, tuple[float, ...], float]] = [
+        ("sawlog", rules.sawlog_lengths_m, sawlog_end),
+        ("pulpwood", rules.pulpwood_lengths_m, pulpwood_end),
+    ]
+    for assortment, lengths, end in parts:
         while (left_cm := round((end - start) * 100)) > 0:
             stop = start + int(_first_logs(lengths)[left_cm]) / 100
             low, high = np.interp([start, stop], curve.heights_m, below)
@@ -82,9 +96,11 @@ def _ends(heights: Array, diameters: Array, rules: LogRules) -> tuple[Array, Arr
     thinnest = np.minimum.accumulate(diameters, axis=1)
 
     def end(start: Array, top_cm: float, lengths_m: tuple[float, ...]) -> Array:
-        usable_cm = (_along(-thinnest, heights, np.full(len(start), -top_cm)) - start) * 100
-        totals = np.r_[0, np.flatnonzero(_first_logs(lengths_m))]
-        return start + totals[np.searchsorted(totals, np.maximum(usable_cm, 0) + 1e-6) - 1] / 100
+        too_thin_at = _along(-thinnest, heights, np.full(len(start), -top_cm))  # negated, so that the keys rise
+        usable_cm = np.maximum((too_thin_at - start) * 100, 0)
+        cuttable_cm = np.r_[0, np.flatnonzero(_first_logs(lengths_m))]
+        longest = np.searchsorted(cuttable_cm, usable_cm + FIT_SLACK_CM) - 1
+        return start + cuttable_cm[longest] / 100
 
     sawlogs = end(heights[:, 0], rules.sawlog_top_cm, rules.sawlog_lengths_m)
     return sawlogs, end(sawlogs, rules.pulpwood_top_cm, rules.pulpwood_lengths_m)
@@ -109,12 +125,13 @@ def _along(keys: Array, values: Array, at: Array) -> Array:
     """`np.interp` in each row."""
     rows = np.arange(len(at))
     upper = np.clip((keys <= at[:, None]).sum(1), 1, keys.shape[1] - 1)
-    step = np.maximum(keys[rows, upper] - keys[rows, upper - 1], 1e-12)
-    share = np.clip((at - keys[rows, upper - 1]) / step, 0, 1)
-    return values[rows, upper - 1] * (1 - share) + values[rows, upper] * share
+    lower = upper - 1
+    step = np.maximum(keys[rows, upper] - keys[rows, lower], LEAST_KEY_STEP)
+    share = np.clip((at - keys[rows, lower]) / step, 0, 1)
+    return values[rows, lower] * (1 - share) + values[rows, upper] * share
 
 
-def _with_keys(given: Any, keys: Any) -> Mapping[str, Any]:
+def _with_keys(given: object, keys: Sequence[str]) -> Mapping[str, Any]:
     if not isinstance(given, Mapping) or not set(given) <= set(keys):
         raise InputError(f"Log dimensions must be a table with no other keys than {', '.join(keys)}.")
     return given

@@ -7,6 +7,7 @@ the tree's own measured diameters. What then remains of those is added, so the c
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,22 @@ from processing.arrays import Array
 from processing.mensuration import taper
 from processing.mensuration.models import OTHER, members, region_models
 from processing.survey.model import BREAST_HEIGHT_M, StemProfile
+from processing.units import CM2_PER_M2
 
 STUMP_M = 0.1
 LEVELS = np.linspace(0, 1, 48) ** 1.6  # shares of the stem at which it is integrated: densest in the butt swell
-FULLNESS_SD, MOST_FULLNESS = 0.17, 0.5  # among real trees of one DBH and height
+FULLNESS_SD = 0.17  # among real trees of one DBH and height
+MOST_FULLNESS = 0.5  # either way
 # A measured diameter departs from the smooth curve by the fit's error and by the stem's own bumps.
 DIAMETER_SD_CM = 0.5
 DIAMETER_SD_SHARE = 0.02
 INDEPENDENT_M = 2.0  # diameters closer than this share their errors
 FADE_M = 1.5  # beyond the measured part, the curve returns to the model within this
-VOLUME_MODEL_DBH_CM, VOLUME_MODEL_LEAST_HEIGHT_M = (5, 50), 5  # the volume functions go astray outside their data
+# The volume functions go astray outside their data.
+VOLUME_MODEL_DBH_CM = (5, 50)
+VOLUME_MODEL_LEAST_HEIGHT_M = 5
+TABLED_HEIGHTS = 100  # at which the volume of the taper curve is worked out, to be interpolated
+AT_TOP_M = 1e-9  # a level this near to the top is the top, but for rounding
 TALLEST_M = 200.0  # separates the trees when all their heights are sorted as one list
 
 
@@ -37,12 +44,12 @@ class Measurements:
 
     @classmethod
     def of(cls, profiles: Sequence[StemProfile | None]) -> "Measurements":
-        given = [profile or StemProfile() for profile in (*profiles, None)]
+        given = [profile or StemProfile() for profile in profiles]
+        given.append(StemProfile())  # so that there is always something to concatenate
         tree = np.repeat(np.arange(len(given)), [len(profile.heights_m) for profile in given])
-        height, diameter, measured = (
-            np.concatenate([getattr(profile, name) for profile in given])
-            for name in ("heights_m", "diameters_cm", "measured")
-        )
+        height = np.concatenate([profile.heights_m for profile in given])
+        diameter = np.concatenate([profile.diameters_cm for profile in given])
+        measured = np.concatenate([profile.measured for profile in given])
         return cls(tree, height, diameter).where(measured.astype(bool) & (diameter > 0) & (height > 0))
 
     def where(self, kept: Array) -> "Measurements":
@@ -50,7 +57,8 @@ class Measurements:
 
     def span(self, trees: int) -> tuple[Array, Array]:
         """The lowest and the highest measured height of each tree; for one with none, a place below the ground."""
-        low, high = np.full((2, trees), -2 * FADE_M)
+        low = np.full(trees, -2 * FADE_M)
+        high = low.copy()
         first = np.flatnonzero(np.diff(self.tree, prepend=-1))
         low[self.tree[first]] = self.height_m[first]
         high[self.tree[first]] = np.maximum.reduceat(self.height_m, first)
@@ -60,7 +68,16 @@ class Measurements:
         """The inverse variance of each diameter, 1/cm². The butt swell says nothing of the stem above, so has none."""
         step = np.diff(self.tree * TALLEST_M + self.height_m, prepend=-TALLEST_M)
         variance = DIAMETER_SD_CM**2 + (DIAMETER_SD_SHARE * self.diameter_cm) ** 2
-        return (self.height_m > BREAST_HEIGHT_M) * np.minimum(step / INDEPENDENT_M, 1) / variance
+        independence = np.minimum(step / INDEPENDENT_M, 1)
+        return (self.height_m > BREAST_HEIGHT_M) * independence / variance
+
+
+class _FullnessFit(NamedTuple):
+    """Each tree's least-squares problem in the change of its fullness, under the prior."""
+
+    chi_square: Array  # with no change
+    gradient: Array  # downhill, of half the chi-square
+    information: Array
 
 
 @dataclass(frozen=True)
@@ -84,49 +101,61 @@ class StemCurves:
         return cls(dbh_cm, height_m, groups, kozak, fullness, Measurements.of([]))
 
     def through(self, measured: Measurements) -> "StemCurves":
+        """The curves fitted to these diameters, and passing through them."""
         measured = measured.where(measured.height_m < self.height_m[measured.tree])
-        tree = measured.tree
-        weights = measured.weights()
-        model, effect = self._model_at(measured)
-        pull = np.bincount(tree, weights * effect * (measured.diameter_cm - model), len(self.dbh_cm))
-        certainty = np.bincount(tree, weights * effect**2, len(self.dbh_cm)) + FULLNESS_SD**-2
-        fullness = np.clip(self.fullness + pull / certainty, -MOST_FULLNESS, MOST_FULLNESS)
+        fit = self._fullness_fit(measured)
+        fullness = np.clip(self.fullness + fit.gradient / fit.information, -MOST_FULLNESS, MOST_FULLNESS)
         return replace(self, fullness=fullness, measured=measured)
 
     def misfit(self, measured: Measurements) -> Array:
         """How ill each tree's diameters suit its modelled curve, allowing for its own fullness: a chi-square."""
-        tree = measured.tree
+        fit = self._fullness_fit(measured)
+        return fit.chi_square - fit.gradient**2 / fit.information
+
+    def _fullness_fit(self, measured: Measurements) -> _FullnessFit:
         weights = measured.weights()
-        count = len(self.dbh_cm)
-        model, effect = self._model_at(measured)
-        error = measured.diameter_cm - model
-        certainty = np.bincount(tree, weights * effect**2, count) + FULLNESS_SD**-2
-        explained = np.bincount(tree, weights * effect * error, count) ** 2 / certainty
-        return np.bincount(tree, weights * error**2, count) - explained
+        model, jacobian = self._model_at(measured)
+        residuals = measured.diameter_cm - model
+
+        def per_tree(values: Array) -> Array:
+            return np.bincount(measured.tree, values, len(self.dbh_cm))
+
+        return _FullnessFit(
+            chi_square=per_tree(weights * residuals**2),
+            gradient=per_tree(weights * jacobian * residuals),
+            information=per_tree(weights * jacobian**2) + FULLNESS_SD**-2,
+        )
 
     def levels(self) -> Array:
         return _levels(self.height_m)
 
     def diameters(self, heights: Array) -> Array:
         trees = np.arange(len(self.dbh_cm))
-        diameters = self._model(trees, heights)[0]
-        if len((measured := self.measured).tree):
-            low, high = (end[:, None] for end in measured.span(len(trees)))
-            nearest = np.clip(heights, low, high)
-            departure = np.interp(
-                trees[:, None] * TALLEST_M + nearest,
-                measured.tree * TALLEST_M + measured.height_m,
-                measured.diameter_cm - self._model_at(measured)[0],
-            )
-            diameters += departure * np.maximum(1 - np.abs(heights - nearest) / FADE_M, 0)
-        return np.where(heights < self.height_m[:, None] - 1e-9, np.maximum(diameters, 0), 0)
+        diameters, _ = self._model(trees, heights)
+        if len(self.measured.tree):
+            diameters += self._departures(trees, heights)
+        below_top = heights < self.height_m[:, None] - AT_TOP_M
+        return np.where(below_top, np.maximum(diameters, 0), 0)
+
+    def _departures(self, trees: Array, heights: Array) -> Array:
+        """Of the measured diameters from the smooth curve: interpolated between them, and fading beyond."""
+        measured = self.measured
+        model, _ = self._model_at(measured)
+        low, high = measured.span(len(trees))
+        nearest = np.clip(heights, low[:, None], high[:, None])
+        departure = np.interp(
+            trees[:, None] * TALLEST_M + nearest,
+            measured.tree * TALLEST_M + measured.height_m,
+            measured.diameter_cm - model,
+        )
+        return departure * np.maximum(1 - np.abs(heights - nearest) / FADE_M, 0)
 
     def _model_at(self, measured: Measurements) -> tuple[Array, Array]:
-        model, effect = self._model(measured.tree, measured.height_m[:, None])
-        return model[:, 0], effect[:, 0]
+        model, jacobian = self._model(measured.tree, measured.height_m[:, None])
+        return model[:, 0], jacobian[:, 0]
 
     def _model(self, trees: Array, heights: Array) -> tuple[Array, Array]:
-        """The smooth curve, and how much it grows with the fullness."""
+        """The smooth curve, and its derivative by the fullness."""
         basic = np.empty(heights.shape)
         for group, of_group in members(self.groups):
             own = of_group[trees]
@@ -137,15 +166,15 @@ class StemCurves:
                 basic[own] = taper.kozak_diameter(group, dbh, top, heights[own]) * dbh / at_breast
             else:
                 basic[own] = taper.laasasenaho_diameter(group, dbh, top, heights[own])
-        effect = basic * (heights - BREAST_HEIGHT_M) / self.height_m[trees, None]
-        return basic + self.fullness[trees, None] * effect, effect
+        jacobian = basic * (heights - BREAST_HEIGHT_M) / self.height_m[trees, None]
+        return basic + self.fullness[trees, None] * jacobian, jacobian
 
 
 def volumes_below(heights: Array, diameters: Array) -> Array:
     """The m³ between a curve's first level and each of its levels, as frustums of cones."""
     lower = diameters[:, :-1]
     upper = diameters[:, 1:]
-    pieces = np.pi / 12e4 * (lower * lower + lower * upper + upper * upper) * np.diff(heights)
+    pieces = np.pi / (12 * CM2_PER_M2) * (lower * lower + lower * upper + upper * upper) * np.diff(heights)
     return np.c_[np.zeros(len(heights)), np.cumsum(pieces, axis=1)]
 
 
@@ -158,14 +187,20 @@ def _published_fullness(group: str, dbh_cm: Array, height_m: Array) -> Array:
     dbh_cm = np.clip(dbh_cm, *VOLUME_MODEL_DBH_CM)
     height_m = np.maximum(height_m, VOLUME_MODEL_LEAST_HEIGHT_M)
     # The curve's shape depends on the height alone, and smoothly, so a short table serves all trees.
-    tops = np.geomspace(VOLUME_MODEL_LEAST_HEIGHT_M, TALLEST_M, 100)
+    tops = np.geomspace(VOLUME_MODEL_LEAST_HEIGHT_M, TALLEST_M, TABLED_HEIGHTS)
     heights = _levels(tops)
     basic = taper.laasasenaho_diameter(group, np.ones(1), tops[:, None], heights)
-    effect = basic * (heights - BREAST_HEIGHT_M) / tops[:, None]
-    thin, plain, full = (
-        np.interp(height_m, tops, volumes_below(heights, basic + k * effect)[:, -1]) for k in (-1, 0, 1)
-    )
+    jacobian = basic * (heights - BREAST_HEIGHT_M) / tops[:, None]
+
+    def unit_volume(fullness: int) -> Array:
+        """Of a tree with a DBH of 1 cm."""
+        return np.interp(height_m, tops, volumes_below(heights, basic + fullness * jacobian)[:, -1])
+
+    thin = unit_volume(-1)
+    plain = unit_volume(0)
+    full = unit_volume(1)
     a = (full + thin) / 2 - plain
     b = (full - thin) / 2
     c = plain - taper.laasasenaho_volume(group, dbh_cm, height_m) / dbh_cm**2
-    return np.clip((np.sqrt(np.maximum(b * b - 4 * a * c, 0)) - b) / (2 * a), -MOST_FULLNESS, MOST_FULLNESS)
+    root = (np.sqrt(np.maximum(b * b - 4 * a * c, 0)) - b) / (2 * a)
+    return np.clip(root, -MOST_FULLNESS, MOST_FULLNESS)

@@ -85,21 +85,23 @@ class TreeColumns:
         return len(self.x)
 
     def where(self, kept: Array) -> "TreeColumns":
-        places = slice(None) if np.all(kept) else np.flatnonzero(kept)
+        places = slice(None) if np.all(kept) else np.flatnonzero(kept)  # a slice copies nothing
         return TreeColumns(*(np.asarray(getattr(self, field.name))[places] for field in fields(self)))
 
 
 class _Errors:
-    """The errors of a set of trees, as shares of each tree's DBH and height."""
+    """The errors of a set of trees, as shares of each tree's DBH and height: its own, and those that all share."""
 
     def __init__(self, trees: TreeColumns, area_ha: float, covered_share: float) -> None:
         self.area_ha = area_ha
         self.unseen = max(1 - covered_share, 0)
-        self.dbh_own = np.nan_to_num(np.nan_to_num(trees.dbh_sd_cm, nan=DBH_SD_CM) / trees.dbh_cm)
+        dbh_sd_cm = np.nan_to_num(trees.dbh_sd_cm, nan=DBH_SD_CM)
+        self.dbh_own = np.nan_to_num(dbh_sd_cm / trees.dbh_cm)
         self.dbh_shared = np.nan_to_num(DBH_BIAS_CM / trees.dbh_cm)
         modelled = np.nan_to_num(trees.height_sd_m / trees.height_m)
         self.height_own = np.where(modelled > 0, TREE_SD, np.nan_to_num(HEIGHT_SD_M / trees.height_m))
-        self.height_shared = np.sqrt(np.maximum(modelled**2 - TREE_SD**2, 0) + HEIGHT_BIAS**2)
+        curve_variance = np.maximum(modelled**2 - TREE_SD**2, 0)
+        self.height_shared = np.sqrt(curve_variance + HEIGHT_BIAS**2)
 
     def _variance(self, by_presence: Array, by_dbh: Array, by_height: Array) -> float:
         """From how far the figure moves when each tree is missed, and per share of error in its DBH and height."""

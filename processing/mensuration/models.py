@@ -35,9 +35,10 @@ class ModelNote:
 
 def region_models(region: str | None) -> dict[str, str]:
     """With no region given, the Finnish models apply, as they are the ones tested on measured trees."""
-    if (models := MODELS["regions"].get((region or REGIONS[0]).lower())) is None:
+    name = (region or REGIONS[0]).lower()
+    if name not in REGIONS:
         raise InputError(f"There are no models for the region “{region}”: choose one of {', '.join(REGIONS)}.")
-    return models
+    return MODELS["regions"][name]
 
 
 def group_of(species: str | None) -> str:

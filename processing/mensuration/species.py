@@ -18,29 +18,83 @@ class Species:
 
 
 _LIST = (
-    Species("Pinus sylvestris", "Scots pine", "mänty", "tall", "pine", True, 1, "130", ("pine", "furu", "pisy", "mä")),
-    Species("Picea abies", "Norway spruce", "kuusi", "gran", "spruce", True, 2, "091",
-            ("spruce", "piab", "ku", "egle", "tørrgran")),
-    Species("Betula pendula", "silver birch", "rauduskoivu", "vårtbjörk", "birch", False, 3, None,
-            ("birch", "koivu", "björk", "bjørk", "bjork", "bepe3", "ko")),
-    Species("Betula pubescens", "downy birch", "hieskoivu", "glasbjörk", "birch", False, 4, None, ("bepu5",)),
-    Species("Populus tremula", "aspen", "haapa", "asp", None, False, 5, None, ("osp",)),
-    Species("Alnus incana", "grey alder", "harmaaleppä", "gråal", None, False, 6),
-    Species("Alnus glutinosa", "black alder", "tervaleppä", "klibbal", None, False, 7),
-    Species("Pseudotsuga menziesii", "Douglas fir", "douglaskuusi", "douglasgran", None, True, 10),
-    Species("Pinus contorta", "lodgepole pine", "kontortamänty", "contortatall", None, True, 12, None, ("contorta",)),
-    Species("Larix", "larch", "lehtikuusi", "lärk", None, True, 14),
-    Species("Tilia cordata", "lime", "metsälehmus", "lind", None, False, 15),
-    Species("Sorbus aucuparia", "rowan", "pihlaja", "rönn", None, False, 18),
-    Species("Abies", "fir", "pihta", "ädelgran", None, True, 19),
-    Species("Salix caprea", "goat willow", "raita", "sälg", None, False, 20),
-    Species("Fraxinus excelsior", "ash", "saarni", "ask", None, False, 21),
-    Species("Quercus robur", "oak", "tammi", "ek", None, False, 24),
-    Species("Acer platanoides", "maple", "vaahtera", "lönn", None, False, 26),
-    Species("Fagus sylvatica", "beech", "pyökki", "bok", None, False, 9),
-    Species("Magnoliopsida", "broadleaf", "lehtipuu", "lövträd", None, False, 29, None, ("lauv", "löv")),
-    Species("Pinopsida", "conifer", "havupuu", "barrträd", None, True, 30),
-)  # fmt: skip
+    Species(
+        "Pinus sylvestris",
+        "Scots pine",
+        "mänty",
+        "tall",
+        "pine",
+        conifer=True,
+        finnish_code=1,
+        fia_code="130",
+        aliases=("pine", "furu", "pisy", "mä"),
+    ),
+    Species(
+        "Picea abies",
+        "Norway spruce",
+        "kuusi",
+        "gran",
+        "spruce",
+        conifer=True,
+        finnish_code=2,
+        fia_code="091",
+        aliases=("spruce", "piab", "ku", "egle", "tørrgran"),
+    ),
+    Species(
+        "Betula pendula",
+        "silver birch",
+        "rauduskoivu",
+        "vårtbjörk",
+        "birch",
+        conifer=False,
+        finnish_code=3,
+        aliases=("birch", "koivu", "björk", "bjørk", "bjork", "bepe3", "ko"),
+    ),
+    Species(
+        "Betula pubescens",
+        "downy birch",
+        "hieskoivu",
+        "glasbjörk",
+        "birch",
+        conifer=False,
+        finnish_code=4,
+        aliases=("bepu5",),
+    ),
+    Species("Populus tremula", "aspen", "haapa", "asp", None, conifer=False, finnish_code=5, aliases=("osp",)),
+    Species("Alnus incana", "grey alder", "harmaaleppä", "gråal", None, conifer=False, finnish_code=6),
+    Species("Alnus glutinosa", "black alder", "tervaleppä", "klibbal", None, conifer=False, finnish_code=7),
+    Species("Pseudotsuga menziesii", "Douglas fir", "douglaskuusi", "douglasgran", None, conifer=True, finnish_code=10),
+    Species(
+        "Pinus contorta",
+        "lodgepole pine",
+        "kontortamänty",
+        "contortatall",
+        None,
+        conifer=True,
+        finnish_code=12,
+        aliases=("contorta",),
+    ),
+    Species("Larix", "larch", "lehtikuusi", "lärk", None, conifer=True, finnish_code=14),
+    Species("Tilia cordata", "lime", "metsälehmus", "lind", None, conifer=False, finnish_code=15),
+    Species("Sorbus aucuparia", "rowan", "pihlaja", "rönn", None, conifer=False, finnish_code=18),
+    Species("Abies", "fir", "pihta", "ädelgran", None, conifer=True, finnish_code=19),
+    Species("Salix caprea", "goat willow", "raita", "sälg", None, conifer=False, finnish_code=20),
+    Species("Fraxinus excelsior", "ash", "saarni", "ask", None, conifer=False, finnish_code=21),
+    Species("Quercus robur", "oak", "tammi", "ek", None, conifer=False, finnish_code=24),
+    Species("Acer platanoides", "maple", "vaahtera", "lönn", None, conifer=False, finnish_code=26),
+    Species("Fagus sylvatica", "beech", "pyökki", "bok", None, conifer=False, finnish_code=9),
+    Species(
+        "Magnoliopsida",
+        "broadleaf",
+        "lehtipuu",
+        "lövträd",
+        None,
+        conifer=False,
+        finnish_code=29,
+        aliases=("lauv", "löv"),
+    ),
+    Species("Pinopsida", "conifer", "havupuu", "barrträd", None, conifer=True, finnish_code=30),
+)
 
 SPECIES = {species.name: species for species in _LIST}
 _BY_WORD = {
@@ -52,4 +106,5 @@ _BY_WORD = {
 
 def species_named(text: str | None) -> str | None:
     """The scientific name for a common name or a letter code. Numbers are not read, as they clash between countries."""
-    return _BY_WORD.get(" ".join(normalize("NFC", text or "").casefold().replace("_", " ").split()))
+    words = normalize("NFC", text or "").casefold().replace("_", " ").split()
+    return _BY_WORD.get(" ".join(words))

@@ -6,6 +6,10 @@ from processing.arrays import Array
 from processing.mensuration.models import MODELS, NORDIC, OTHER
 from processing.survey.model import BREAST_HEIGHT_M
 
+# Two constants of Kozak's equation.
+KOZAK_INFLECTION = 0.2  # the share of the height at which the butt swell ends
+KOZAK_LOG_OFFSET = 0.001  # keeps the logarithm finite at the ground
+
 
 def laasasenaho_diameter(group: str, dbh: Array, height: Array, at: Array) -> Array:
     table = MODELS["laasasenaho"]
@@ -13,11 +17,14 @@ def laasasenaho_diameter(group: str, dbh: Array, height: Array, at: Array) -> Ar
 
     def form(level: Array | float) -> Array:
         # The powers 1, 2, 3, 5, 8 ... 34 are Fibonacci numbers, so each term is the product of the two before it.
-        before = term = np.maximum(1 - level / height, 0)
+        term = np.maximum(1 - level / height, 0)
+        before = term
         total = 0
         for coefficient in coefficients:
             total = total + coefficient * term
-            before, term = term, before * term
+            following = before * term
+            before = term
+            term = following
         return np.asarray(total)
 
     return dbh * form(at) / form(BREAST_HEIGHT_M)
@@ -27,8 +34,9 @@ def kozak_diameter(group: str, dbh: Array, height: Array, at: Array) -> Array:
     """As published, so it passes near the DBH and not exactly through it."""
     b1, b2, b3, b4, b5, b6, b7, b8 = MODELS["kozak"][group]
     z = np.minimum(at / height, 1)
-    power = b4 * z**2 + b5 * np.log(z + 0.001) + b6 * np.sqrt(z) + b7 * np.exp(z) + b8 * dbh / height
-    return b1 * dbh**b2 * b3**dbh * ((1 - np.sqrt(z)) / (1 - np.sqrt(0.2))) ** power
+    power = b4 * z**2 + b5 * np.log(z + KOZAK_LOG_OFFSET) + b6 * np.sqrt(z) + b7 * np.exp(z) + b8 * dbh / height
+    base = (1 - np.sqrt(z)) / (1 - np.sqrt(KOZAK_INFLECTION))
+    return b1 * dbh**b2 * b3**dbh * base**power
 
 
 def laasasenaho_volume(group: str, dbh: Array, height: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from processing.mensuration.models import OTHER, ModelNote, members, model_group
 from processing.survey.model import StemProfile
 
 SHORTEST_M = 2.0  # taper models divide by the stem's length above breast height
-TOP_TAPER_CM_M, TOP_M = 4.0, 5.0  # a top tapers no faster over its last metres, so a diameter sets a least height
+# A top tapers no faster than this over its last metres, so a measured diameter sets a least height.
+TOP_TAPER_CM_M = 4.0
+TOP_M = 5.0
 TELLING_SHARE = 0.4  # of the height: a stem measured this far up shows by its taper where it ends
 TAPER_HEIGHT_SD = 0.12  # of a height told that way, as stands differ in form and diameters in a crown come out thick
 SEARCH_STEPS_SD = (1.0, 0.3)  # between the heights that are tried against such a stem: coarsely, then finely
+SEARCH_STEPS = np.arange(-3, 4)  # on either side of the best so far
 
 NOTES = {
     "height_fitted": "Unmeasured heights come from a curve fitted to this stand's own heights.",
@@ -58,29 +62,21 @@ def whole_trees(
     """Takes all the trees of a stand. `height_m` holds measured or entered heights, and NaN for the rest."""
     dbh_cm = np.asarray(dbh_cm, float)
     given = np.asarray(height_m, float)
-    names = species_names(species)
     sized = dbh_cm > 0
     dbh = dbh_cm[sized]
-    names = names[sized]
+    names = species_names(species)[sized]
     modelled = np.isnan(given[sized])
     groups = model_groups(names, region)
-    measured = Measurements.of([] if profiles is None else [profiles[n] for n in np.flatnonzero(sized).tolist()])
+    sized_profiles = [] if profiles is None else [profiles[n] for n in np.flatnonzero(sized).tolist()]
+    measured = Measurements.of(sized_profiles)
 
-    on_curve, curve_sd = curve_heights(dbh, given[sized], groups)
-    height = np.where(modelled, on_curve, given[sized])
-    height_sd = modelled * np.hypot(TREE_SD, curve_sd)
-    height = np.maximum(height, _least_heights(len(dbh), measured.where(modelled[measured.tree])))
-    unsure = modelled & (curve_sd > ROUGH_SD)
-    height = _heights_by_taper(dbh, height, height_sd, groups, measured.where(unsure[measured.tree]), region)
-
+    height, height_sd, curve_sd = _heights(dbh, given[sized], groups, measured, region)
     model = StemCurves.modelled(dbh, height, groups, region)
     levels = model.levels()
     diameters = model.through(measured).diameters(levels)
     volume = volumes_below(levels, diameters)[:, -1]
-    assortments = np.zeros((2, len(dbh)))
-    logs = logs or log_rules(region)
-    for group, own in members(model_groups(names, None)):
-        assortments[:, own] = assortment_volumes(levels[own], diameters[own], logs[group])
+    sawlog, pulpwood = _assortments(levels, diameters, names, logs or log_rules(region))
+
     # The stem's mass follows its measured form, and the crown's and the roots' follow the models.
     form = volume / volumes_below(levels, model.diameters(levels))[:, -1] if len(measured.tree) else 1
     parts = biomass_parts(dbh, height, names, region)
@@ -96,17 +92,47 @@ def whole_trees(
         height_sd_m=of_all(height_sd * height),
         height_modelled=sized & np.isnan(given),
         volume_m3=of_all(volume),
-        sawlog_m3=of_all(assortments[0]),
-        pulpwood_m3=of_all(assortments[1]),
+        sawlog_m3=of_all(sawlog),
+        pulpwood_m3=of_all(pulpwood),
         biomass_kg=of_all(biomass),
         carbon_kg=of_all(biomass * CARBON_SHARE),
         notes=_notes(names, groups, modelled, curve_sd, region),
     )
 
 
+class _Heights(NamedTuple):
+    """The standard deviations are shares of the height."""
+
+    height_m: Array
+    sd: Array  # 0 for a height that was given
+    curve_sd: Array  # of the stand's height curve alone
+
+
+def _heights(dbh: Array, given: Array, groups: Array, measured: Measurements, region: str | None) -> _Heights:
+    """A height that is not given comes from the stand's curve, and must suit the stem's measured diameters."""
+    modelled = np.isnan(given)
+    on_curve, curve_sd = curve_heights(dbh, given, groups)
+    sd = modelled * np.hypot(TREE_SD, curve_sd)
+    least = _least_heights(len(dbh), measured.where(modelled[measured.tree]))
+    height = np.maximum(np.where(modelled, on_curve, given), least)
+    rough = modelled & (curve_sd > ROUGH_SD)
+    height = _heights_by_taper(dbh, height, sd, groups, measured.where(rough[measured.tree]), region)
+    return _Heights(height, sd, curve_sd)
+
+
+def _assortments(levels: Array, diameters: Array, names: Array, logs: Mapping[str, LogRules]) -> tuple[Array, Array]:
+    """The m³ of sawlog and of pulpwood. A species has its own log rules even where it takes the generic models."""
+    sawlog = np.zeros(len(names))
+    pulpwood = np.zeros(len(names))
+    for group, own in members(model_groups(names, None)):
+        sawlog[own], pulpwood[own] = assortment_volumes(levels[own], diameters[own], logs[group])
+    return sawlog, pulpwood
+
+
 def _least_heights(trees: int, measured: Measurements) -> Array:
     least = np.full(trees, SHORTEST_M)
-    np.maximum.at(least, measured.tree, measured.height_m + np.minimum(measured.diameter_cm / TOP_TAPER_CM_M, TOP_M))
+    to_top = np.minimum(measured.diameter_cm / TOP_TAPER_CM_M, TOP_M)
+    np.maximum.at(least, measured.tree, measured.height_m + to_top)
     return least
 
 
@@ -114,24 +140,30 @@ def _heights_by_taper(
     dbh: Array, height: Array, sd: Array, groups: Array, measured: Measurements, region: str | None
 ) -> Array:
     """Rough heights, mended by what the measured stems show: each tried height is weighed by how well it fits."""
-    telling = measured.span(len(dbh))[1] > TELLING_SHARE * height
+    _, highest_measured = measured.span(len(dbh))
+    telling = highest_measured > TELLING_SHARE * height
     if not telling.any():
         return height
-    rows = measured.where(telling[measured.tree] & (measured.height_m > TELLING_SHARE / 2 * height[measured.tree]))
-    rows = replace(rows, tree=(np.cumsum(telling) - 1)[rows.tree])
+    high_enough = measured.height_m > TELLING_SHARE / 2 * height[measured.tree]
+    rows = measured.where(telling[measured.tree] & high_enough)
+    index_among_telling = np.cumsum(telling) - 1
+    rows = replace(rows, tree=index_among_telling[rows.tree])
     dbh = dbh[telling]
     start = height[telling]
     sd = sd[telling]
     groups = groups[telling]
     least = _least_heights(len(dbh), rows)
-    best = np.zeros(len(dbh))
+    best = np.zeros(len(dbh))  # in standard deviations from the start
     for step in SEARCH_STEPS_SD:
-        sds = best + step * np.arange(-3, 4)[:, None]
+        sds = best + step * SEARCH_STEPS[:, None]
         tried = np.maximum(start * np.exp(sd * sds), least)
-        costs = np.array([StemCurves.modelled(dbh, tops, groups, region).misfit(rows) for tops in tried]) + sds**2
+        misfits = [StemCurves.modelled(dbh, tops, groups, region).misfit(rows) for tops in tried]
+        costs = np.array(misfits) + sds**2
         best = np.average(sds, axis=0, weights=np.exp((costs.min(0) - costs) / 2))
+    # The change shrinks by how uncertain a height told by taper is, against the rough one.
+    log_change = sd * best * sd**2 / (sd**2 + TAPER_HEIGHT_SD**2)
     mended = height.copy()
-    mended[telling] = np.maximum(start * np.exp(sd * best * sd**2 / (sd**2 + TAPER_HEIGHT_SD**2)), least)
+    mended[telling] = np.maximum(start * np.exp(log_change), least)
     return mended
 
 
@@ -143,8 +175,14 @@ def _notes(names: Array, groups: Array, modelled: Array, curve_sd: Array, region
         biomass = "generic_biomass" if generic else "repola"
         if modelled[own].any():
             rough = bool(curve_sd[own & modelled].mean() > ROUGH_SD)
-            height = "height_default" if modelled.all() else "height_scaled" if rough else "height_fitted"
+            height = _height_code(any_given=not modelled.all(), rough=rough)
             notes.append(ModelNote(name, "height", height, NOTES[height], rough))
         notes.append(ModelNote(name, "taper", taper, NOTES[taper], generic))
         notes.append(ModelNote(name, "biomass", biomass, NOTES[biomass], generic))
     return notes
+
+
+def _height_code(any_given: bool, rough: bool) -> str:
+    if not any_given:
+        return "height_default"
+    return "height_scaled" if rough else "height_fitted"

@@ -1,6 +1,7 @@
 """Production files, plain or compressed, read a stem at a time."""
 
 import gzip
+import logging
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -22,10 +23,15 @@ UNITS = {"diameterUnit": "mm", "lengthUnit": "cm", "volumeUnit": "m3"}  # the on
 MOST_ELEMENT_BYTES = 4 * 2**20
 MOST_FILE_BYTES = 4 * 2**30
 MOST_DEPTH = 50  # of elements; the standard goes about ten deep
-FREE_BYTES, MOST_EXPANSION = 4 * 2**20, 200  # real files shrink 20 to 35 times; a bomb shrinks 1,000 times
+MOST_EXPANSION = 200  # real files shrink 20 to 35 times; a bomb shrinks 1,000 times
+FREE_BYTES = 4 * 2**20  # that any file may unpack to, beyond that
 DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, LookupError, ParseError)
+ZIP_MAGIC = b"PK"
+GZIP_MAGIC = b"\x1f\x8b"
 
 Stream = IO[bytes] | BufferedIOBase
+
+_log = logging.getLogger(__name__)
 
 
 def is_stanford(path: Path) -> bool:
@@ -34,7 +40,8 @@ def is_stanford(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             for stream in _documents(file):
-                if not (found := begins_stanford(stream.read(STANFORD_HEAD_BYTES))):
+                found = begins_stanford(stream.read(STANFORD_HEAD_BYTES))
+                if not found:
                     break
     except DAMAGE:
         pass  # what was read before the damage decides, so that `read_harvest` gets to name it
@@ -47,12 +54,14 @@ def read_harvest(paths: Iterable[Path]) -> list[HarvestedStem]:
     for path in paths:
         try:
             for stem in _stems_of_file(path):
-                if len(stem.logs) >= len(stems.get(stem.key, stem).logs):
+                earlier = stems.get(stem.key)
+                if earlier is None or len(stem.logs) >= len(earlier.logs):
                     stems[stem.key] = stem
         except DefusedXmlException as error:
             raise InputError(f"{path.name} declares XML entities, which no StanForD file needs.") from error
         except DAMAGE as error:
             raise InputError(f"{path.name} is damaged or cut short: {error}.") from error
+        _log.info("Read %s: %d harvested stems so far", path.name, len(stems))
     return list(stems.values())
 
 
@@ -66,9 +75,15 @@ def _stems_of_file(path: Path) -> Iterator[HarvestedStem]:
 
 def _documents(file: BufferedReader) -> Iterator[Stream]:
     magic = file.peek(2)[:2]
-    if magic != b"PK":
-        yield gzip.GzipFile(fileobj=file) if magic == b"\x1f\x8b" else file
-        return
+    if magic == ZIP_MAGIC:
+        yield from _zip_members(file)
+    elif magic == GZIP_MAGIC:
+        yield gzip.GzipFile(fileobj=file)
+    else:
+        yield file
+
+
+def _zip_members(file: BufferedReader) -> Iterator[Stream]:
     with zipfile.ZipFile(file) as archive:
         for member in archive.infolist():
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -91,7 +106,7 @@ class _BoundedReader:
 
     def read(self, size: int) -> bytes:
         data = self.stream.read(size)
-        self._read = self._read + len(data)
+        self._read += len(data)
         self._packed = max(self._packed, self._file.tell())
         if self._read > FREE_BYTES + MOST_EXPANSION * self._packed:
             raise InputError(f"{self._name} unpacks to more than the limit of {MOST_EXPANSION} times its size.")
@@ -102,6 +117,7 @@ class _BoundedReader:
         return data
 
     def drop(self) -> None:
+        """Tells that the parser keeps nothing of what has been read."""
         self._dropped = self._read
 
 
@@ -119,9 +135,9 @@ def _stems(source: _BoundedReader, name: str) -> Iterator[HarvestedStem]:
                 raise InputError(f"{name} is nested deeper than the limit of {MOST_DEPTH} XML elements.")
             continue
         parents.pop()
-        if not parents:
+        if not parents:  # the document has ended
             source.drop()
-        elif len(parents) == 1:
+        elif len(parents) == 1:  # the header or a machine has
             machine = Machine()
         elif len(parents) == 2 and parents[1].tag == "Machine":
             if element.tag == "Stem":
@@ -140,6 +156,5 @@ def _check_root(root: Element, name: str) -> None:
         raise InputError(f"{name} is another kind of StanForD message ({kind}): send the harvester's .hpr file.")
     for attribute, unit in UNITS.items():
         if root.get(attribute, unit) != unit:
-            raise InputError(
-                f"{name} gives its {attribute} as “{root.attrib[attribute][:20]}”, where {unit} is standard."
-            )
+            given = root.attrib[attribute][:20]
+            raise InputError(f"{name} gives its {attribute} as “{given}”, where {unit} is standard.")

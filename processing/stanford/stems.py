@@ -19,6 +19,9 @@ PROCESSING = {
     "SingleTreeFelledStem": "single_tree_felled",
     "MultiTreeFelledStem": "multi_tree_felled",
 }
+MM_PER_CM = 10
+CM_PER_M = 100
+NUMBER_LIMIT = 2**31  # no count or measure of a stem comes near it
 
 PositionKind = Literal["crane_tip", "machine"]
 
@@ -72,33 +75,39 @@ class Machine:
         if element.tag == "MachineKey":
             self.key = _text(element, ".")
         elif element.tag == "SpeciesGroupDefinition":
-            group = _text(element, "SpeciesGroupName"), _number(element.find("DBHHeight"), 100)
-            self.species[_text(element, "SpeciesGroupKey")] = group
+            name = _text(element, "SpeciesGroupName")
+            dbh_height = _number(element.find("DBHHeight"), CM_PER_M)
+            self.species[_text(element, "SpeciesGroupKey")] = (name, dbh_height)
         elif element.tag == "ProductDefinition":
             self.products[_text(element, "ProductKey")] = _text(element, "*/ProductName")
 
 
 def read_stem(element: Element, machine: Machine) -> HarvestedStem:
     """Raises ValueError for a stem that lacks its key, or has a number that is none."""
-    if not (key := _text(element, "StemKey")):
+    key = _text(element, "StemKey")
+    if not key:
         raise ValueError("a stem has no StemKey")
     body = next((child for child in element if child.tag in PROCESSING), Element(""))
     name, dbh_height = machine.species.get(_text(element, "SpeciesGroupKey"), ("", None))
     number = _number(element.find("StemNumber"))
+    lonlat, position_kind = _position([*element.iterfind("StemCoordinates"), *body.iterfind("Coordinates")])
+    heights, diameters = _diameters(body)
     return HarvestedStem(
-        f"{machine.key}/{key}",
-        machine.key,
-        None if number is None else int(number),
-        _time(_text(element, "HarvestDate") or _text(body, "ProcessingDate")),
-        name,
-        species_named(name),
-        PROCESSING.get(body.tag, "unknown"),
-        _number(body.find("DBH"), 10) or None,
-        dbh_height,
-        *_position([*element.iterfind("StemCoordinates"), *body.iterfind("Coordinates")]),
-        *_diameters(body),
-        tuple(_log(log, machine) for log in body.iterfind("Log")),
-        _number(body.find("StemVolume[@stemVolumeCategory='m3sobEstimated']")),
+        key=f"{machine.key}/{key}",
+        machine=machine.key,
+        number=None if number is None else int(number),
+        felled_at=_time(_text(element, "HarvestDate") or _text(body, "ProcessingDate")),
+        species_name=name,
+        species=species_named(name),
+        processing=PROCESSING.get(body.tag, "unknown"),
+        dbh_cm=_number(body.find("DBH"), MM_PER_CM) or None,
+        dbh_height_m=dbh_height,
+        lonlat=lonlat,
+        position_kind=position_kind,
+        heights_m=heights,
+        diameters_cm=diameters,
+        logs=tuple(_harvested_log(log, machine) for log in body.iterfind("Log")),
+        uncut_volume_m3=_number(body.find("StemVolume[@stemVolumeCategory='m3sobEstimated']")),
     )
 
 
@@ -111,14 +120,20 @@ def _position(places: list[Element]) -> tuple[tuple[float, float] | None, Positi
         if lon is not None and lat is not None and (lon or lat):
             felling = place.get("receiverPosition") == "Crane tip position when felling the tree"
             found.setdefault("crane_tip" if felling else "machine", (lon, lat))
-    kind = min(found, key=lambda kind: kind != "crane_tip", default=None)
-    return (found[kind], kind) if kind else (None, None)
+    for kind in ("crane_tip", "machine"):
+        if kind in found:
+            return found[kind], kind
+    return None, None
 
 
 def _degrees(element: Element | None, most: float) -> float | None:
-    if element is None or not (text := _text(element, ".")) or not abs(degrees := float(text)) <= most:
+    if element is None or not _text(element, "."):
         return None
-    return -abs(degrees) if {"South", "West"} & set(element.attrib.values()) else degrees
+    degrees = float(_text(element, "."))
+    if math.isnan(degrees) or abs(degrees) > most:
+        return None
+    is_negative = bool({"South", "West"} & set(element.attrib.values()))
+    return -abs(degrees) if is_negative else degrees
 
 
 def _diameters(body: Element) -> tuple[Array, Array]:
@@ -127,33 +142,36 @@ def _diameters(body: Element) -> tuple[Array, Array]:
     for vector in body.iterfind("StemDiameters[@diameterCategory='Over bark']"):
         start = _number(vector.find("DiameterMeasuredStartHeight")) or 0
         end = _number(vector.find("DiameterMeasuredEndHeight"))
+        if end is None:
+            end = math.inf
         for value in vector.iterfind("DiameterValue"):
             height = float(value.get("diameterPosition", "nan"))
-            if start <= height <= (height if end is None else end) and (diameter := _number(value, 10)):
-                by_height[height / 100].append(diameter)
+            if not start <= height <= end:
+                continue
+            diameter = _number(value, MM_PER_CM)
+            if diameter:
+                by_height[height / CM_PER_M].append(diameter)
     heights = sorted(by_height)
     return np.array(heights), np.array([fmean(by_height[height]) for height in heights])
 
 
-def _log(log: Element, machine: Machine) -> HarvestedLog:
-    """As the machine measured it: an operator's caliper readings may stand beside those."""
-    volumes = {
-        volume.get("logVolumeCategory"): _number(volume)
-        for volume in log.iterfind("LogVolume")
-        if volume.get("logMeasurementCategory", "Machine") == "Machine"
-    }
-    sizes = (
-        sizes for sizes in log.iterfind("LogMeasurement") if sizes.get("logMeasurementCategory", "Machine") == "Machine"
-    )
-    size = next(sizes, Element(""))
+def _harvested_log(log: Element, machine: Machine) -> HarvestedLog:
+    volumes = {volume.get("logVolumeCategory"): _number(volume) for volume in _by_machine(log, "LogVolume")}
+    sizes = _by_machine(log, "LogMeasurement")
+    size = sizes[0] if sizes else Element("")
     return HarvestedLog(
         product=machine.products.get(_text(log, "ProductKey"), ""),
-        length_m=_number(size.find("LogLength"), 100),
-        top_diameter_cm=_number(size.find("LogDiameter[@logDiameterCategory='Top ob']"), 10),
+        length_m=_number(size.find("LogLength"), CM_PER_M),
+        top_diameter_cm=_number(size.find("LogDiameter[@logDiameterCategory='Top ob']"), MM_PER_CM),
         volume_m3=volumes.get("m3sob", volumes.get("m3sobEstimated")),
         volume_under_bark_m3=volumes.get("m3sub", volumes.get("m3subEstimated")),
         estimated="m3sob" not in volumes and "m3sobEstimated" in volumes,
     )
+
+
+def _by_machine(log: Element, tag: str) -> list[Element]:
+    """What the machine measured: an operator's caliper readings may stand beside those."""
+    return [child for child in log.iterfind(tag) if child.get("logMeasurementCategory", "Machine") == "Machine"]
 
 
 def _time(text: str) -> float | None:
@@ -167,13 +185,16 @@ def _text(element: Element, path: str) -> str:
 
 
 def _number(element: Element | None, per_unit: float = 1) -> float | None:
-    if element is None or not (text := _text(element, ".")):
+    if element is None:
+        return None
+    text = _text(element, ".")
+    if not text:
         return None
     try:
         number = float(text)
     except ValueError:
         number = math.nan
-    if not 0 <= number < 2**31:
+    if not 0 <= number < NUMBER_LIMIT:
         raise ValueError(f"“{text[:40]}” is no valid {element.tag}")
     return number / per_unit
 
