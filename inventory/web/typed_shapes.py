@@ -25,9 +25,15 @@ from rest_framework import serializers
 
 
 @cache
-def shape_of(typed_dict: Any) -> type[serializers.Serializer]:
-    """A key's description is the text in its `Annotated`. The values of a `Literal` become an enum named by the key."""
-    members: dict[str, Any] = {"__doc__": typed_dict.__doc__}
+def shape_of(typed_dict: Any, component: str | None = None) -> type[serializers.Serializer]:
+    """A key's description is the text in its `Annotated`. The values of a `Literal` become an enum named by the key.
+
+    `component` is for a name that was released, and is not the TypedDict's.
+    """
+    members: dict[str, object] = {
+        "__doc__": typed_dict.__doc__,
+        "Meta": type("Meta", (), {"ref_name": component or typed_dict.__name__}),
+    }
     for key, hint in get_type_hints(typed_dict, include_extras=True).items():
         enum_name = f"{typed_dict.__name__}{key.title().replace('_', '')}Enum"
         members[key] = _field(hint, enum_name, required=key in typed_dict.__required_keys__)

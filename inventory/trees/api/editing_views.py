@@ -86,7 +86,8 @@ class StandCorrectionsView(OfStandView):
         if view.apart and given["kind"] == Correction.Kind.ADD:
             raise ValidationError("Place the survey on the stand's map before adding trees to it.")
         as_of = view.surveys[-1].surveyed_at if "as_of" in view.filters else None
-        correction = corrections.correct(view.stand, request.user, trees=given.pop("trees", []), as_of=as_of, **given)
+        trees = given.pop("trees", [])
+        correction = corrections.correct(view.stand, request.user, trees=trees, as_of=as_of, **given)
         return Response(self.get_serializer(correction).data, 201)
 
 
@@ -98,5 +99,6 @@ class CorrectionViewSet(ScopedViewSet):
     @action(["post"], detail=True)
     def undo(self, request: Request, pk: str) -> Response:
         """Takes a correction back. It stays in the log."""
-        corrections.undo(correction := self.get_object(), request.user)
+        correction = self.get_object()
+        corrections.undo(correction, request.user)
         return Response(self.get_serializer(correction).data)

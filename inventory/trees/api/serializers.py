@@ -1,9 +1,13 @@
+from datetime import datetime
 from typing import Any
 
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from inventory.accounts.models import User
 from inventory.drives.serializers import VerdictSerializer
 from inventory.stands.changes import LARGEST_ID, ChangeFilters
+from inventory.stands.geometry import Box, Position
 from inventory.stands.serializers import FiniteField, NumbersField, SpeciesField
 from inventory.trees.deriving.placing import centre
 from inventory.trees.models import Calibration, Correction, Survey
@@ -11,13 +15,20 @@ from inventory.trees.reading.selectors import frame_of
 from inventory.trees.services import DOUBTS
 
 MAX_LATITUDE = 85  # where web maps end
+MOST_ROTATION_DEG = 3600
+SCANNING_YEARS = range(1971, 2200)  # outside them, a date is a mistake or an unset clock
 UNDOABLE = ["made_by", "made_at", "undone_by", "undone_at"]
 
 
 class PlacementSerializer(serializers.Serializer):
     lon = FiniteField(min_value=-180, max_value=180)
     lat = FiniteField(min_value=-MAX_LATITUDE, max_value=MAX_LATITUDE)
-    rotation_deg = FiniteField(min_value=-3600, max_value=3600, default=0, help_text="Anticlockwise, about the pivot.")
+    rotation_deg = FiniteField(
+        min_value=-MOST_ROTATION_DEG,
+        max_value=MOST_ROTATION_DEG,
+        default=0,
+        help_text="Anticlockwise, about the pivot.",
+    )
     pivot = NumbersField(
         min_length=2,
         max_length=2,
@@ -49,17 +60,19 @@ class SurveySerializer(serializers.ModelSerializer):
         fields += read_only_fields
         extra_kwargs = {"doubt": {"allow_blank": True}}
 
-    def validate_surveyed_at(self, moment: Any) -> Any:
-        if not 1970 < moment.year < 2200:
+    def validate_surveyed_at(self, moment: datetime) -> datetime:
+        if moment.year not in SCANNING_YEARS:
             raise serializers.ValidationError("That is not a time at which a forest can have been scanned.")
         return moment
 
     def get_placed(self, survey: Survey) -> bool:
         return bool(survey.crs)
 
+    @extend_schema_field(Box)
     def get_bbox(self, survey: Survey) -> list[float]:
         return frame_of(survey).drawn_bbox(survey.bounds)
 
+    @extend_schema_field(Position)
     def get_centre(self, survey: Survey) -> list[float]:
         return frame_of(survey).drawn_list(centre(survey))[0]
 
@@ -77,9 +90,11 @@ class UndoableSerializer(serializers.ModelSerializer):
     def get_undone_by(self, row: Correction | Calibration) -> str | None:
         return self._email(row.undone_by)
 
-    def _email(self, user: Any) -> str | None:
+    def _email(self, user: User | None) -> str | None:
         """Staff addresses are not shown to forest owners or through share links."""
-        return user.email if user and self.context["request"].user.stand_ids is None else None
+        if user is None or self.context["request"].user.stand_ids is not None:
+            return None
+        return user.email
 
 
 class CorrectionSerializer(UndoableSerializer):
@@ -109,7 +124,8 @@ class NewCorrectionSerializer(serializers.Serializer):
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         kind = attrs["kind"]
         given = set(attrs) - {"kind", "note"}
-        if extra := sorted(given - self.ALLOWED[kind]):
+        extra = sorted(given - self.ALLOWED[kind])
+        if extra:
             raise serializers.ValidationError({extra[0]: f"It has no meaning in a correction of the kind “{kind}”."})
         if kind == Correction.Kind.CHANGE and not given & self.VALUES:
             raise serializers.ValidationError("Give a species, a DBH or a height.")

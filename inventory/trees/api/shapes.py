@@ -1,34 +1,59 @@
 """For the OpenAPI schema: the shapes of the answers that are built as plain data."""
 
+from typing import Literal
+
 from rest_framework import serializers
-from rest_framework.serializers import CharField, DictField, FloatField, IntegerField, ListField
+from rest_framework.serializers import FloatField, IntegerField, ListField
 
 from inventory.stands.changes import ChangesSerializer
-from inventory.stands.serializers import GeometryField, NumbersField
+from inventory.stands.geometry import (
+    CollectionType,
+    FeatureType,
+    LineGeometry,
+    MultiPolygonGeometry,
+    PointGeometry,
+    Position,
+)
+from inventory.trees.api import answers
 from inventory.trees.api.features import PROPERTIES
 from inventory.trees.api.serializers import CorrectionSerializer
 from inventory.trees.models import TreeState
 from inventory.trees.reading import figures
+from inventory.web.schema import TypedField
 from inventory.web.typed_shapes import shape_of
 from processing.survey import figures as survey_figures
 
+ProfileRow = shape_of(answers.ProfileRow)
+CutLog = shape_of(answers.CutLog)
+BreastSlice = shape_of(answers.BreastSlice)
+TreeMeasurement = shape_of(answers.TreeMeasurement)
+GroundHeights = shape_of(answers.GroundHeights, component="GroundGrid")
+StandFigures = shape_of(survey_figures.StandFigures)
+Statistics = shape_of(figures.Statistics)
+
+UNPLACED = "Null where the survey is not placed."
+
 
 class Feature(serializers.Serializer):
-    type = CharField()
-    geometry = GeometryField(allow_null=True, help_text="Null where the survey is not placed.")
-    properties = DictField()
+    type = TypedField(FeatureType)
+    geometry = TypedField(LineGeometry | MultiPolygonGeometry, allow_null=True, help_text=UNPLACED)
+    properties = TypedField(answers.DrivePath | answers.CoveredArea)
 
 
 class FeatureCollection(serializers.Serializer):
-    type = CharField()
+    type = TypedField(CollectionType)
     features = Feature(many=True)
 
 
 class TreeProperties(serializers.ModelSerializer):
-    x_m = FloatField(help_text="In the stand's `crs`; in the survey's own frame where it has none.")
+    x_m = FloatField(help_text="In the stand's `crs`; in the survey's own coordinates where it has none.")
     y_m = FloatField()
     z_m = FloatField(allow_null=True, help_text="The ground at the stem.")
-    drawn_at = NumbersField(help_text="Where the tiles draw it. A position on the Earth only if there is a geometry.")
+    drawn_at = TypedField(
+        Position, help_text="Where the tiles draw it. A position on the Earth only if there is a geometry."
+    )
+    dbh_source = TypedField(Literal["measured", "entered"], allow_null=True)
+    height_source = TypedField(Literal["measured", "modelled", "entered"], allow_null=True)
 
     class Meta:
         model = TreeState
@@ -37,6 +62,7 @@ class TreeProperties(serializers.ModelSerializer):
 
 class TreeFeature(Feature):
     id = IntegerField(help_text="It lasts through later surveys and reprocessing.")
+    geometry = TypedField(PointGeometry, allow_null=True, help_text=UNPLACED)
     properties = TreeProperties()
 
 
@@ -49,37 +75,6 @@ class TreePage(FeatureCollection):
 class TreeChanges(ChangesSerializer):
     changed = TreeFeature(many=True)
     deleted_stands = ListField(child=IntegerField(), help_text="Their trees are deleted too, but are not listed.")
-
-
-class ProfileRow(serializers.Serializer):
-    height_m = FloatField(help_text="Above the ground.")
-    diameter_cm = FloatField()
-    x_m = FloatField()
-    y_m = FloatField()
-    source = CharField(help_text="measured or modelled")
-
-
-class CutLog(serializers.Serializer):
-    assortment = CharField(help_text="sawlog or pulpwood")
-    from_m = FloatField()
-    to_m = FloatField()
-    top_diameter_cm = FloatField()
-    volume_m3 = FloatField()
-
-
-class BreastSlice(serializers.Serializer):
-    diameter_cm = FloatField(allow_null=True, help_text="Of the fitted circle, whose centre is 0, 0.")
-    points = ListField(child=NumbersField(), help_text="Metres from the centre.")
-
-
-class TreeMeasurement(serializers.Serializer):
-    drive = serializers.UUIDField()
-    surveyed_at = serializers.DateTimeField()
-    dbh_cm = FloatField(allow_null=True)
-    dbh_sd_cm = FloatField(allow_null=True)
-    calibration_cm = FloatField()
-    height_m = FloatField(allow_null=True)
-    status = CharField()
 
 
 class TreeDetails(TreeProperties):
@@ -95,17 +90,3 @@ class TreeDetails(TreeProperties):
 
 class DetailedTree(TreeFeature):
     properties = TreeDetails()
-
-
-StandFigures = shape_of(survey_figures.StandFigures)
-Statistics = shape_of(figures.Statistics)
-
-
-class GroundGrid(serializers.Serializer):
-    crs = CharField(allow_null=True)
-    west_m = FloatField()
-    north_m = FloatField()
-    cell_m = FloatField()
-    rows = IntegerField()
-    columns = IntegerField()
-    heights_m = ListField(child=ListField(child=FloatField(allow_null=True)), help_text="By rows from the north.")

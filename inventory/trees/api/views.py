@@ -1,10 +1,11 @@
 """Reading a stand's trees and what was surveyed with them."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import shapely
-from django.db.models import F
+from django.db.models import F, OrderBy
 from drf_spectacular.utils import extend_schema
 from rest_framework.exceptions import NotFound
 from rest_framework.request import Request
@@ -13,13 +14,13 @@ from rest_framework.utils.urls import remove_query_param, replace_query_param
 from rest_framework.views import APIView
 
 from inventory.stands.changes import page_of_changes
-from inventory.stands.geometry import as_geojson, collection, feature
+from inventory.stands.geometry import GeoJson, as_geojson, collection, feature
 from inventory.stands.models import DeletedStand, Stand
 from inventory.trees import storage
-from inventory.trees.api import shapes
+from inventory.trees.api import answers, shapes
 from inventory.trees.api.features import profile_rows, tree_details, tree_features
 from inventory.trees.api.serializers import CorrectionSerializer, TreeChangeFilters
-from inventory.trees.models import Tree, TreeState
+from inventory.trees.models import Survey, Tree, TreeState
 from inventory.trees.reading.curves import whole_curve
 from inventory.trees.reading.filters import AsOf, MapChoice, TreeFilters, TreeListFilters
 from inventory.trees.reading.ground import merged_ground
@@ -27,6 +28,7 @@ from inventory.trees.reading.selectors import StandView, stand_view
 from inventory.trees.reading.statistics import statistics
 from inventory.web.api import query_of
 from processing.survey.model import GroundGrid
+from processing.units import M2_PER_HA
 
 GROUND_CELLS_ACROSS = 400  # in JSON; the GeoTIFF export has every cell
 
@@ -54,20 +56,31 @@ class TreesView(APIView):
         ordering = paging["ordering"]
         size = paging["page_size"]
         offset = paging["offset"]
-        order = F("tree_id" if ordering.lstrip("-") == "id" else ordering.lstrip("-"))
-        order = (order.desc if ordering[0] == "-" else order.asc)(nulls_last=True)
-        trees = view.trees.filter(tree_id__gt=paging["after"]).order_by(order, "tree_id")
-        features = tree_features(trees[offset : offset + size + 1], view.frame)
+        trees = view.trees.filter(tree_id__gt=paging["after"]).order_by(_order(ordering), "tree_id")
+        features = tree_features(trees[offset : offset + size + 1], view.frame)  # one more shows if a page follows
         following = None
         if len(features) > size:
-            step = ("after", features[size - 1]["id"]) if ordering == "id" else ("offset", offset + size)
-            following = replace_query_param(remove_query_param(request.build_absolute_uri(), "offset"), *step)
+            address = remove_query_param(request.build_absolute_uri(), "offset")
+            if ordering == "id":
+                following = replace_query_param(address, "after", features[size - 1]["id"])
+            else:
+                following = replace_query_param(address, "offset", offset + size)
         return Response({"count": view.trees.count(), "next": following} | collection(features[:size]))
 
 
+def _order(ordering: str) -> OrderBy:
+    name = ordering.removeprefix("-")
+    column = F("tree_id" if name == "id" else name)
+    return OrderBy(column, descending=ordering.startswith("-"), nulls_last=True)
+
+
 def _tree_of(request: Request, tree: int) -> tuple[TreeState, StandView]:
+    """As it is now, on whichever map it is, or as it was after the survey that the query names."""
     now = TreeState.objects.for_user(request.user).select_related("stand").get(tree_id=tree, until_step=None)
-    view = stand_view(now.stand, query_of(AsOf, request) or (now.apart and {"drive": now.apart}))
+    choice = query_of(AsOf, request)
+    if not choice and now.apart:
+        choice = {"drive": now.apart}
+    view = stand_view(now.stand, choice)
     return view.trees.select_related("best").get(tree_id=tree), view
 
 
@@ -79,7 +92,7 @@ class TreeView(APIView):
         (tree,) = tree_features(TreeState.objects.filter(pk=state.pk), view.frame)
         made = view.stand.corrections.filter(trees__contains=[id]).select_related("made_by", "undone_by")
         corrections = CorrectionSerializer(made, many=True, context={"request": request}).data
-        tree["properties"] |= tree_details(state, view) | {"corrections": corrections}
+        tree["properties"] |= {**tree_details(state, view), "corrections": corrections}
         return Response(tree)
 
 
@@ -102,21 +115,18 @@ class PathsView(APIView):
     def get(self, request: Request, id: int) -> Response:
         """The path of each drive. `coordinates_m` holds it in the map's metres, with heights."""
         view = view_of(request, id)
-        return Response(
-            collection(
-                [
-                    feature(
-                        as_geojson(view.frame.located(path)),
-                        drive=survey.pk,
-                        surveyed_at=survey.surveyed_at,
-                        length_m=round(path.length, 1),
-                        crs=view.crs,
-                        coordinates_m=_in_metres(path),
-                    )
-                    for survey, path in view.paths
-                ]
-            )
-        )
+        return Response(collection([_path_feature(view, survey, path) for survey, path in view.paths]))
+
+
+def _path_feature(view: StandView, survey: Survey, path: shapely.LineString) -> GeoJson:
+    properties = answers.DrivePath(
+        drive=survey.pk,
+        surveyed_at=survey.surveyed_at,
+        length_m=round(path.length, 1),
+        crs=view.crs,
+        coordinates_m=_in_metres(path),
+    )
+    return feature(as_geojson(view.frame.located(path)), **properties)
 
 
 class CoverageView(APIView):
@@ -124,9 +134,12 @@ class CoverageView(APIView):
     def get(self, request: Request, id: int) -> Response:
         """Where trees were reliably seen. `coordinates_m` holds it in the map's metres."""
         view = view_of(request, id)
-        geometry = as_geojson(view.frame.located(view.coverage))
-        area_ha = round(view.coverage.area / 1e4, 4)
-        return Response(feature(geometry, area_ha=area_ha, crs=view.crs, coordinates_m=_in_metres(view.coverage)))
+        properties = answers.CoveredArea(
+            area_ha=round(view.coverage.area / M2_PER_HA, 4),
+            crs=view.crs,
+            coordinates_m=_in_metres(view.coverage),
+        )
+        return Response(feature(as_geojson(view.frame.located(view.coverage)), **properties))
 
 
 def _in_metres(shape: shapely.Geometry) -> Any:
@@ -135,13 +148,22 @@ def _in_metres(shape: shapely.Geometry) -> Any:
 
 
 class GroundView(APIView):
-    @extend_schema(parameters=[MapChoice], responses=shapes.GroundGrid)
+    @extend_schema(parameters=[MapChoice], responses=shapes.GroundHeights)
     def get(self, request: Request, id: int) -> Response:
         """Ground heights on a grid of 1 m, or coarser where that would be more than 400 cells across."""
-        grid = ground_of(view := view_of(request, id))
+        view = view_of(request, id)
+        grid = ground_of(view)
         rows, columns = grid.heights.shape
-        place = {"crs": view.crs, "west_m": grid.west, "north_m": grid.north, "cell_m": grid.cell_m}
-        return Response(place | {"rows": rows, "columns": columns, "heights_m": storage.known_all(grid.heights, 2)})
+        ground = answers.GroundHeights(
+            crs=view.crs,
+            west_m=grid.west,
+            north_m=grid.north,
+            cell_m=grid.cell_m,
+            rows=rows,
+            columns=columns,
+            heights_m=storage.known_all(grid.heights, 2),
+        )
+        return Response(ground)
 
 
 class TreeChangesView(APIView):
@@ -150,21 +172,23 @@ class TreeChangesView(APIView):
         """The trees that have come onto the stands' maps, changed or left them since a time."""
         filters = query_of(TreeChangeFilters, request)
         trees = Tree.objects.for_user(request.user)
-        ids, page = page_of_changes(
-            request, filters, trees.filter(stand=filters["stand"]) if "stand" in filters else trees
-        )
+        if "stand" in filters:
+            trees = trees.filter(stand=filters["stand"])
+        ids, page = page_of_changes(request, filters, trees)
         states = TreeState.objects.on_map().filter(tree__in=ids)
         changed = []
         for stand in Stand.objects.filter(pk__in=states.values("stand")):
             changed += tree_features(states.filter(stand=stand), stand_view(stand).frame)
         changed.sort(key=lambda tree: tree["id"])
         deleted = sorted(set(ids) - {tree["id"] for tree in changed})
-        deleted_stands = _deleted_stands(request, filters)
+        deleted_stands = _deleted_stands(request, filters.get("since"), filters.get("stand"))
         return Response({**page, "changed": changed, "deleted": deleted, "deleted_stands": deleted_stands})
 
 
-def _deleted_stands(request: Request, filters: dict[str, Any]) -> list[int]:
-    if "since" not in filters:
+def _deleted_stands(request: Request, since: datetime | None, only: int | None) -> list[int]:
+    if since is None:
         return []
-    stands = DeletedStand.objects.for_user(request.user).filter(changed_at__gte=filters["since"]).order_by("pk")
-    return list((stands.filter(pk=filters["stand"]) if "stand" in filters else stands).values_list("pk", flat=True))
+    stands = DeletedStand.objects.for_user(request.user).filter(changed_at__gte=since)
+    if only is not None:
+        stands = stands.filter(pk=only)
+    return list(stands.order_by("pk").values_list("pk", flat=True))

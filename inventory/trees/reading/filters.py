@@ -38,7 +38,8 @@ class TreeFilters(MapChoice):
     bbox = serializers.CharField(required=False, help_text="west,south,east,north")
 
     def validate_status(self, text: str) -> list[str]:
-        if not set(chosen := text.split(",")) <= set(Status.values):
+        chosen = text.split(",")
+        if not set(chosen) <= set(Status.values):
             raise serializers.ValidationError(f"Give any of {', '.join(Status.values)}, with commas between.")
         return chosen
 
@@ -50,7 +51,8 @@ class TreeFilters(MapChoice):
         corners = parse_positions(text)
         if not 3 <= len(corners) <= MAX_CORNERS:
             raise serializers.ValidationError(f"A polygon has from 3 to {MAX_CORNERS} corners.")
-        if tangled(shapely.MultiPolygon([polygon := shapely.Polygon(corners)])):
+        polygon = shapely.Polygon(corners)
+        if tangled(shapely.MultiPolygon([polygon])):
             raise serializers.ValidationError("The polygon crosses itself too often.")
         return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
 

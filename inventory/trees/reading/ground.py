@@ -13,28 +13,37 @@ from processing.survey import model
 from processing.survey.model import GroundGrid
 
 MOST_CELLS = 50_000_000  # surveys that lie kilometres apart are merged on coarser cells
+UNMOVED_M = 0.01  # a grid whose corners joining moved by less is not resampled
 
 
 def merged_ground(view: StandView, most_across: int | None = None) -> GroundGrid | None:
     """The mean where surveys overlap. With `most_across`, cells grow until there are no more on either side."""
     stored = Ground.objects.filter(survey__in=view.surveys)
-    grids = [grid for ground in stored if (grid := _on_map(ground, view.survey(ground.pk)))]
+    moved = (_on_map(ground, view.survey(ground.pk)) for ground in stored)
+    grids = [grid for grid in moved if grid is not None]
     if not grids:
         return None
     west = min(grid.west for grid in grids)
     north = max(grid.north for grid in grids)
-    width = max(grid.west + grid.heights.shape[1] * grid.cell_m for grid in grids) - west
-    height = north - min(grid.north - grid.heights.shape[0] * grid.cell_m for grid in grids)
-    cell = float(np.ceil(max(width, height) / most_across if most_across else np.sqrt(width * height / MOST_CELLS)))
+    east = max(grid.west + grid.heights.shape[1] * grid.cell_m for grid in grids)
+    south = min(grid.north - grid.heights.shape[0] * grid.cell_m for grid in grids)
+    cell = _cell_m(east - west, north - south, most_across)
     if len(grids) == 1 and cell == grids[0].cell_m:
         return grids[0]
 
-    shape = int(np.ceil(height / cell)), int(np.ceil(width / cell))
-    cells, heights = zip(*(_cells(grid, west, north, cell, shape[1]) for grid in grids), strict=True)
+    rows = int(np.ceil((north - south) / cell))
+    columns = int(np.ceil((east - west) / cell))
+    cells, heights = zip(*(_cells(grid, west, north, cell, columns) for grid in grids), strict=True)
     seen, which = np.unique(np.concatenate(cells), return_inverse=True)
-    merged = np.full(shape, np.nan, np.float32)
+    merged = np.full((rows, columns), np.nan, np.float32)
     merged.flat[seen] = np.bincount(which, np.concatenate(heights)) / np.bincount(which)
     return GroundGrid(west, north, merged, cell)
+
+
+def _cell_m(width: float, height: float, most_across: int | None) -> float:
+    """In whole metres."""
+    least = max(width, height) / most_across if most_across else np.sqrt(width * height / MOST_CELLS)
+    return float(np.ceil(least))
 
 
 def _on_map(ground: Ground, survey: Survey) -> GroundGrid | None:
@@ -42,7 +51,7 @@ def _on_map(ground: Ground, survey: Survey) -> GroundGrid | None:
     grid = GroundGrid(ground.west, ground.north, heights + np.float32(survey.raised_m), ground.cell_m)
     warp = Warp.from_json(survey.map_from_own)
     corners = np.array([(0, 0), heights.shape]) + (grid.west, grid.north)
-    if np.allclose(warp(corners), corners, 0, 0.01):
+    if np.allclose(warp(corners), corners, rtol=0, atol=UNMOVED_M):
         return grid
     return move_survey(model.Survey((), ground=grid), warp).ground
 

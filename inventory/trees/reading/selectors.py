@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 from uuid import UUID
@@ -21,6 +22,7 @@ from processing.mensuration.removals import THINNING
 
 SURROUNDINGS_M = 5_000  # a polygon is cut to this much around the map, where its grid still holds
 BEYOND_MAP_M = 100  # how far from what was surveyed a tree may be added
+LONGEST_EDGE_DEG = 0.002  # a polygon's edges are straight in degrees, so longer ones would bend in the grid
 LOOKUPS = {
     "dbh_min": "dbh_cm__gte",
     "dbh_max": "dbh_cm__lte",
@@ -55,14 +57,16 @@ class StandView:
 
     @property
     def apart(self) -> UUID | None:
-        return self.surveys[0].group if self.surveys and self.surveys[0].apart else None
+        return _apart_group(self.surveys[0]) if self.surveys else None
 
     def survey(self, drive: UUID) -> Survey:
         return next(survey for survey in self.all_surveys if survey.pk == drive)
 
     @property
-    def attribute_filters(self) -> dict[str, Any]:
-        return {lookup: self.filters[name] for name, lookup in LOOKUPS.items() if self.filters.get(name) is not None}
+    def attribute_filters(self) -> dict[str, object]:
+        """As arguments to a queryset's `filter`."""
+        chosen = [name for name in LOOKUPS if self.filters.get(name) is not None]
+        return {LOOKUPS[name]: self.filters[name] for name in chosen}
 
     @property
     def is_selection(self) -> bool:
@@ -78,13 +82,22 @@ class StandView:
 
     @property
     def before_thinning(self) -> Q:
-        return Q(removed_at=None) | Q(removed_at__gte=self.surveys[-1].surveyed_at - THINNING) if self.surveys else Q()
+        if not self.surveys:
+            return Q()
+        return Q(removed_at=None) | Q(removed_at__gte=self._thinning_began)
+
+    @property
+    def _thinning_began(self) -> datetime:
+        """The earliest time at which a removal belongs to the latest thinning."""
+        return self.surveys[-1].surveyed_at - THINNING
 
     @property
     def trees(self) -> TreeStateQuerySet:
         trees = self.of_any_status.order_by("tree_id")
-        if phase := self.filters.get("phase"):
-            trees = trees.filter(self.before_thinning if phase == "before" else Q(status=Status.STANDING))
+        if self.filters.get("phase") == "before":
+            trees = trees.filter(self.before_thinning)
+        elif self.filters.get("phase") == "after":
+            trees = trees.filter(status=Status.STANDING)
         if statuses := self.filters.get("status"):
             trees = trees.filter(status__in=statuses)
         if self.polygon is not None:
@@ -112,8 +125,10 @@ class StandView:
             return None
         around = self.frame.drawn_bbox(list(self.bounds + SURROUNDINGS_M * np.array([-1, -1, 1, 1])))
         near = shapely.intersection_all([*drawn, shapely.box(*around)])
-        # Long edges are straight in degrees, and so bend in the grid.
-        return as_area(shapely.make_valid(shapely.transform(shapely.segmentize(near, 0.002), self.frame.metres)))
+        return self._in_metres(shapely.segmentize(near, LONGEST_EDGE_DEG))
+
+    def _in_metres(self, drawn: shapely.Geometry) -> shapely.MultiPolygon:
+        return as_area(shapely.make_valid(shapely.transform(drawn, self.frame.metres)))
 
     @cached_property
     def coverage(self) -> shapely.MultiPolygon:
@@ -125,13 +140,15 @@ class StandView:
             return None
         if self.stand.boundary_source == Stand.BoundarySource.SURVEY:
             return self.all_surveys[-1].covered_so_far
-        return as_area(shapely.make_valid(shapely.transform(as_shapely(self.stand.boundary), self.frame.metres)))
+        return self._in_metres(as_shapely(self.stand.boundary))
 
     @cached_property
     def area(self) -> shapely.MultiPolygon | None:
         """What the figures speak of: the stand, or its part in the polygon. None where it is just the coverage."""
-        if self.boundary is None or self.polygon is None:
-            return self.polygon if self.boundary is None else self.boundary
+        if self.boundary is None:
+            return self.polygon
+        if self.polygon is None:
+            return self.boundary
         return as_area(self.boundary.intersection(self.polygon))
 
     @cached_property
@@ -144,7 +161,7 @@ class StandView:
     @cached_property
     def thinning_surveys(self) -> list[Survey]:
         """Those that can tell of the latest thinning."""
-        return [survey for survey in self.surveys if survey.surveyed_at >= self.surveys[-1].surveyed_at - THINNING]
+        return [survey for survey in self.surveys if survey.surveyed_at >= self._thinning_began]
 
     @cached_property
     def watched(self) -> shapely.MultiPolygon:
@@ -156,15 +173,20 @@ class StandView:
             if survey.saw_felling:
                 parts.append(survey.map_coverage)
             elif survey.step:
-                parts.append(as_area(survey.map_coverage.intersection(self.surveys[survey.step - 1].covered_so_far)))
+                covered_before = self.surveys[survey.step - 1].covered_so_far
+                parts.append(as_area(survey.map_coverage.intersection(covered_before)))
         return as_area(shapely.union_all(parts))
 
     @cached_property
     def paths(self) -> list[tuple[Survey, shapely.LineString]]:
-        stored = dict(
-            Survey.objects.filter(pk__in=[survey.pk for survey in self.surveys]).values_list("pk", "map_path")
-        )
+        rows = Survey.objects.filter(pk__in=[survey.pk for survey in self.surveys])
+        stored = dict(rows.values_list("pk", "map_path"))
         return [(survey, stored[survey.pk]) for survey in self.surveys if stored.get(survey.pk)]
+
+
+def _apart_group(survey: Survey) -> UUID | None:
+    """The map that it is held apart on; None for the stand's own."""
+    return survey.group if survey.apart else None
 
 
 def frame_of(survey: Survey) -> Projection:
@@ -184,7 +206,7 @@ def stand_view(stand: Stand, params: Mapping[str, Any] | None = None) -> StandVi
             raise ValidationError({name: "The stand has no survey from that drive."})
 
     chosen = surveys.get(filters.get("as_of") or filters.get("drive"))
-    apart = chosen.group if chosen and chosen.apart else None
-    on_map = [survey for survey in surveys.values() if (survey.group if survey.apart else None) == apart]
+    apart = _apart_group(chosen) if chosen else None
+    on_map = [survey for survey in surveys.values() if _apart_group(survey) == apart]
     so_far = on_map[: surveys[filters["as_of"]].step + 1] if "as_of" in filters else on_map
     return StandView(stand, on_map, so_far, filters)
