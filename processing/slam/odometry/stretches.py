@@ -17,6 +17,7 @@ from processing.geometry.patterns import match_patterns
 from processing.geometry.trajectory import Trajectory
 from processing.logs.records import StemFrame
 from processing.slam.odometry.motion import KNOT_S
+from processing.units import CM_PER_M
 
 _log = logging.getLogger(__name__)
 
@@ -70,7 +71,7 @@ class Stretch:
         diameters = np.concatenate([frame.diameters for frame in self.frames])[rows]
         patches = [np.empty((0, 3)) if frame.ground is None else frame.ground for frame in self.frames]
         ground, _ = self._each_once(patches)
-        return StretchLandmarks(stems, 100 * diameters, ground)
+        return StretchLandmarks(stems, CM_PER_M * diameters, ground)
 
     def _each_once(self, by_frame: list[Array]) -> tuple[Array, Array]:
         """Places each stem frame's points in the map, and of those that coincide keeps the one seen from nearest by.

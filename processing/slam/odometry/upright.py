@@ -7,7 +7,7 @@ stack best, since they lie on stems. Everything here is in the rig's coordinate 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from processing.arrays import Array, kernel
+from processing.arrays import TINY, Array, kernel
 
 Z_AXIS = np.array([0.0, 0.0, 1.0])
 IMU_AGREES_RAD = np.radians(15)  # an IMU's up that is this near to the points' is taken instead
@@ -24,7 +24,6 @@ PLANE_TRIALS = 400
 PLANES_DRAWN = 10 * PLANE_TRIALS
 PLANES_SCORED = 4 * PLANE_TRIALS  # at most, of those that pass the sensor at a possible height
 SENSOR_HEIGHTS_M = (0.2, 6.0)  # least and most
-TINY_M2 = 1e-9  # added to the area between three points before dividing by it
 ON_PLANE_M = 0.25
 BEHIND_PLANE_M = 4 * ON_PLANE_M
 BEHIND_PENALTY = 2.0  # a point behind a plane cancels so many on it
@@ -90,7 +89,7 @@ def _random_planes(points: Array) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     a, b, c = points[rng.integers(len(points), size=(3, PLANES_DRAWN))]
     normals = np.cross(b - a, c - a)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + TINY_M2
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + TINY
     heights = -(normals * a).sum(axis=1)
     normals *= np.sign(heights)[:, None]
     heights = np.abs(heights)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.arrays import Array, kernel
+from processing.arrays import TINY, Array, kernel
 from processing.slam.odometry.maps.cylinders import (
     BEND_X,
     BEND_Y,
@@ -18,7 +18,6 @@ from processing.slam.odometry.maps.cylinders import (
     PRIOR_SD,
     RADIUS,
     TAPER,
-    TINY_M,
     UNKNOWNS,
     X,
     Y,
@@ -260,7 +259,7 @@ def _line_through(xyz: Array, origins: Array, chosen: Array, weights: Array) -> 
         z += weight * xyz[n, 2]
         beam_x += weight * (xyz[n, 0] - origins[n, 0])
         beam_y += weight * (xyz[n, 1] - origins[n, 1])
-    beam_length = np.sqrt(beam_x * beam_x + beam_y * beam_y) + TINY_M
+    beam_length = np.sqrt(beam_x * beam_x + beam_y * beam_y) + TINY
     x /= total
     y /= total
     z /= total

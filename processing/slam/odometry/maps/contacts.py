@@ -5,7 +5,7 @@ A contact is a point-to-plane residual: a point, and the plane that touches the 
 
 import numpy as np
 
-from processing.arrays import Array, kernel
+from processing.arrays import UNDER_LAST, Array, kernel
 
 # The columns of a contact.
 POINT = 0  # the point's row in `xyz`
@@ -16,7 +16,6 @@ CONTACT_COLUMNS = 6
 
 ROBUST_SCALE_SDS = 2.5  # a residual of so many standard deviations keeps a quarter of its weight
 SHIFT_PER_SLACK_M = 5.0  # a pose that may be turned by an angle may also be shifted by this arm times that angle
-INSIDE_LAST_KNOT = 1.000001  # knots back from their count: the latest place that still has a knot after it
 
 
 @kernel
@@ -59,7 +58,7 @@ def normal_equations(
     blocks = np.zeros((len(positions), 3, 6, 6))
     for row in range(len(contacts)):
         n = int(contacts[row, POINT])
-        in_knots = min(max((first + delays[n]) / step, 0.0), len(positions) - INSIDE_LAST_KNOT)
+        in_knots = min(max((first + delays[n]) / step, 0.0), len(positions) - UNDER_LAST)
         k = int(in_knots)
         late = in_knots - k
         early = 1 - late

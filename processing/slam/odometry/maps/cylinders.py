@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.arrays import Array, kernel
+from processing.arrays import TINY, Array, kernel
 from processing.geometry.linear import solve_positive
 
 # The columns of a cylinder: eight unknowns, and the fixed height at which they hold.
@@ -27,7 +27,6 @@ BEAM_SD = 0.0008  # m a metre of range, for the width of the beam
 
 THINNEST_RADIUS_M = 0.01  # keeps the radius positive where the taper would take it through zero
 MOST_GRAZING_SINE = 0.95  # a beam that passes farther from the axis, in radii, is taken to enter here
-TINY_M = 1e-9  # added to a length before dividing by it
 
 
 class BarkHit(NamedTuple):
@@ -55,7 +54,7 @@ def touch(cylinders: Array, c: int, xyz: Array, origins: Array, n: int) -> BarkH
 
     beam_x = xyz[n, 0] - origins[n, 0]
     beam_y = xyz[n, 1] - origins[n, 1]
-    beam_length = np.sqrt(beam_x * beam_x + beam_y * beam_y) + TINY_M
+    beam_length = np.sqrt(beam_x * beam_x + beam_y * beam_y) + TINY
     beam_x = beam_x / beam_length
     beam_y = beam_y / beam_length
 
