@@ -1,5 +1,10 @@
-"""Puts sensors whose clocks are wrong, differ or jump on one clock, with the recorder's clock as the witness."""
+"""Puts sensors whose clocks are wrong, differ or jump on one clock, with the recorder's clock as the witness.
 
+A message has two times: the *stamp* that its sensor gave it, and the time at which the recorder
+*received* it. Their difference is its *lag*: the offset between the clocks, plus a short delay.
+"""
+
+import logging
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -7,6 +12,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.logs.source import Reading
+from processing.units import MINUTE_S
 
 YEAR_2001 = 978_307_200.0  # an earlier time is counted from boot, or by a computer that had not been set
 LATEST_TIME = 1e10  # the year 2286
@@ -14,6 +20,22 @@ LONGEST_DELAY_S = 1.0  # a message is recorded within this of its stamp, unless 
 JUMP_S = 0.5  # a smaller step back is only a message out of turn
 SAME_JUMP_S = 0.25  # sensors that jump by this nearly the same amount share a clock
 AHEAD_OF_UTC_S = (37.0, 18.0)  # TAI and GPS time
+KEPT_OFFSETS = 100  # bounds the offsets that are remembered, and so the work at each jump
+
+# A sensor that does not stamp gives zeros, to which the delay of a scan's first return is added.
+ZERO_STAMP_S = 0.2  # bounds that delay
+STILL_CLOCK_PACE = 0.2  # such stamps spread by under this share of the time that passes
+
+# A series that steps back more often than this is out of order for some other reason than its clock.
+TIMES_PER_STEP_BACK = 8
+MAX_STEPS_BACK = 1000
+FEW_STEPS_BACK = 3  # with so few, a part is out of turn only if another part takes up where it ends
+CROWDED_STEP = 0.75  # periods; two parts that cover the same time halve the steps there
+
+UNIT_PROBE_TIMES = 100  # about so many times tell the unit of a series
+_TICKS_PER_S = (1e9, 1e6, 1e3)  # of ns, µs and ms
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -37,73 +59,97 @@ class Clocks:
         """
         self._reading = reading
         self._witness = witness
-        samples = {name: (stamps, received if witness else stamps) for name, (stamps, received) in samples.items()}
-        lags = {name: _lag(*sample) for name, sample in samples.items()}
-        self._recorder_error = 0.0
-        for main, (stamps, received) in list(samples.items())[:1]:
-            seconded = any(abs(lags[name] - lags[main]) < LONGEST_DELAY_S for name in gnss if name in lags)
-            if self._sensor_is_right(stamps[0], received[0], seconded):
-                self._recorder_error = lags[main]
-                reading.warn(f"The recorder's clock is {abs(lags[main]):,.0f} s off that of {main}, which is used.")
-        self._stampless = {name for name, sample in samples.items() if _is_stampless(*sample)}
+        self._recorder_error = 0.0  # how far the recorder's clock is ahead of the true time
         self._offsets = [0.0, *(-ahead for ahead in AHEAD_OF_UTC_S)]
         self._clocks: dict[str, _Clock] = {}
+        self._stampless: set[str] = set()
+        lags: dict[str, float] = {}
+        first_times: dict[str, tuple[float, float]] = {}
+        for name, (stamps, received) in samples.items():
+            if not witness:
+                received = stamps
+            lags[name] = _lag(stamps, received)
+            first_times[name] = stamps[0], received[0]
+            if _is_stampless(stamps, received):
+                self._stampless.add(name)
+        if samples:
+            main = next(iter(samples))
+            seconded = any(abs(lags[name] - lags[main]) < LONGEST_DELAY_S for name in gnss if name in lags)
+            if self._sensor_is_right(*first_times[main], seconded):
+                self._recorder_error = lags[main]
+                reading.warn(f"The recorder's clock is {abs(lags[main]):,.0f} s off that of {main}, which is used.")
         # The sensor with the least delay tells a shared clock's offset best, so it comes first.
         for name in sorted(lags, key=lags.__getitem__):
-            if name in self._stampless:
-                reading.warn(f"{name} does not stamp its messages, so the times of their recording are used.")
-            elif (offset := self._meet(name, lags[name]).offset) > YEAR_2001:
-                reading.warn(f"{name} counts time from its own start, so its date is taken from the recorder.")
-            elif offset:
-                way = "behind" if offset > 0 else "ahead of"
-                reading.warn(f"The clock of {name} is {abs(offset):,.0f} s {way} the recorder's, and was set right.")
+            self._introduce(name, lags[name])
 
     def time(self, name: str, stamp: float, received: float) -> float:
         """The log's time of a sensor's next message."""
         if name in self._stampless:
             return received - self._recorder_error
-        received = received if self._witness else stamp
-        clock = self._clocks.get(name) or self._meet(name, received - stamp)
+        if not self._witness:
+            received = stamp
+        clock = self._clocks.get(name) or self._new_clock(name, received - stamp)
         step = stamp - clock.stamp
         waited = received - clock.received
+        # A recorder that catches up after a stall also sees long steps, but no message before its time.
         early = received - (stamp + clock.offset) < clock.delay - JUMP_S
-        if step < -JUMP_S or (step > waited + JUMP_S and waited >= 0 and early):
-            clock.offset = self._known(clock.offset - step + (waited if waited > 0 else clock.step), SAME_JUMP_S)
+        jumped_ahead = step > waited + JUMP_S and waited >= 0 and early
+        if step < -JUMP_S or jumped_ahead:
+            true_step = waited if waited > 0 else clock.step
+            clock.offset = self._known_offset(clock.offset - step + true_step, SAME_JUMP_S)
             self._reading.tally(f"Jumps in the clock of {name} that were mended")
+            _log.info(
+                "At %.3f s the clock of %s jumps by %+.3f s; mended", stamp + clock.offset, name, step - true_step
+            )
         elif step > 0:
             clock.step = step
         clock.stamp = stamp
         clock.received = received
         return stamp + clock.offset
 
-    def _meet(self, name: str, lag: float) -> _Clock:
-        """Sensors whose messages lag alike are on one clock."""
-        alike = (c.offset for c in self._clocks.values() if abs(c.offset + c.delay - lag) < LONGEST_DELAY_S)
-        offset = next(alike, None)
-        if offset is None:
-            offset = self._known(lag - self._recorder_error, LONGEST_DELAY_S)
-        return self._clocks.setdefault(name, _Clock(offset, lag - offset))
+    def _introduce(self, name: str, lag: float) -> None:
+        """Sets a sensor's clock, and tells the user if it was wrong."""
+        warn = self._reading.warn
+        if name in self._stampless:
+            warn(f"{name} does not stamp its messages, so the times of their recording are used.")
+            return
+        offset = self._new_clock(name, lag).offset
+        _log.debug("The stamps of %s lag by %.3f s, and are moved by %+.3f s", name, lag, offset)
+        if offset > YEAR_2001:
+            warn(f"{name} counts time from its own start, so its date is taken from the recorder.")
+        elif offset:
+            way = "behind" if offset > 0 else "ahead of"
+            warn(f"The clock of {name} is {abs(offset):,.0f} s {way} the recorder's, and was set right.")
 
-    def _known(self, offset: float, tolerance: float) -> float:
+    def _new_clock(self, name: str, lag: float) -> _Clock:
+        """Sensors whose messages lag alike are on one clock."""
+        for other in self._clocks.values():
+            if abs(other.offset + other.delay - lag) < LONGEST_DELAY_S:
+                offset = other.offset
+                break
+        else:
+            offset = self._known_offset(lag - self._recorder_error, LONGEST_DELAY_S)
+        self._clocks[name] = _Clock(offset, delay=lag - offset)
+        return self._clocks[name]
+
+    def _known_offset(self, offset: float, tolerance: float) -> float:
         """Sensors on one clock must get exactly one offset, or they would lose their fine synchrony."""
         nearest = min(self._offsets, key=lambda known: abs(known - offset))
         if abs(nearest - offset) < tolerance:
             return nearest
-        self._offsets = [*self._offsets[:100], offset]
+        self._offsets = [*self._offsets[:KEPT_OFFSETS], offset]
         return offset
 
     def _sensor_is_right(self, stamp: float, received: float, seconded: bool) -> bool:
         """Whether the lidar's clock is to be preferred: it is `seconded` by a receiver, or fits the files beside it."""
-
-        def miss(time: float) -> float:
-            return min((max(start - time, time - end, 0) for start, end in self._reading.spans), default=0)
-
-        if any(abs(stamp - received - ahead) < LONGEST_DELAY_S for ahead in (0, *AHEAD_OF_UTC_S)):
+        clocks_agree = any(abs(stamp - received - ahead) < LONGEST_DELAY_S for ahead in (0, *AHEAD_OF_UTC_S))
+        if clocks_agree:
             return False
         if stamp > YEAR_2001 and (seconded or received < YEAR_2001):
             return True
-        minute = 60
-        return miss(stamp) < minute < miss(received) - miss(stamp)
+        sensor_miss = _seconds_outside(stamp, self._reading.spans)
+        recorder_miss = _seconds_outside(received, self._reading.spans)
+        return sensor_miss < MINUTE_S < recorder_miss - sensor_miss
 
 
 def steps_back(times: Array) -> list[tuple[int, float]]:
@@ -113,40 +159,57 @@ def steps_back(times: Array) -> list[tuple[int, float]]:
     """
     steps = np.diff(times)
     places = np.flatnonzero(steps < -JUMP_S) + 1
-    if not 0 < len(places) <= min(len(times) / 8, 1000) or not (steps > 0).any():
+    most = min(len(times) / TIMES_PER_STEP_BACK, MAX_STEPS_BACK)
+    if not 0 < len(places) <= most or not (steps > 0).any():
         return []
     period = float(np.median(steps[steps > 0]))
-    starts = times[np.r_[0, places]]
-    ends = times[np.r_[places - 1, -1]]
+    parts = np.split(times, places)
+    starts = np.array([part[0] for part in parts])
     ordered = np.sort(times)
     found = []
-    for n, place in enumerate(places, 1):
-        run = times[place : places[n] if n < len(places) else None]
-        # Of the run, only what comes before the point that the series had reached is in question.
-        behind = run[run <= ends[n - 1]]
-        first = np.searchsorted(ordered, behind.min())
-        last = np.searchsorted(ordered, behind.max(), "right")
-        crowded = np.median(np.diff(ordered[first:last])) < 0.75 * period if last - first > 2 else False
-        joined = len(places) > 3 or len(behind) < len(run) or np.abs(starts - ends[n]).min() < JUMP_S + 2 * period
-        if crowded or not joined:
+    for place, part in zip(places, parts[1:], strict=True):
+        # Of the part, only what comes before the point that the series had reached is in question.
+        behind = part[part <= times[place - 1]]
+        catches_up = len(behind) < len(part)
+        is_continued = np.abs(starts - part[-1]).min() < JUMP_S + 2 * period
+        may_be_out_of_turn = len(places) > FEW_STEPS_BACK or catches_up or is_continued
+        if not may_be_out_of_turn or _is_crowded(ordered, behind, period):
             found.append((int(place), float(period - steps[place - 1])))
     return found
 
 
 def in_seconds(times: Array) -> Array:
     """Unix times in whichever of s, ms, µs and ns their size shows."""
-    known = times[:: len(times) // 100 + 1]
-    known = known[np.isfinite(known)]
-    size = np.median(known) if len(known) else 0
-    return next((times / unit for unit in (1e9, 1e6, 1e3) if size > YEAR_2001 * unit), times)
+    probe = times[:: len(times) // UNIT_PROBE_TIMES + 1]
+    probe = probe[np.isfinite(probe)]
+    size = np.median(probe) if len(probe) else 0
+    for ticks in _TICKS_PER_S:
+        if size > YEAR_2001 * ticks:
+            return times / ticks
+    return times
+
+
+def _is_crowded(ordered: Array, part: Array, period: float) -> bool:
+    """Whether the whole series, sorted, is denser than usual in the time that this part of it covers."""
+    first = np.searchsorted(ordered, part.min())
+    last = np.searchsorted(ordered, part.max(), "right")
+    there = ordered[first:last]
+    return len(there) > 2 and bool(np.median(np.diff(there)) < CROWDED_STEP * period)
+
+
+def _seconds_outside(time: float, spans: list[tuple[float, float]]) -> float:
+    """How far a time is from the nearest of the spans. Zero if there are none."""
+    return min((max(start - time, time - end, 0) for start, end in spans), default=0)
 
 
 def _is_stampless(stamps: Array, received: Array) -> bool:
     """Stamps that are all alike, or all zero but for the delay of a scan's first return."""
-    zero = np.abs(stamps).max() < 0.2 and np.ptp(stamps) <= 0.2 * np.ptp(received)
-    return bool(zero or (len(stamps) > 2 and np.ptp(stamps) == 0))
+    all_alike = len(stamps) > 2 and np.ptp(stamps) == 0
+    near_zero = np.abs(stamps).max() < ZERO_STAMP_S
+    return bool(all_alike or (near_zero and np.ptp(stamps) <= STILL_CLOCK_PACE * np.ptp(received)))
 
 
 def _lag(stamps: Array, received: Array) -> float:
+    """The least lag, which has the least delay in it. Messages after a jump do not count."""
     lags = received - stamps
     return float(lags[np.abs(lags - lags[0]) < JUMP_S].min())

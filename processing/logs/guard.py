@@ -11,6 +11,8 @@ from processing.errors import InputError
 DAMAGE = (ValueError, LookupError, OverflowError, EOFError, struct.error, zipfile.BadZipFile, NotImplementedError)
 """What unpacking nonsense raises."""
 
+BRIEF_CHARACTERS = 120  # of such an error, in a message
+
 
 @contextmanager
 def naming_damage(name: str) -> Iterator[None]:
@@ -26,4 +28,5 @@ def naming_damage(name: str) -> Iterator[None]:
 
 
 def _brief(error: Exception) -> str:
-    return " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
+    one_line = " ".join(str(error).split())
+    return one_line[:BRIEF_CHARACTERS].rstrip(".") or type(error).__name__

@@ -1,7 +1,8 @@
 """The few kinds of record that every reader yields.
 
-The rig's frame is the lidar's own, or the root frame where a rig has several. Times are Unix time in seconds
-where the log allows it, and all records of a log are on one clock. Only the fixes may be on another.
+Positions are in the rig's coordinate frame: the lidar's own, or the root of the transforms where a
+rig has several lidars. Times are Unix time in seconds where the log allows it, and all records of a
+log are on one clock. Only the fixes may be on another.
 """
 
 from dataclasses import dataclass
@@ -12,12 +13,12 @@ from processing.geometry.points import MapPoints
 
 @dataclass(frozen=True)
 class Sweep:
-    """One turn or frame of a 3D lidar, or one line of a 2D scanner. Every point is a finite, real return."""
+    """One turn or pass of a 3D lidar, or one line of a 2D scanner. Every point is a finite, real return."""
 
     time: float  # of the earliest point
-    points: Array  # (n, 3) float32, m, each in the rig's frame as it stood at the point's own instant
+    points: Array  # (n, 3) float32, m, each in the rig's coordinates as they stood at the point's own instant
     delays: Array  # (n,) float32, s after `time`, in any order; all zero where the log does not tell
-    origin: Array  # (3,) m: the scanner's place in the rig's frame
+    origin: Array  # (3,) m: the scanner's place in the rig's coordinates
     sensor: str = "lidar"  # tells the scanners of a rig apart
     beam_step: float | None = None  # rad between the beams of a 2D scanner, whose points come in beam order
 
@@ -33,7 +34,7 @@ class ImuSample:
 
 @dataclass(frozen=True)
 class StemFrame:
-    """The stems seen at one instant, in the rig's frame. The optional parts come from a log that knows more."""
+    """The stems seen at one instant, in the rig's coordinates. The optional parts come from a log that knows more."""
 
     time: float
     centres: Array  # (n, 3) m: a point on each stem's axis; z is NaN where unknown

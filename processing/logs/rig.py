@@ -1,28 +1,38 @@
 """The rig profile: what a log cannot tell about the machine that recorded it."""
 
-import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from processing.errors import InputError
+from processing.units import ACCELERATIONS, METRES, SECONDS, TURN_RATES
 
 Triple = tuple[float, float, float]
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
-ACCELERATIONS = {"m/s2": 1.0, "g": 9.80665}
-TURN_RATES = {"rad/s": 1.0, "deg/s": math.pi / 180}
 VELODYNE_MODELS = (
-    "VLP-16", "Puck Hi-Res", "HDL-32E", "VLP-32A", "VLP-32B", "VLP-32C", "VLS-128",
-    "HDL-64E S1", "HDL-64E S2", "HDL-64E S3",
-)  # fmt: skip
+    "VLP-16",
+    "Puck Hi-Res",
+    "HDL-32E",
+    "VLP-32A",
+    "VLP-32B",
+    "VLP-32C",
+    "VLS-128",
+    "HDL-64E S1",
+    "HDL-64E S2",
+    "HDL-64E S3",
+)
 MAX_OFFSET_M = 50  # no machine is longer, so a larger number is in another unit
+MAX_ANGLE_DEG = 360
+MIN_SWEEP_RATE_HZ = 0.01
+MAX_SWEEP_RATE_HZ = 1000
+
+_Check = Callable[[Any], Any]
+"""Gives a setting's value in its proper type, or raises ValueError with the words for what it needs."""
 
 
 @dataclass(frozen=True)
 class Mount:
-    """Where the frame `child` sits in the frame `parent`. Angles are about the fixed x, y and z axes, as in ROS."""
+    """Where the coordinate frame `child` sits in `parent`. Angles are about the fixed x, y and z axes, as in ROS."""
 
     parent: str
     child: str
@@ -30,15 +40,44 @@ class Mount:
     rpy_deg: Triple = (0.0, 0.0, 0.0)
 
 
+class MountMapping(TypedDict):
+    """A `Mount` as JSON holds it."""
+
+    parent: str
+    child: str
+    xyz_m: Triple
+    rpy_deg: Triple
+
+
+class RigMapping(TypedDict, total=False):
+    """A `RigProfile` as JSON holds it. A setting at its default is left out."""
+
+    antenna_offset_m: Triple
+    lidars: tuple[str, ...]
+    imu_topic: str
+    gnss_topic: str
+    root_frame: str
+    transforms: tuple[MountMapping, ...]
+    point_time_unit: str
+    acceleration_unit: str
+    turn_rate_unit: str
+    velodyne_model: str
+    sweep_rate_hz: float
+    cloud_files: str
+    cloud_crs: str
+    cloud_unit: str
+    cloud_up: str
+
+
 @dataclass(frozen=True)
 class RigProfile:
-    """Whatever is left unset is worked out from the log. docs/inputs.md explains each setting."""
+    """Whatever is left unset is worked out from the log. docs/company/settings.md explains each setting."""
 
-    antenna_offset_m: Triple = (0.0, 0.0, 0.0)  # the GNSS antenna in the rig's frame
+    antenna_offset_m: Triple = (0.0, 0.0, 0.0)  # the GNSS antenna in the rig's coordinates
     lidars: tuple[str, ...] = ()  # topics of a bag, or senders' addresses in a capture
     imu_topic: str | None = None  # "none" leaves the IMU out
     gnss_topic: str | None = None
-    root_frame: str | None = None
+    root_frame: str | None = None  # the coordinate frame whose path is written
     transforms: tuple[Mount, ...] = ()  # these win over the log's own
     point_time_unit: str | None = None
     acceleration_unit: str | None = None
@@ -55,13 +94,15 @@ class RigProfile:
         """Checks settings as they come from TOML or JSON."""
         return cls(**_checked(settings, _SETTINGS, "The rig profile"))
 
-    def to_mapping(self) -> dict[str, Any]:
+    def to_mapping(self) -> RigMapping:
         """The settings that differ from the defaults, fit for JSON and for `from_mapping`."""
         defaults = asdict(RigProfile())
-        return {key: value for key, value in asdict(self).items() if value != defaults[key]}
+        changed = {key: value for key, value in asdict(self).items() if value != defaults[key]}
+        return cast(RigMapping, changed)
 
 
-def _checked(settings: Any, checks: Mapping[str, Callable[[Any], Any]], owner: str) -> dict[str, Any]:
+def _checked(settings: Any, checks: Mapping[str, _Check], owner: str) -> dict[str, Any]:
+    """The settings of one table of TOML or JSON, each passed through its check. `owner` begins a message."""
     if not isinstance(settings, Mapping):
         raise InputError(f"{owner} must be a table of settings.")
     values = {}
@@ -82,7 +123,8 @@ def _is_number(value: Any, limit: float) -> bool:
 
 def _triple(limit: float) -> Callable[[Any], Triple]:
     def check(value: Any) -> Triple:
-        if not isinstance(value, list | tuple) or len(value) != 3 or not all(_is_number(v, limit) for v in value):
+        is_triple = isinstance(value, list | tuple) and len(value) == 3
+        if not is_triple or not all(_is_number(number, limit) for number in value):
             raise ValueError(f"three numbers between -{limit} and {limit}")
         return float(value[0]), float(value[1]), float(value[2])
 
@@ -105,26 +147,33 @@ def _name(value: Any) -> str:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    return tuple(map(_name, value if isinstance(value, list | tuple) else [value]))
+    listed = value if isinstance(value, list | tuple) else [value]
+    return tuple(map(_name, listed))
 
 
 def _rate(value: Any) -> float:
-    if not _is_number(value, 1000) or value < 0.01:
-        raise ValueError("a number between 0.01 and 1000")
+    if not _is_number(value, MAX_SWEEP_RATE_HZ) or value < MIN_SWEEP_RATE_HZ:
+        raise ValueError(f"a number between {MIN_SWEEP_RATE_HZ} and {MAX_SWEEP_RATE_HZ}")
     return float(value)
 
 
 def _mounts(value: Any) -> tuple[Mount, ...]:
     if not isinstance(value, list | tuple):
         raise ValueError("a list of transforms")
-    checks = {"parent": _name, "child": _name, "xyz_m": _triple(MAX_OFFSET_M), "rpy_deg": _triple(360)}
-    mounts = [_checked(mount, checks, "A transform in the rig profile") for mount in value]
-    if not all("parent" in mount and "child" in mount and mount["parent"] != mount["child"] for mount in mounts):
-        raise ValueError("a parent and a different child in each entry")
+    mounts = [_checked(mount, _MOUNT_SETTINGS, "A transform in the rig profile") for mount in value]
+    for mount in mounts:
+        if "parent" not in mount or "child" not in mount or mount["parent"] == mount["child"]:
+            raise ValueError("a parent and a different child in each entry")
     return tuple(Mount(**mount) for mount in mounts)
 
 
-_SETTINGS: dict[str, Callable[[Any], Any]] = {
+_MOUNT_SETTINGS: dict[str, _Check] = {
+    "parent": _name,
+    "child": _name,
+    "xyz_m": _triple(MAX_OFFSET_M),
+    "rpy_deg": _triple(MAX_ANGLE_DEG),
+}
+_SETTINGS: dict[str, _Check] = {
     "antenna_offset_m": _triple(MAX_OFFSET_M),
     "lidars": _names,
     "imu_topic": _name,

@@ -12,6 +12,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.mensuration import species_named
+from processing.units import CM_PER_M, MM_PER_CM
 
 PROCESSING = {
     "SingleTreeProcessedStem": "single_tree",
@@ -19,8 +20,6 @@ PROCESSING = {
     "SingleTreeFelledStem": "single_tree_felled",
     "MultiTreeFelledStem": "multi_tree_felled",
 }
-MM_PER_CM = 10
-CM_PER_M = 100
 NUMBER_LIMIT = 2**31  # no count or measure of a stem comes near it
 
 PositionKind = Literal["crane_tip", "machine"]

@@ -3,9 +3,11 @@
 import codecs
 import csv
 import io
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -14,11 +16,26 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.errors import InputError
-from processing.tables.table import MAX_CELLS, SAMPLE_ROWS, Row, Table, table_of, tabulate, too_many_cells
+from processing.tables.structure import SAMPLE_ROWS, table_of, tabulate
+from processing.tables.table import MAX_CELLS, Row, Table, too_many_cells
 
 HEAD_BYTES = 1 << 16  # enough to see the titles, the header and many rows
 BLOCK_CHARACTERS = 1 << 22  # of a table that is streamed
-_STRAY_MARKS = re.compile("\ufeff|ï»¿|[\0\x1a]")  # byte-order marks, padding after a power loss, DOS's end of file
+CELLS_PER_LINE = 4  # what a line itself counts for against MAX_CELLS, besides its delimiters
+
+# UTF-16 with no byte-order mark shows in its first bytes: the high byte of nearly every character is zero.
+UTF16_PROBE_BYTES = 200
+UTF16_ZERO_SHARE = 0.8
+
+# The delimiter is judged by the last lines of the sample, which lie below any titles.
+DELIMITER_LINES = 100
+DELIMITER_LINE_CHARACTERS = 1000
+
+# Byte-order marks, padding after a power loss, and DOS's end of file.
+_STRAY_MARKS = re.compile("\ufeff|ï»¿|[\0\x1a]")
+_DATA_LINE = re.compile(r"^[ \t]*[^#\s]", re.MULTILINE)  # neither empty nor a comment
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,22 +47,26 @@ class TextLayout:
 def read_text(data: bytes, name: str) -> Table:
     encoding = text_encoding(data)
     text = data.decode(encoding, errors="replace")
-    if sum(map(text.count, ",;\t|")) + 4 * max(map(text.count, "\r\n")) > MAX_CELLS:
+    if _estimated_cells(text) > MAX_CELLS:
         raise too_many_cells(name)
-    lines = list(io.StringIO(text, newline=None))
+    lines = _lines(text)
+    delimiter = _delimiter(lines)
+    _log.debug("%s is text in %s, split at %r", name, encoding, delimiter or " ")
+    table = tabulate(name, list(_split(name, lines, delimiter)))
     notes = [f"The text is not Unicode and was read as {encoding}."] if encoding == "cp1252" else []
-    return replace(tabulate(name, list(_split(name, lines, _delimiter(lines)))), notes=notes)
+    return replace(table, notes=notes)
 
 
 def read_layout(path: Path) -> TextLayout:
     """How a text table is written, from its beginning alone."""
     with path.open("rb") as file:
         data = file.read(HEAD_BYTES)
-    lines = list(io.StringIO(data.decode(text_encoding(data), errors="replace"), newline=None))
+    lines = _lines(data.decode(text_encoding(data), errors="replace"))
     if len(data) == HEAD_BYTES:
-        lines.pop()
+        lines.pop()  # it may be cut short
     delimiter = _delimiter(lines)
-    return TextLayout(delimiter, tabulate(path.name, list(_split(path.name, lines, delimiter))))
+    rows = list(_split(path.name, lines, delimiter))
+    return TextLayout(delimiter, tabulate(path.name, rows))
 
 
 def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
@@ -58,14 +79,17 @@ def stream_numbers(path: Path, layout: TextLayout, columns: Sequence[int]) -> It
     size = path.stat().st_size
     line = layout.head.lines[0]
     with open_text(path) as file:
-        for _ in islice(file, line - 1):
+        for _ in islice(file, line - 1):  # the titles and the header
             pass
         while text := file.read(BLOCK_CHARACTERS) + file.readline(HEAD_BYTES):
-            yield _block(text, line, layout, columns), os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
+            block = _block(text, line, layout, columns)
+            bytes_read = os.lseek(file.fileno(), 0, os.SEEK_CUR)
+            yield block, bytes_read / size
             line += text.count("\n")
 
 
 def open_text(path: Path) -> io.TextIOWrapper:
+    """Opens a file in the encoding that its beginning shows."""
     with path.open("rb") as file:
         encoding = text_encoding(file.read(HEAD_BYTES))
     return path.open(encoding=encoding, errors="replace")
@@ -77,57 +101,98 @@ def text_encoding(data: bytes) -> str:
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for encoding, high, low in (("utf-16-le", data[1:200:2], data[:200:2]), ("utf-16-be", data[:200:2], data[1:200:2])):
-        if high.count(0) > len(high) * 0.8 and not low.count(0):
-            return encoding
+    even = data[0:UTF16_PROBE_BYTES:2]
+    odd = data[1:UTF16_PROBE_BYTES:2]
+    if _is_utf16(high=odd, low=even):
+        return "utf-16-le"
+    if _is_utf16(high=even, low=odd):
+        return "utf-16-be"
     try:
+        # An incremental decoder forgives a character that the end of the data cuts in two.
         codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8-sig"
 
 
-def _block(text: str, first: int, layout: TextLayout, columns: Sequence[int]) -> Array:
-    head = layout.head
-    delimiter = layout.delimiter
-    if not re.search(r"(?m)^[ \t]*[^#\s]", text):
+def _is_utf16(high: bytes, low: bytes) -> bool:
+    return high.count(0) > len(high) * UTF16_ZERO_SHARE and not low.count(0)
+
+
+def _estimated_cells(text: str) -> int:
+    delimiters = sum(map(text.count, ",;\t|"))
+    lines = max(text.count("\r"), text.count("\n"))
+    return delimiters + CELLS_PER_LINE * lines
+
+
+def _lines(text: str) -> list[str]:
+    """Splits at the line ends of any system, and not at form feeds and the like, as `splitlines` would."""
+    return list(io.StringIO(text, newline=None))
+
+
+def _block(text: str, first_line: int, layout: TextLayout, columns: Sequence[int]) -> Array:
+    """The numbers in some whole lines of a table's data."""
+    if not _DATA_LINE.search(text):
         return np.empty((0, len(columns)))
+    head = layout.head
+    width = len(head.rows[0])
     # A row with a cell too many would shift its columns unnoticed, so the quick way is only for even rows.
-    even = not delimiter or text.count(delimiter) <= (len(head.rows[0]) - 1) * (text.rstrip().count("\n") + 1)
-    plain = text.replace(",", ".") if delimiter != "," and "." not in text else text
-    if even:
-        for gap in (delimiter * 2, delimiter * 2, delimiter + "\n") if delimiter else ():  # twice, as gaps overlap
-            plain = plain.replace(gap, f"{gap[0]}nan{gap[1]}")
-        try:
-            return np.loadtxt(plain.split("\n"), delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"')
-        except ValueError:
-            pass
+    if _has_even_rows(text, layout.delimiter, width):
+        with suppress(ValueError):
+            return _plain_numbers(text, layout.delimiter, columns)
     # Words, repeated headers and the like take the slow way, which can also name the line at fault.
-    rows = [(first + n - 1, cells) for n, cells in _split(head.name, io.StringIO(text), delimiter)]
-    table = table_of(head.name, head.headers, rows, len(head.rows[0]))
+    rows = _split(head.name, io.StringIO(text), layout.delimiter)
+    numbered = [(first_line + line - 1, cells) for line, cells in rows]
+    table = table_of(head.name, head.headers, numbered, width)
     return np.column_stack([table.numbers(column) for column in columns])
+
+
+def _has_even_rows(text: str, delimiter: str | None, width: int) -> bool:
+    if not delimiter:
+        return True
+    lines = text.rstrip().count("\n") + 1
+    return text.count(delimiter) <= (width - 1) * lines
+
+
+def _plain_numbers(text: str, delimiter: str | None, columns: Sequence[int]) -> Array:
+    """The quick way. It raises ValueError unless each cell of these columns is a number or empty."""
+    if delimiter != "," and "." not in text:
+        text = text.replace(",", ".")
+    if delimiter:
+        for _ in range(2):  # empty cells side by side share a delimiter, so one pass fills every other
+            text = text.replace(delimiter + delimiter, f"{delimiter}nan{delimiter}")
+        text = text.replace(f"{delimiter}\n", f"{delimiter}nan\n")
+    return np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=columns, ndmin=2, quotechar='"')
 
 
 def _delimiter(lines: list[str]) -> str | None:
     """The mark that splits most lines. Commas come after the others, since they may be decimal commas."""
-    sample = [line.strip(" \n")[:1000] for line in lines[:SAMPLE_ROWS] if line.strip() and line[0] != "#"][-100:]
-    sample = [re.sub(r'"[^"]*"', "q", line) for line in sample]
+    sample = _delimiter_sample(lines)
 
-    def splits(pattern: str) -> bool:
+    def most_lines_have(pattern: str) -> bool:
         return sum(bool(re.search(pattern, line)) for line in sample) > len(sample) / 2
 
-    if splits(";"):
+    if most_lines_have(";"):
         return ";"
-    if splits("\t"):
+    if most_lines_have("\t"):
         # Columns lined up for the eye mix tabs and spaces.
-        return None if splits(r"\d  +[-\d]") else "\t"
-    if splits(r"\|"):
+        lined_up = most_lines_have(r"\d  +[-\d]")
+        return None if lined_up else "\t"
+    if most_lines_have(r"\|"):
         return "|"
-    spaced_decimal_commas = splits(r"^-?\d+(,\d+)?( +-?\d+(,\d+)?)+$")
-    return "," if splits(",") and not spaced_decimal_commas else None
+    spaced_decimal_commas = most_lines_have(r"^-?\d+(,\d+)?( +-?\d+(,\d+)?)+$")
+    return "," if most_lines_have(",") and not spaced_decimal_commas else None
+
+
+def _delimiter_sample(lines: list[str]) -> list[str]:
+    """Some lines of data. A letter stands in for each quoted cell, which may hold any mark."""
+    filled = [line for line in lines[:SAMPLE_ROWS] if line.strip() and not line.startswith("#")]
+    shortened = [line.strip(" \n")[:DELIMITER_LINE_CHARACTERS] for line in filled[-DELIMITER_LINES:]]
+    return [re.sub(r'"[^"]*"', "q", line) for line in shortened]
 
 
 def _split(name: str, lines: Iterable[str], delimiter: str | None) -> Iterator[Row]:
+    """The rows that are not empty."""
     cleaned = (_STRAY_MARKS.sub("", line) for line in lines)
     if delimiter is None:
         cleaned = (line.replace("\t", " ").strip() for line in cleaned)

@@ -14,13 +14,17 @@ from processing.arrays import Array
 from processing.logs.clouds.file import CHUNK_POINTS, Chunk, CloudFile
 from processing.logs.source import Reading
 
+# The fields of a point: three coordinates, and a state that is zero if they are valid.
 CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ", "cartesianInvalidState")
 SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation", "sphericalInvalidState")
+_NO_ROTATION = [0.0, 0.0, 0.0, 1.0]
+_NO_SHIFT = [0.0, 0.0, 0.0]
 
 
 class E57(CloudFile):
     format = "E57"
-    unit_m = height_unit_m = 1.0  # the standard allows no other
+    unit_m = 1.0  # the standard allows no other
+    height_unit_m = 1.0
 
     def __init__(self, path: Path, reading: Reading) -> None:
         super().__init__(path, reading)
@@ -33,9 +37,9 @@ class E57(CloudFile):
         with self._opened() as file:
             for n in range(file.scan_count):
                 header = file.get_header(n)
-                turn, shift = _pose(header.node)
+                rotation, shift = _pose(header.node)
                 for xyz in _points(file, header):
-                    yield turn.apply(xyz) + shift, None
+                    yield rotation.apply(xyz) + shift, None
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -54,26 +58,35 @@ def _pose(scan: Any) -> tuple[Rotation, Array]:
             return otherwise
         return [scan["pose"][part][name].value() for name in names]
 
-    turn = numbers("rotation", "xyzw", [0, 0, 0, 1])
-    return Rotation.from_quat(turn if any(turn) else [0, 0, 0, 1]), np.array(numbers("translation", "xyz", [0, 0, 0]))
+    quaternion = numbers("rotation", "xyzw", _NO_ROTATION)
+    if not any(quaternion):
+        quaternion = _NO_ROTATION
+    return Rotation.from_quat(quaternion), np.array(numbers("translation", "xyz", _NO_SHIFT))
 
 
 def _points(file: Any, header: Any) -> Iterator[Array]:
+    """The returns of one scan, chunk by chunk, in the scanner's own coordinates."""
     if not header.point_count:
         return
-    names = CARTESIAN if CARTESIAN[0] in header.point_fields else SPHERICAL
-    columns, buffers = file.make_buffers(
-        [name for name in names if name in header.point_fields], min(header.point_count, CHUNK_POINTS)
-    )
+    is_cartesian = CARTESIAN[0] in header.point_fields
+    fields = CARTESIAN if is_cartesian else SPHERICAL
+    *coordinate_fields, state_field = fields
+    present = [name for name in fields if name in header.point_fields]
+    columns, buffers = file.make_buffers(present, min(header.point_count, CHUNK_POINTS))
     reader = header.points.reader(buffers)
     try:
         while count := reader.read():
-            a, b, c = (columns[name][:count] for name in names[:3])
-            xyz = np.c_[a, b, c]
-            if names is SPHERICAL:
-                xyz = a[:, None] * np.c_[np.cos(c) * np.cos(b), np.cos(c) * np.sin(b), np.sin(c)]
+            coordinates = [columns[name][:count] for name in coordinate_fields]
+            xyz = np.column_stack(coordinates) if is_cartesian else _from_spherical(*coordinates)
             # Scanners write a beam that found nothing as a point at their own place, flagged or not.
             real = xyz.any(axis=1)
-            yield xyz[real & (columns[names[3]][:count] == 0) if names[3] in columns else real]
+            if state_field in columns:
+                real &= columns[state_field][:count] == 0
+            yield xyz[real]
     finally:
         reader.close()
+
+
+def _from_spherical(distance: Array, azimuth: Array, elevation: Array) -> Array:
+    level = np.cos(elevation)
+    return distance[:, None] * np.c_[level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]

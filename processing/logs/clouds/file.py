@@ -12,11 +12,25 @@ from processing.logs.source import Reading
 
 CHUNK_POINTS = 1_000_000
 CHUNK_BYTES = 1 << 27  # the most of a file that is held at once
+SAMPLE_CHUNKS = 2
 # The names under which drivers and exporters keep each point's time.
 TIME_FIELDS = (
-    "t", "time", "timestamp", "timestamps", "time_stamp", "stamps", "stamp", "offset_time", "time_offset",
-    "point_time_offset", "gps_time", "gpstime", "scalar_gps_time", "scalar_gpstime", "scalar_time",
-)  # fmt: skip
+    "t",
+    "time",
+    "timestamp",
+    "timestamps",
+    "time_stamp",
+    "stamps",
+    "stamp",
+    "offset_time",
+    "time_offset",
+    "point_time_offset",
+    "gps_time",
+    "gpstime",
+    "scalar_gps_time",
+    "scalar_gpstime",
+    "scalar_time",
+)
 
 Chunk = tuple[Array, Array | None]  # (n, 3) float64 and (n,) times, both in the file's own units
 
@@ -24,7 +38,7 @@ Chunk = tuple[Array, Array | None]  # (n, 3) float64 and (n,) times, both in the
 class CloudFile(ABC):
     """Making one reads the header only."""
 
-    format: str
+    format: str  # as the user is told
     count: int  # of points; for text, an estimate
     crs: str | None = None  # as the file states it, in any form that PROJ reads
     unit_m: float | None = None  # of x and y, where the file states it apart from the CRS
@@ -40,15 +54,20 @@ class CloudFile(ABC):
 
     def sample(self) -> Chunk:
         """All points of a small file, and a million or so of a large one."""
-        return joined(list(islice(self.chunks(), 2)))
+        return joined(list(islice(self.chunks(), SAMPLE_CHUNKS)))
 
     def _warn_short(self, whole: int) -> None:
         if whole < self.count:
             self._reading.warn(f"{self.path.name} is cut off or damaged: {whole:,} of {self.count:,} points are whole.")
 
+    def _whole_rows(self, start: int, row: np.dtype) -> int:
+        """How many of the points that begin at `start` are really in the file."""
+        room = (self.path.stat().st_size - start) // row.itemsize
+        return max(min(self.count, room), 0)
+
     def _fixed_rows(self, start: int, row: np.dtype) -> Iterator[Array]:
         """The points of a file that stores them one after another, uncompressed."""
-        whole = max(min(self.count, (self.path.stat().st_size - start) // row.itemsize), 0)
+        whole = self._whole_rows(start, row)
         step = min(CHUNK_POINTS, CHUNK_BYTES // row.itemsize + 1)
         with self.path.open("rb") as file:
             file.seek(start)
@@ -58,12 +77,21 @@ class CloudFile(ABC):
 
 
 def joined(chunks: list[Chunk]) -> Chunk:
-    times = [times for _, times in chunks if times is not None]
+    """It has times only if every chunk has."""
     xyz = np.concatenate([np.empty((0, 3)), *(xyz for xyz, _ in chunks)])
-    return xyz, np.concatenate(times) if times and len(times) == len(chunks) else None
+    times = [times for _, times in chunks if times is not None]
+    if not times or len(times) < len(chunks):
+        return xyz, None
+    return xyz, np.concatenate(times)
+
+
+def thinned(xyz: Array, most: int) -> Array:
+    """No more than so many of the points, taken evenly."""
+    return xyz[:: len(xyz) // most + 1]
 
 
 def time_field(names: list[str]) -> int | None:
+    """Where the time stands among these fields, if anywhere."""
     lowered = [name.lower() for name in names]
     return next((lowered.index(name) for name in TIME_FIELDS if name in lowered), None)
 
@@ -71,14 +99,18 @@ def time_field(names: list[str]) -> int | None:
 def wanted_fields(names: list[str]) -> list[int]:
     """Where x, y, z and, if there is one, the time stand among these fields."""
     lowered = [name.lower() for name in names]
-    time = time_field(names)
     if not set("xyz") <= set(lowered):
         raise ValueError("it has no fields x, y and z")
-    return [lowered.index(axis) for axis in "xyz"] + ([] if time is None else [time])
+    wanted = [lowered.index(axis) for axis in "xyz"]
+    time = time_field(names)
+    return wanted if time is None else [*wanted, time]
 
 
 def from_columns(columns: list[Array]) -> Chunk:
+    """From x, y, z and perhaps the time, in the order of `wanted_fields`."""
     xyz = np.empty((len(columns[0]), 3))
     with np.errstate(invalid="ignore"):
-        xyz[:, 0], xyz[:, 1], xyz[:, 2] = columns[:3]
-    return xyz, np.array(columns[3]) if len(columns) > 3 else None
+        for axis in range(3):
+            xyz[:, axis] = columns[axis]
+    times = np.array(columns[3]) if len(columns) > 3 else None
+    return xyz, times

@@ -16,6 +16,30 @@ from processing.tables.text import HEAD_BYTES
 
 MAX_COMPRESSED_BYTES = 1 << 30  # once inflated. This form is one block, which cannot be streamed
 LZF_MAX_EXPANSION = 88  # 3 bytes stand for 264 at most
+FIELD_LIMIT = 9999  # a field's COUNT or SIZE that reaches this is damage
+
+_HEADER_END = re.compile(rb"\nDATA +(ascii|binary|binary_compressed) *\r?\n")
+_COMPRESSED_SIZES = struct.Struct("<II")  # packed and inflated; they come before the block
+# By a field's TYPE and SIZE.
+_NUMBER_TYPES = {
+    "F4": "<f4",
+    "F8": "<f8",
+    "I1": "<i1",
+    "I2": "<i2",
+    "I4": "<i4",
+    "I8": "<i8",
+    "U1": "<u1",
+    "U2": "<u2",
+    "U4": "<u4",
+    "U8": "<u8",
+}
+
+# An LZF control byte has three high bits for the length of a copy, and five low ones for how far back it begins.
+# With a length of zero, the low bits count plain bytes instead.
+_LZF_LOW_BITS = 5
+_LZF_LOW_MASK = 31
+_LZF_SHORTEST_COPY = 2  # is added to the length
+_LZF_LONG_COPY = 7 + _LZF_SHORTEST_COPY  # all three bits are set, and another byte adds to the length
 
 
 class Pcd(WithTextRows):
@@ -25,47 +49,57 @@ class Pcd(WithTextRows):
         super().__init__(path, reading)
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
-        if not (end := re.search(rb"\nDATA +(ascii|binary|binary_compressed) *\r?\n", head)):
+        end = _HEADER_END.search(head)
+        if not end:
             raise ValueError("its header has no end")
-        lines = filter(None, map(str.split, head[: end.start()].decode("utf-8-sig", "replace").split("\n")))
-        header = {words[0]: words[1:] for words in lines}
-        names = header["FIELDS"]
-        self._counts = [int(count) for count in header.get("COUNT", ["1"] * len(names))]
-        self._sizes = [int(size) for size in header["SIZE"]]
-        if not len(names) == len(self._counts) == len(self._sizes) or not all(
-            0 < n < 9999 for n in self._counts + self._sizes
-        ):
-            raise ValueError("its fields do not add up")
-        self._fields = wanted_fields(names)
-        self._kinds = [_NUMBER_TYPES[header["TYPE"][n] + str(self._sizes[n])] for n in self._fields]
-        stated = header["POINTS"][0] if "POINTS" in header else int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
-        self.count = max(int(stated), 0)
         self._start = end.end()
         self._storage = end[1]
+        header = _entries(head[: end.start()])
+        names = header["FIELDS"]
+        # A field is `count` numbers of `size` bytes each.
+        counts = [int(count) for count in header.get("COUNT", ["1"] * len(names))]
+        sizes = [int(size) for size in header["SIZE"]]
+        if not len(names) == len(counts) == len(sizes) or not all(0 < n < FIELD_LIMIT for n in counts + sizes):
+            raise ValueError("its fields do not add up")
+        field_bytes = [count * size for count, size in zip(counts, sizes, strict=True)]
+        self._point_bytes = sum(field_bytes)
+        # Of x, y, z and the time:
+        wanted = wanted_fields(names)
+        self._types = [_NUMBER_TYPES[header["TYPE"][n] + str(sizes[n])] for n in wanted]
+        self._offsets = [sum(field_bytes[:n]) for n in wanted]
+        self._text_columns = [sum(counts[:n]) for n in wanted]
+        self.count = max(_stated_count(header), 0)
 
     def chunks(self) -> Iterator[Chunk]:
-        offsets = np.r_[0, np.cumsum(np.multiply(self._sizes, self._counts))].tolist()
         if self._storage == b"ascii":
-            yield from self._text_rows(self._start, 0, [sum(self._counts[:n]) for n in self._fields])
+            yield from self._text_rows(self._start, 0, self._text_columns)
         elif self._storage == b"binary":
-            names = [f"f{n}" for n in self._fields]
-            places = [offsets[n] for n in self._fields]
-            row = np.dtype({"names": names, "formats": self._kinds, "offsets": places, "itemsize": offsets[-1]})
-            for rows in self._fixed_rows(self._start, row):
-                yield from_columns([rows[name] for name in names])
+            yield from self._binary_chunks()
         elif self.count:
-            data = self._inflated(offsets[-1] * self.count)
-            columns = [
-                np.frombuffer(data, kind, self.count, offsets[n] * self.count)
-                for n, kind in zip(self._fields, self._kinds, strict=True)
-            ]
-            for first in range(0, self.count, CHUNK_POINTS):
-                yield from_columns([column[first : first + CHUNK_POINTS] for column in columns])
+            yield from self._compressed_chunks()
+
+    def _binary_chunks(self) -> Iterator[Chunk]:
+        names = [f"f{n}" for n in range(len(self._types))]
+        row = np.dtype(
+            {"names": names, "formats": self._types, "offsets": self._offsets, "itemsize": self._point_bytes}
+        )
+        for rows in self._fixed_rows(self._start, row):
+            yield from_columns([rows[name] for name in names])
+
+    def _compressed_chunks(self) -> Iterator[Chunk]:
+        """This form is stored field by field, and not point by point."""
+        data = self._inflated(self._point_bytes * self.count)
+        columns = [
+            np.frombuffer(data, kind, self.count, offset * self.count)
+            for kind, offset in zip(self._types, self._offsets, strict=True)
+        ]
+        for first in range(0, self.count, CHUNK_POINTS):
+            yield from_columns([column[first : first + CHUNK_POINTS] for column in columns])
 
     def _inflated(self, size: int) -> Array:
         with self.path.open("rb") as file:
             file.seek(self._start)
-            packed_size, stated = struct.unpack("<II", file.read(8))
+            packed_size, stated = _COMPRESSED_SIZES.unpack(file.read(_COMPRESSED_SIZES.size))
             if stated != size or packed_size > self.path.stat().st_size or size > LZF_MAX_EXPANSION * packed_size:
                 raise ValueError("its compressed points are cut off")
             if size > MAX_COMPRESSED_BYTES:
@@ -76,7 +110,16 @@ class Pcd(WithTextRows):
         return data
 
 
-_NUMBER_TYPES = {"F4": "<f4", "F8": "<f8"} | {f"{k}{n}": f"<{k.lower()}{n}" for k in "IU" for n in (1, 2, 4, 8)}
+def _entries(header: bytes) -> dict[str, list[str]]:
+    """The words on each line of the header, by the first."""
+    lines = [line.split() for line in header.decode("utf-8-sig", "replace").split("\n")]
+    return {words[0]: words[1:] for words in lines if words}
+
+
+def _stated_count(header: dict[str, list[str]]) -> int:
+    if "POINTS" in header:
+        return int(header["POINTS"][0])
+    return int(header["WIDTH"][0]) * int(header["HEIGHT"][0])
 
 
 @kernel
@@ -87,20 +130,21 @@ def _inflate_lzf(packed: Array, out: Array) -> int:
     while at + 1 < len(packed):
         control = int(packed[at] + 0)  # widened, as the shifts below need
         at += 1
-        if control < 32:
+        is_plain = control <= _LZF_LOW_MASK
+        if is_plain:
             length = control + 1
             source = at
             at += length
         else:
-            length = (control >> 5) + 2
-            if length == 9 and at + 1 < len(packed):
+            length = (control >> _LZF_LOW_BITS) + _LZF_SHORTEST_COPY
+            if length == _LZF_LONG_COPY and at + 1 < len(packed):
                 length += packed[at]
                 at += 1
-            source = filled - ((control & 31) << 8) - packed[at] - 1
+            source = filled - ((control & _LZF_LOW_MASK) << 8) - packed[at] - 1
             at += 1
         if at > len(packed) or source < 0 or filled + length > len(out):
             return -1
-        for n in range(length):
-            out[filled + n] = packed[source + n] if control < 32 else out[source + n]
+        for n in range(length):  # byte by byte, since a copy may overlap what it writes
+            out[filled + n] = packed[source + n] if is_plain else out[source + n]
         filled += length
     return filled

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,36 @@ from processing.logs.clouds.text import WithTextRows
 from processing.logs.source import Reading
 from processing.tables.text import HEAD_BYTES
 
+# NumPy's byte order for each way of storing, and its type for each of PLY's.
 ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 TYPES = {
-    "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4",
-    "double": "f8", "int8": "i1", "uint8": "u1", "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4",
-    "int64": "i8", "uint64": "u8", "float32": "f4", "float64": "f8",
-}  # fmt: skip
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
+    "int": "i4",
+    "uint": "u4",
+    "float": "f4",
+    "double": "f8",
+    "int8": "i1",
+    "uint8": "u1",
+    "int16": "i2",
+    "uint16": "u2",
+    "int32": "i4",
+    "uint32": "u4",
+    "int64": "i8",
+    "uint64": "u8",
+    "float32": "f4",
+    "float64": "f8",
+}
+_HEADER_END = re.compile(rb"end_header *(\r\n|\n|\r)")
+
+
+class _PlyElement(NamedTuple):
+    """One of the tables that follow the header, such as the vertices or the faces."""
+
+    rows: int
+    properties: list[list[str]]  # the words that declare each column: its type first, and its name last
 
 
 class Ply(WithTextRows):
@@ -26,32 +51,43 @@ class Ply(WithTextRows):
         super().__init__(path, reading)
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
-        if not (end := re.search(rb"end_header *(\r\n|\n|\r)", head)):
+        end = _HEADER_END.search(head)
+        if not end:
             raise ValueError("its header has no end")
-        elements: dict[str, tuple[int, list[list[str]]]] = {}
-        self._order = ""
-        for words in map(str.split, head[: end.start()].decode("latin-1").splitlines()):
-            if words[:1] == ["format"]:
-                self._order = ORDERS[words[1]]
-            elif words[:1] == ["element"]:
-                elements[words[1]] = max(int(words[2]), 0), []
-            elif words[:1] == ["property"]:
-                list(elements.values())[-1][1].append(words[1:])
-        self.count, properties = elements["vertex"]
-        self._row = self._row_type(properties)
-        self._fields = wanted_fields([name for *_, name in properties])
         self._start = end.end()
-        self._before = list(elements.values())[: list(elements).index("vertex")]
+        self._order, elements = _read_header(head[: end.start()].decode("latin-1"))
+        vertices = elements["vertex"]
+        self.count = vertices.rows
+        self._row = self._row_type(vertices)
+        self._fields = wanted_fields([name for *_, name in vertices.properties])
+        self._before_vertices = list(elements.values())[: list(elements).index("vertex")]
 
     def chunks(self) -> Iterator[Chunk]:
-        if not self._order:
-            yield from self._text_rows(self._start, sum(count for count, _ in self._before), self._fields)
+        before = [element for element in self._before_vertices if element.rows]
+        if self._order == ORDERS["ascii"]:
+            yield from self._text_rows(self._start, sum(element.rows for element in before), self._fields)
             return
-        start = self._start + sum(count * self._row_type(fields).itemsize for count, fields in self._before if count)
-        for rows in self._fixed_rows(start, self._row):
+        skipped_bytes = sum(element.rows * self._row_type(element).itemsize for element in before)
+        for rows in self._fixed_rows(self._start + skipped_bytes, self._row):
             yield from_columns([rows[f"f{n}"] for n in self._fields])
 
-    def _row_type(self, properties: list[list[str]]) -> np.dtype:
-        if any(words[0] == "list" for words in properties):
+    def _row_type(self, element: _PlyElement) -> np.dtype:
+        types = [words[0] for words in element.properties]
+        if "list" in types:
             raise ValueError("it has lists before or among its vertices")
-        return np.dtype([(f"f{n}", self._order + TYPES[words[0]]) for n, words in enumerate(properties)])
+        return np.dtype([(f"f{n}", self._order + TYPES[kind]) for n, kind in enumerate(types)])
+
+
+def _read_header(text: str) -> tuple[str, dict[str, _PlyElement]]:
+    """The byte order, and the elements by name, in the order of the file."""
+    order = ORDERS["ascii"]
+    elements: dict[str, _PlyElement] = {}
+    for keyword, *words in filter(None, map(str.split, text.splitlines())):
+        if keyword == "format":
+            order = ORDERS[words[0]]
+        elif keyword == "element":
+            elements[words[0]] = _PlyElement(rows=max(int(words[1]), 0), properties=[])
+        elif keyword == "property":
+            latest = list(elements.values())[-1]
+            latest.properties.append(words)
+    return order, elements

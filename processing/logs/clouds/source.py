@@ -1,5 +1,6 @@
 """A registered cloud, in one file or in tiles."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from processing.geometry.points import MapPoints
 from processing.logs.clock import in_seconds
 from processing.logs.clouds.content import Census, y_is_up
 from processing.logs.clouds.coordinates import CloudCoordinates, frame_of
-from processing.logs.clouds.file import CloudFile
+from processing.logs.clouds.file import Chunk, CloudFile, thinned
 from processing.logs.clouds.las import Las
 from processing.logs.clouds.pcd import Pcd
 from processing.logs.clouds.ply import Ply
@@ -24,9 +25,28 @@ from processing.progress import Advance
 
 MIN_TIMES = 20  # distinct ones; fewer number the scans or tiles, and are no clock
 HUGE = 1e15  # stands for "no point" in some files, and overflows in sums
+CENSUS_SAMPLE_POINTS = 10_000  # are kept, to tell the census where the cloud lies
+
+_Statement = tuple[str | None, float | None, float | None]
+"""What a file says of its coordinates: its CRS, its unit, and that of its heights."""
+
+_log = logging.getLogger(__name__)
+
+
+def _e57(path: Path, reading: Reading) -> CloudFile:
+    """Its library is imported only when it is needed."""
+    from processing.logs.clouds.e57 import E57
+
+    return E57(path, reading)
+
+
 _READERS: dict[Format, Callable[[Path, Reading], CloudFile]] = {
-    Format.LAS: Las, Format.PLY: Ply, Format.PCD: Pcd, Format.TEXT_CLOUD: Text,
-}  # fmt: skip
+    Format.LAS: Las,
+    Format.E57: _e57,
+    Format.PLY: Ply,
+    Format.PCD: Pcd,
+    Format.TEXT_CLOUD: Text,
+}
 
 
 def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> LogSource:
@@ -36,7 +56,7 @@ def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> LogSource:
     for path, kind in paths.items():
         try:
             with naming_damage(path.name):
-                files.append(_open(path, kind, reading))
+                files.append(_READERS[kind](path, reading))
         except InputError as error:
             errors.append(error)
     if files and are_sweeps(files, reading):
@@ -48,67 +68,85 @@ def open_clouds(paths: Mapping[Path, Format], reading: Reading) -> LogSource:
     return RegisteredCloud(files, reading)
 
 
-def _open(path: Path, kind: Format, reading: Reading) -> CloudFile:
-    if kind is Format.E57:
-        from processing.logs.clouds.e57 import E57
-
-        return E57(path, reading)
-    return _READERS[kind](path, reading)
-
-
 class RegisteredCloud(LogSource):
+    """The largest file settles the CRS, which way is up, and whether the points have times."""
+
     kind = "cloud"
 
     def __init__(self, files: list[CloudFile], reading: Reading) -> None:
         self._reading = reading
         self._name = names([file.path for file in files])
         self._files = sorted(files, key=lambda file: -file.count)
-        self.sensor = f"{self._files[0].format} cloud"
-        self._frames: dict[tuple[object, ...], CloudCoordinates] = {}
-        with naming_damage(self._files[0].path.name):
-            xyz, times = self._files[0].sample()
-            xyz = xyz[(np.abs(xyz) < HUGE).all(axis=1)]
-            frame = self._frames[_stated(self._files[0])] = frame_of(self._files[0], xyz, reading)
-        self.crs = frame.crs
+        largest = self._files[0]
+        self.sensor = f"{largest.format} cloud"
+        with naming_damage(largest.path.name):
+            xyz, times = largest.sample()
+            xyz = _real_points(xyz)
+            coordinates = frame_of(largest, xyz, reading)
+        self._coordinates: dict[_Statement, CloudCoordinates] = {_statement(largest): coordinates}
+        self.crs = coordinates.crs
         self._timed = times is not None and np.isfinite(times).all() and len(np.unique(times)) >= MIN_TIMES
-        xyz = frame.apply(xyz)
-        self._y_up = reading.rig.cloud_up == "y" or (not reading.rig.cloud_up and not self.crs and y_is_up(xyz))
+        xyz = coordinates.apply(xyz)
+        self._y_up = self._has_y_up(xyz)
         if self._y_up:
             reading.warn(f"{self._name} has y as up, and was turned: its y is now z, and its z is now -y.")
-        self._sample = self._upright(xyz[:: len(xyz) // 10_000 + 1])
+        self._sample = self._upright(thinned(xyz, CENSUS_SAMPLE_POINTS))
+        self._count = sum(file.count for file in files)
+        _log.info(
+            "The cloud has about %d points, %s times, and the CRS %.80s",
+            self._count,
+            "with" if self._timed else "without",
+            self.crs,
+        )
 
     def records(self, advance: Advance) -> Iterator[MapPoints]:
         census = Census(self._name, self._sample)
-        total = sum(file.count for file in self._files)
         done = 0
         for file in self._files:
             with naming_damage(file.path.name):
-                frame = self._frame(file)
+                coordinates = self._coordinates_of(file)
                 for xyz, times in file.chunks():
                     done += len(xyz)
-                    with np.errstate(all="ignore"):
-                        points = MapPoints(self._upright(frame.apply(xyz)), self._seconds(times))
-                        near = census.within_reach(points.xyz) if len(xyz) else None
-                    if near is not None:
-                        points = MapPoints(points.xyz[near], None if points.times is None else points.times[near])
+                    points = self._map_points((xyz, times), coordinates, census)
                     if len(points.xyz):
                         census.add(points.xyz)
                         yield points
-                    advance(min(done / max(total, 1), 1.0))
+                    advance(min(done / max(self._count, 1), 1.0))
         self._reading.tally("Stray points left out for lying kilometres from the rest", census.strays)
         census.conclude()
 
-    def _frame(self, file: CloudFile) -> CloudCoordinates:
-        if _stated(file) not in self._frames:
-            xyz = file.sample()[0]
-            frame = frame_of(file, xyz[(np.abs(xyz) < HUGE).all(axis=1)], self._reading, self.crs)
-            if frame.crs and not self.crs:
-                raise InputError(f"{file.path.name} has a CRS and {self._files[0].path.name} has none; set cloud_crs.")
-            self._frames[_stated(file)] = frame
-        return self._frames[_stated(file)]
+    def _has_y_up(self, xyz: Array) -> bool:
+        if stated := self._reading.rig.cloud_up:
+            return stated == "y"
+        return not self.crs and y_is_up(xyz)
+
+    def _coordinates_of(self, file: CloudFile) -> CloudCoordinates:
+        """Files that say the same of their coordinates are treated alike."""
+        if known := self._coordinates.get(_statement(file)):
+            return known
+        xyz, _ = file.sample()
+        coordinates = frame_of(file, _real_points(xyz), self._reading, self.crs)
+        if coordinates.crs and not self.crs:
+            raise InputError(f"{file.path.name} has a CRS and {self._files[0].path.name} has none; set cloud_crs.")
+        self._coordinates[_statement(file)] = coordinates
+        return coordinates
+
+    def _map_points(self, chunk: Chunk, coordinates: CloudCoordinates, census: Census) -> MapPoints:
+        """In metres and seconds, with z up, and without the strays."""
+        xyz, times = chunk
+        with np.errstate(all="ignore"):
+            xyz = self._upright(coordinates.apply(xyz))
+            times = self._seconds(times)
+            near = census.within_reach(xyz) if len(xyz) else None
+        if near is None:
+            return MapPoints(xyz, times)
+        return MapPoints(xyz[near], None if times is None else times[near])
 
     def _upright(self, xyz: Array) -> Array:
-        return np.column_stack([xyz[:, 0], -xyz[:, 2], xyz[:, 1]]) if self._y_up else xyz
+        if not self._y_up:
+            return xyz
+        x, y, z = xyz.T
+        return np.column_stack([x, -z, y])
 
     def _seconds(self, times: Array | None) -> Array | None:
         if not self._timed or times is None or not np.isfinite(times).all():
@@ -116,5 +154,9 @@ class RegisteredCloud(LogSource):
         return in_seconds(times.astype(float, copy=False))
 
 
-def _stated(file: CloudFile) -> tuple[object, ...]:
+def _statement(file: CloudFile) -> _Statement:
     return file.crs, file.unit_m, file.height_unit_m
+
+
+def _real_points(xyz: Array) -> Array:
+    return xyz[(np.abs(xyz) < HUGE).all(axis=1)]

@@ -1,193 +1,222 @@
-"""The UDP datagrams of a pcap or pcapng file, in batches."""
+"""Reads a pcap or pcapng file, a block of bytes at a time, and gives the UDP datagrams in each.
+
+A pcap file is a header and then a record for each packet. A pcapng file is a series of records of
+several types, which its specification calls blocks.
+"""
 
 import struct
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from processing.arrays import Array, kernel
 from processing.errors import InputError
+from processing.logs.packets.udp import CapturedPackets, Datagrams, Reassembly, datagrams_of, integers_at
 from processing.logs.source import Reading
+from processing.units import SECONDS
 
 BLOCK_BYTES = 4 << 20
-MAX_FRAME_BYTES = 1 << 20  # four times what any capture tool allows
-MAX_UNFINISHED = 64  # datagrams whose fragments are awaited
-# For each kind of link, the bytes before the IP header: loopback, Ethernet, raw IP, and Linux's "any" device.
-LINK_HEADERS = {0: 4, 108: 4, 1: 14, 12: 0, 101: 0, 228: 0, 113: 16, 276: 20}
-_PACKET_BLOCK = 6
-_INTERFACE_BLOCK = 1
+PADDING_BYTES = 128  # lets headers be read from a packet that turns out to be too short for them
+MAX_FRAME_BYTES = 1 << 20  # of one packet: four times what any capture tool allows
+MIN_RECORD_BYTES = 12  # an empty pcapng record; no packet is shorter either
+# For each link type, the bytes before the IP header.
+LINK_HEADERS = {
+    0: 4,  # loopback
+    108: 4,  # OpenBSD's loopback
+    1: 14,  # Ethernet
+    12: 0,  # raw IP, by its older number
+    101: 0,  # raw IP
+    228: 0,  # raw IPv4
+    113: 16,  # Linux's "any" device
+    276: 20,  # and its second version
+}
+_UNKNOWN_LINK = -1
+
+# pcap: the file's header, which begins with a magic number.
+_FILE_HEADER_BYTES = 24
+_MAGIC_BYTES = 4
+_BIG_ENDIAN_PCAP = 0xA1  # the first byte of the magic number
+_NANOSECOND_PCAP = 0x4D  # its last byte, or its first in a little-endian file
+_LINK_TYPE_AT = 20
+_LINK_TYPE_MASK = 0xFFFF  # the other bits tell of checksums
+# pcap: a record, which begins with the whole seconds of its time.
+_TICKS_AT = 4
+_CAPTURED_LENGTH_AT = 8
+_RECORD_HEADER_BYTES = 16
+
+# pcapng: any record, which begins with its type.
 _SECTION_BLOCK = 0x0A0D0D0A
-PADDING_BYTES = 128  # lets headers be read from a frame that turns out to be too short for them
-
-
-@dataclass(frozen=True)
-class Datagrams:
-    data: Array  # bytes that hold all the payloads
-    starts: Array
-    sizes: Array
-    times: Array  # of capture, s
-    senders: Array  # the source's IPv4 address, followed by the 16 bits of the port that it sent to
-    done: float  # share of the file that is read
-
-    def payloads(self, chosen: Array, size: int) -> Array:
-        """(n, size) bytes of the chosen datagrams, which must have at least that size."""
-        if len(self.data) < size:
-            return np.empty((0, size), np.uint8)
-        return sliding_window_view(self.data, size)[self.starts[chosen]]
+_INTERFACE_BLOCK = 1
+_PACKET_BLOCK = 6  # the "enhanced" one
+_BLOCK_LENGTH_AT = 4
+_TRAILER_BYTES = 4  # the length again
+# pcapng: a section's header.
+_BYTE_ORDER_AT = 8
+_BIG_ENDIAN_PCAPNG = 0x1A
+# pcapng: an interface.
+_OPTIONS_AT = 16
+_OPTION_HEADER_BYTES = 4
+_TIME_RESOLUTION_OPTION = 9
+_POWER_OF_TWO = 0x80  # a flag in that option; its other bits are a negative power of ten, or else of two
+# pcapng: a packet.
+_INTERFACE_AT = 8
+_TICKS_HIGH_AT = 12
+_TICKS_LOW_AT = 16
+_PACKET_LENGTH_AT = 20
+_PACKET_AT = 28
 
 
 def read_capture(path: Path, reading: Reading) -> Iterator[Datagrams]:
     size = path.stat().st_size
-    fragments = _Fragments()
+    reassembly = Reassembly()
     with path.open("rb") as file:
-        layout = _Layout(path, file.read(24))
-        at = 0 if layout.blocks else 24
+        layout = _layout_of(path, file.read(_FILE_HEADER_BYTES))
+        at = layout.first_record_at
         while at < size:
             file.seek(at)
             data = np.empty(BLOCK_BYTES + PADDING_BYTES, np.uint8)
             filled = file.readinto(data[:BLOCK_BYTES].data)
             data = data[: filled + PADDING_BYTES]
             data[filled:] = 0
-            offsets, used = _record_offsets(data, filled, layout.blocks, layout.order == ">")
+            offsets, used = layout.records(data, filled)
             if not used:
                 break
             at += used
-            yield _datagrams(data, *layout.frames(data, offsets), fragments, at / size, reading)
+            yield datagrams_of(layout.packets(data, offsets), reassembly, at / size, reading)
     if at < size:
         reading.warn_cut_off(path, at)
 
 
+class _CaptureLayout(ABC):
+    """How one file wraps its packets."""
+
+    first_record_at: int
+    _length_at: int  # in a record
+    _uncounted_bytes: int  # of a record, that its length leaves out
+
+    def __init__(self, big_endian: bool) -> None:
+        self._big_endian = big_endian
+        self._order = ">" if big_endian else "<"
+
+    def records(self, data: Array, filled: int) -> tuple[Array, int]:
+        """Where each whole record among the first `filled` bytes begins, and where the last one ends."""
+        return _record_offsets(data, filled, self._length_at, self._uncounted_bytes, self._big_endian)
+
+    @abstractmethod
+    def packets(self, data: Array, offsets: Array) -> CapturedPackets:
+        """The packets in the records that begin at these offsets."""
+
+    def _words(self, data: Array, offsets: Array) -> Array:
+        return integers_at(data, offsets, self._order + "u4")
+
+
+def _layout_of(path: Path, head: bytes) -> _CaptureLayout:
+    if len(head) < _FILE_HEADER_BYTES:
+        raise InputError(f"{path.name} is a capture that ends before its first packet.")
+    is_pcapng = int.from_bytes(head[:_MAGIC_BYTES]) == _SECTION_BLOCK  # which reads alike in both byte orders
+    return _Pcapng(head) if is_pcapng else _Pcap(path, head)
+
+
+class _Pcap(_CaptureLayout):
+    first_record_at = _FILE_HEADER_BYTES
+    _length_at = _CAPTURED_LENGTH_AT
+    _uncounted_bytes = _RECORD_HEADER_BYTES
+
+    def __init__(self, path: Path, head: bytes) -> None:
+        super().__init__(big_endian=head[0] == _BIG_ENDIAN_PCAP)
+        link = struct.unpack_from(self._order + "I", head, _LINK_TYPE_AT)[0] & _LINK_TYPE_MASK
+        if link not in LINK_HEADERS:
+            raise InputError(f"{path.name} was not captured on an Ethernet link (its link type is {link}).")
+        self._link_bytes = LINK_HEADERS[link]
+        self._tick_s = SECONDS["ns"] if _NANOSECOND_PCAP in head[:_MAGIC_BYTES] else SECONDS["us"]
+
+    def packets(self, data: Array, offsets: Array) -> CapturedPackets:
+        starts = offsets + _RECORD_HEADER_BYTES
+        ends = starts + self._words(data, offsets + _CAPTURED_LENGTH_AT)
+        times = self._words(data, offsets) + self._words(data, offsets + _TICKS_AT) * self._tick_s
+        return CapturedPackets(data, starts + self._link_bytes, ends, times)
+
+
+class _Interface(NamedTuple):
+    link_bytes: int  # or _UNKNOWN_LINK
+    tick_s: float
+
+
+class _Pcapng(_CaptureLayout):
+    first_record_at = 0
+    _length_at = _BLOCK_LENGTH_AT
+    _uncounted_bytes = 0
+
+    def __init__(self, head: bytes) -> None:
+        super().__init__(big_endian=head[_BYTE_ORDER_AT] == _BIG_ENDIAN_PCAPNG)
+        self._interfaces: list[_Interface] = []  # of all sections so far
+        self._section_start = 0  # the place in that list of the current section's first interface
+
+    def packets(self, data: Array, offsets: Array) -> CapturedPackets:
+        types = self._words(data, offsets)
+        section_starts = self._note_interfaces(data, offsets, types)
+        numbers = section_starts + self._words(data, offsets + _INTERFACE_AT)
+        # A packet that names no declared interface gets the one past the last.
+        interfaces = np.array([*self._interfaces, _Interface(_UNKNOWN_LINK, 0)])
+        link_bytes, tick_s = interfaces[np.minimum(numbers, len(self._interfaces))].T
+        usable = (types == _PACKET_BLOCK) & (link_bytes != _UNKNOWN_LINK)
+        offsets = offsets[usable]
+
+        ticks = self._words(data, offsets + _TICKS_HIGH_AT) * 2.0**32 + self._words(data, offsets + _TICKS_LOW_AT)
+        starts = offsets + _PACKET_AT
+        packet_ends = starts + self._words(data, offsets + _PACKET_LENGTH_AT)
+        record_ends = offsets + self._words(data, offsets + _BLOCK_LENGTH_AT)
+        return CapturedPackets(
+            data,
+            ip_starts=starts + link_bytes[usable].astype(int),
+            ends=np.minimum(packet_ends, record_ends),
+            times=ticks * tick_s[usable],
+        )
+
+    def _note_interfaces(self, data: Array, offsets: Array, types: Array) -> Array:
+        """Each section numbers its interfaces from zero. Gives, for each record, where its section's begin."""
+        section_starts = np.full(len(offsets), self._section_start)
+        for n in np.flatnonzero((types == _INTERFACE_BLOCK) | (types == _SECTION_BLOCK)):
+            if types[n] == _SECTION_BLOCK:
+                self._section_start = len(self._interfaces)
+                section_starts[n:] = self._section_start
+            else:
+                self._interfaces.append(self._interface(data[offsets[n] :].data))
+        return section_starts
+
+    def _interface(self, record: memoryview) -> _Interface:
+        length, link = struct.unpack_from(self._order + "IH", record, _BLOCK_LENGTH_AT)
+        tick_s = SECONDS["us"]
+        at = _OPTIONS_AT
+        while at + _OPTION_HEADER_BYTES + _TRAILER_BYTES < length:
+            option, size, value = struct.unpack_from(self._order + "HHB", record, at)
+            if option == _TIME_RESOLUTION_OPTION:
+                base = 2 if value & _POWER_OF_TWO else 10
+                tick_s = base ** -float(value & ~_POWER_OF_TWO)
+            padding = -size % 4
+            at += _OPTION_HEADER_BYTES + size + padding
+        return _Interface(LINK_HEADERS.get(link, _UNKNOWN_LINK), tick_s)
+
+
 @kernel
-def _record_offsets(data: Array, filled: int, blocks: bool, big_endian: bool) -> tuple[Array, int]:
-    """Where each whole record begins, and where the last one ends. The walk stops at an impossible length."""
-    offsets = np.empty(filled // 12 + 1, np.int64)
+def _record_offsets(
+    data: Array, filled: int, length_at: int, uncounted_bytes: int, big_endian: bool
+) -> tuple[Array, int]:
+    """Walks from record to record by their lengths, and stops at one that is impossible or not all there."""
+    offsets = np.empty(filled // MIN_RECORD_BYTES + 1, np.int64)
     count = 0
     at = 0
-    while at + 12 <= filled:
+    while at + MIN_RECORD_BYTES <= filled:
         length = 0
         for n in range(4):
-            length = length * 256 + data[at + (4 if blocks else 8) + (n if big_endian else 3 - n)]
-        end = at + length + (0 if blocks else 16)
-        if length < 12 or length > MAX_FRAME_BYTES or end > filled:
+            length = length * 256 + data[at + length_at + (n if big_endian else 3 - n)]
+        end = at + length + uncounted_bytes
+        if length < MIN_RECORD_BYTES or length > MAX_FRAME_BYTES or end > filled:
             break
         offsets[count] = at
         count += 1
         at = end
     return offsets[:count], at
-
-
-def _field(data: Array, offsets: Array, kind: str) -> Array:
-    rows = sliding_window_view(data, np.dtype(kind).itemsize)[offsets]
-    return rows.view(kind)[:, 0].astype(np.int64)
-
-
-class _Layout:
-    """How one file wraps its frames."""
-
-    def __init__(self, path: Path, head: bytes) -> None:
-        if len(head) < 24:
-            raise InputError(f"{path.name} is a capture that ends before its first packet.")
-        self.blocks = head[0] == 0x0A
-        self.order = ">" if head[0] == 0xA1 or (self.blocks and head[8] == 0x1A) else "<"
-        self._interfaces: list[tuple[int, float]] = []  # bytes of link header, or -1; seconds to a tick
-        self._section = 0  # the place in that list of the current section's first interface
-        if not self.blocks:
-            link = struct.unpack(self.order + "I", head[20:])[0] & 0xFFFF
-            if link not in LINK_HEADERS:
-                raise InputError(f"{path.name} was not captured on an Ethernet link (its link type is {link}).")
-            self._interfaces.append((LINK_HEADERS[link], 1e-9 if 0x4D in head[:4] else 1e-6))
-
-    def frames(self, data: Array, offsets: Array) -> tuple[Array, Array, Array]:
-        """Where each frame's IP header begins, where the frame ends, and when it was captured."""
-        word = self.order + "u4"
-        if not self.blocks:
-            link, tick = self._interfaces[0]
-            times = _field(data, offsets, word) + _field(data, offsets + 4, word) * tick
-            return offsets + 16 + link, offsets + 16 + _field(data, offsets + 8, word), times
-        kinds = _field(data, offsets, word)
-        sections = np.full(len(offsets), self._section)
-        for n in np.flatnonzero((kinds == _INTERFACE_BLOCK) | (kinds == _SECTION_BLOCK)):
-            if kinds[n] == _SECTION_BLOCK:
-                sections[n:] = self._section = len(self._interfaces)
-            else:
-                self._add_interface(data[offsets[n] :])
-        interfaces = sections + _field(data, offsets + 8, word)
-        links, ticks = np.array([*self._interfaces, (-1, 0)])[np.minimum(interfaces, len(self._interfaces))].T
-        keep = (kinds == _PACKET_BLOCK) & (links >= 0)
-        offsets = offsets[keep]
-        links = links[keep].astype(int)
-        ticks = ticks[keep]
-        times = (_field(data, offsets + 12, word) * 2.0**32 + _field(data, offsets + 16, word)) * ticks
-        ends = np.minimum(28 + _field(data, offsets + 20, word), _field(data, offsets + 4, word))
-        return offsets + 28 + links, offsets + ends, times
-
-    def _add_interface(self, block: Array) -> None:
-        length, link = struct.unpack_from(self.order + "IH", block.data, 4)
-        tick = 1e-6
-        at = 16
-        while at + 8 < length:
-            option, size, value = struct.unpack_from(self.order + "HHB", block.data, at)
-            if option == 9:
-                tick = 2.0 ** -(value & 0x7F) if value & 0x80 else 10.0**-value
-            at += 4 + (size + 3) // 4 * 4
-        self._interfaces.append((LINK_HEADERS.get(link, -1), tick))
-
-
-class _Fragments:
-    """Joins the pieces of datagrams that were larger than the network's frames, as Ouster's are."""
-
-    def __init__(self) -> None:
-        self._waiting: dict[int, dict[int, bytes]] = {}
-        self._sizes: dict[int, int] = {}
-
-    def add(self, key: int, offset: int, piece: bytes, last: bool) -> bytes | None:
-        pieces = self._waiting.setdefault(key, {})
-        pieces[offset] = piece
-        if last:
-            self._sizes[key] = offset + len(piece)
-        whole = key in self._sizes and sum(map(len, pieces.values())) == self._sizes[key]
-        if whole or len(self._waiting) > MAX_UNFINISHED:
-            gone = key if whole else next(iter(self._waiting))
-            del self._waiting[gone]
-            self._sizes.pop(gone, None)
-        return b"".join(pieces[at] for at in sorted(pieces)) if whole else None
-
-
-def _datagrams(
-    data: Array, ip: Array, ends: Array, times: Array, fragments: _Fragments, done: float, reading: Reading
-) -> Datagrams:
-    for _ in range(2):
-        ip = ip + 4 * np.isin(_field(data, ip - 2, ">u2"), (0x8100, 0x88A8)) * (data[ip] >> 4 != 4)  # VLAN tags
-    udp = (data[ip] >> 4 == 4) & (data[ip + 9] == 17) & (ip + 20 < ends)
-    ip = ip[udp]
-    ends = ends[udp]
-    times = times[udp]
-    starts = ip + (data[ip] & 15).astype(int) * 4
-    senders = _field(data, ip + 12, ">u4")
-    piece = _field(data, ip + 6, ">u2") & 0x3FFF
-    # A Velodyne's position packets claim too large an IP length, so the UDP length is the one to go by.
-    sizes = _field(data, starts + 4, ">u2") - 8
-    whole = (piece == 0) & (sizes > 0) & (starts + 8 + sizes <= ends)
-    reading.tally("Packets left out because the capture kept only their beginning", np.sum((piece == 0) & ~whole))
-    ports = _field(data, starts + 2, ">u2")
-    if piece.any():
-        joined = [data]
-        length = len(data)
-        raw = data.data
-        keys = senders << 16 | _field(data, ip + 4, ">u2")
-        ends = np.minimum(ends, ip + _field(data, ip + 2, ">u2"))
-        columns = np.c_[np.arange(len(ip)), keys, piece, starts, ends][piece > 0]
-        for n, key, place, start, end in columns.tolist():
-            datagram = fragments.add(key, (place & 0x1FFF) * 8, bytes(raw[start:end]), not place & 0x2000)
-            if datagram and len(datagram) > 8:
-                starts[n] = length
-                sizes[n] = len(datagram) - 8
-                whole[n] = True
-                ports[n] = int.from_bytes(datagram[2:4])
-                joined.append(np.frombuffer(datagram, np.uint8))
-                length += len(datagram)
-        data = np.concatenate(joined)
-    return Datagrams(data, starts[whole] + 8, sizes[whole], times[whole], (senders << 16 | ports)[whole], done)

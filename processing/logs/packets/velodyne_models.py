@@ -13,27 +13,53 @@ from processing.arrays import Array, kernel
 from processing.errors import InputError
 from processing.logs.source import Reading
 
-BLOCK = np.dtype([("bank", "<u2"), ("azimuth", "<u2"), ("returns", [("range", "<u2"), ("intensity", "u1")], 32)])
-PACKET = np.dtype([("blocks", BLOCK, 12), ("microsecond", "<u4"), ("mode", "u1"), ("product", "u1")])
-DUAL_RETURN = 0x39
-VLP32_A_OR_B = 0x23
-_CHANNELS = np.arange(32)
+# A data packet is 12 blocks and a trailer. A block holds one firing of a bank of 32 channels.
+BLOCKS = 12
+CHANNELS = 32
+_RETURN = np.dtype([("range", "<u2"), ("intensity", "u1")])
+BLOCK = np.dtype([("bank", "<u2"), ("azimuth", "<u2"), ("returns", _RETURN, CHANNELS)])
+PACKET = np.dtype([("blocks", BLOCK, BLOCKS), ("microsecond", "<u4"), ("mode", "u1"), ("product", "u1")])
+
+# The same layout for the kernels, which take plain bytes.
+BLOCK_BYTES = BLOCK.itemsize
+RETURN_BYTES = _RETURN.itemsize
+AZIMUTH_AT = 2  # in a block
+RETURNS_AT = 4
+MODE_AT = 1204  # in a packet
+
+FULL_TURN = 36_000  # azimuths are in hundredths of a degree, clockwise from straight ahead
+BLOCK_FLAG = 0xFF  # the first byte of a block
+BANK_FLAGS = (0xEE, 0xDD, 0xCC, 0xBB)  # its second, for the lasers from 0, 32, 64 and 96
+DUAL_RETURN = 0x39  # as the mode
+VLP32_A_OR_B = 0x23  # as the product
+HDL64E_BANKS = 2  # only the VLS-128 has more
+RATE_TOLERANCE = 0.03  # share by which the time between packets may differ from the model's
+
+# For an HDL-64E that does not send its own calibration: one of those that come with the library.
+_BUNDLED_CALIBRATIONS = {
+    "HDL-64E S1": "HDL-64E_S1-utexas.yml",
+    "HDL-64E S2": "HDL-64E_S2.1-sztaki.yml",
+    "HDL-64E S3": "HDL-64E_S3-VeloView.yml",
+}
 
 
 @dataclass(frozen=True)
 class Model:
+    """A model with no timing here is decoded by the library."""
+
     library_name: str
     product: int | None = None  # the packet's last byte
     block_us: float | None = None  # from one block to the next, for the models whose lasers all fit in a block
     channel_us: Array | None = None  # from the start of a block to the firing of each of its channels
 
 
-_PUCK_US = _CHANNELS // 16 * 55.296 + _CHANNELS % 16 * 2.304
+_CHANNELS = np.arange(CHANNELS)
+_PUCK_US = _CHANNELS // 16 * 55.296 + _CHANNELS % 16 * 2.304  # its 16 lasers fire twice in a block
 MODELS = {
     "VLP-16": Model("VLP16", 0x22, 110.592, _PUCK_US),
     "Puck Hi-Res": Model("PuckHiRes", 0x24, 110.592, _PUCK_US),
     "HDL-32E": Model("HDL32E", 0x21, 46.08, _CHANNELS * 1.152),
-    "VLP-32C": Model("VLP32C", 0x28, 55.296, _CHANNELS // 2 * 2.304),
+    "VLP-32C": Model("VLP32C", 0x28, 55.296, _CHANNELS // 2 * 2.304),  # its lasers fire in pairs
     "VLP-32A": Model("VLP32A"),
     "VLP-32B": Model("VLP32B"),
     "VLS-128": Model("VLS128", 0xA1),
@@ -48,22 +74,23 @@ def is_velodyne(payloads: Array) -> Array:
     """For each row of 1206 bytes, whether it is a Velodyne's data packet: each block names a bank and an azimuth."""
     good = np.ones(len(payloads), np.bool_)
     for n in range(len(payloads)):
-        for at in range(0, 1200, 100):
+        for at in range(0, BLOCKS * BLOCK_BYTES, BLOCK_BYTES):
             flag = payloads[n, at]
             bank = payloads[n, at + 1]
-            azimuth = payloads[n, at + 2] + 256 * payloads[n, at + 3]
-            good[n] &= flag == 0xFF and bank in (0xEE, 0xDD, 0xCC, 0xBB) and azimuth <= 36000
+            azimuth = payloads[n, at + AZIMUTH_AT] + 256 * payloads[n, at + AZIMUTH_AT + 1]
+            good[n] &= flag == BLOCK_FLAG and bank in BANK_FLAGS and azimuth <= FULL_TURN
     return good
 
 
 def identify(payloads: Array, name: str, reading: Reading) -> tuple[str, Any]:
     """The model that sent these first packets, and its calibration."""
     packets = payloads.view(PACKET)[:, 0]
-    banks = np.unique(packets["blocks"]["bank"])
+    banks = len(np.unique(packets["blocks"]["bank"]))
     model = reading.rig.velodyne_model
-    if len(banks) == 2 and (model is None or model.startswith("HDL-64E")):
+    if banks == HDL64E_BANKS and (model is None or model.startswith("HDL-64E")):
         return _hdl64e(payloads, model, name, reading)
-    model = model or ("VLS-128" if len(banks) > 2 else _by_product_and_rate(packets, name, reading))
+    if not model:
+        model = "VLS-128" if banks > HDL64E_BANKS else _by_product_and_rate(packets, name, reading)
     return model, _default_calibration(model, name)
 
 
@@ -71,12 +98,17 @@ def identify(payloads: Array, name: str, reading: Reading) -> tuple[str, Any]:
 def laser_geometry(calibration_yaml: str) -> tuple[Array, float]:
     """For each channel of a block, its unit direction at azimuth 0 and its origin's height; and a range step in m."""
     table = yaml.safe_load(calibration_yaml)
-    lasers = sorted(table["lasers"], key=lambda laser: laser["laser_id"]) * (32 // len(table["lasers"]))
-    turn, rise, height = (
-        np.array([laser.get(key, 0.0) for laser in lasers], float)
-        for key in ("rot_correction", "vert_correction", "vert_offset_correction")
-    )
-    beams = np.c_[np.cos(rise) * np.cos(turn), np.cos(rise) * np.sin(turn), np.sin(rise), height]
+    lasers = sorted(table["lasers"], key=lambda laser: laser["laser_id"])
+    channels = lasers * (CHANNELS // len(lasers))
+
+    def corrections(key: str) -> Array:
+        return np.array([laser.get(key, 0.0) for laser in channels], float)
+
+    azimuth = corrections("rot_correction")
+    elevation = corrections("vert_correction")
+    height = corrections("vert_offset_correction")
+    level = np.cos(elevation)
+    beams = np.c_[level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation), height]
     return beams, round(table["distance_resolution"], 6)
 
 
@@ -94,15 +126,12 @@ def library_model(model: str) -> Any:
 def _by_product_and_rate(packets: Array, name: str, reading: Reading) -> str:
     """Old firmware sends a wrong product byte or none, but the time between packets cannot lie."""
     product = np.bincount(packets["product"]).argmax()
-    claimed = next((name for name, model in MODELS.items() if model.product == product), None)
     if product == VLP32_A_OR_B:
         raise InputError(f"{name} is from a Velodyne VLP-32A or VLP-32B; set velodyne_model in the rig profile.")
-    steps = np.diff(packets["microsecond"].astype(float))
-    if not (steps > 0).any():
+    claimed = next((model for model in MODELS if MODELS[model].product == product), None)
+    fitting = _models_by_rate(packets)
+    if fitting is None:
         fitting = [claimed] if claimed else []
-    else:
-        block_us = np.median(steps[steps > 0]) / (6 if np.median(packets["mode"]) == DUAL_RETURN else 12)
-        fitting = [name for name, model in MODELS.items() if abs(block_us / (model.block_us or np.inf) - 1) < 0.03]
     if claimed and (claimed in fitting or MODELS[claimed].block_us is None):
         return claimed
     # Only these two were made with such firmware. Other makers copy the packet, but not its timing.
@@ -113,6 +142,18 @@ def _by_product_and_rate(packets: Array, name: str, reading: Reading) -> str:
         f"{name} has packets like a Velodyne's but fits no known model, as with RoboSense and LSLiDAR sensors; "
         "record PointCloud2 with the maker's driver, or set velodyne_model in the rig profile."
     )
+
+
+def _models_by_rate(packets: Array) -> list[str] | None:
+    """The models that send packets at the rate of these. None if their times tell no rate."""
+    steps_us = np.diff(packets["microsecond"].astype(float))
+    steps_us = steps_us[steps_us > 0]
+    if not len(steps_us):
+        return None
+    echoes = 2 if np.median(packets["mode"]) == DUAL_RETURN else 1
+    block_us = np.median(steps_us) / (BLOCKS // echoes)
+    timed = {name: model.block_us for name, model in MODELS.items() if model.block_us}
+    return [name for name, model_us in timed.items() if abs(block_us / model_us - 1) < RATE_TOLERANCE]
 
 
 def _hdl64e(payloads: Array, model: str | None, name: str, reading: Reading) -> tuple[str, Any]:
@@ -130,5 +171,4 @@ def _hdl64e(payloads: Array, model: str | None, name: str, reading: Reading) -> 
                 "record PointCloud2, or set velodyne_model in the rig profile to use another unit's calibration."
             ) from None
     reading.warn(f"{name} is decoded with another {model}'s calibration, which can be centimetres off.")
-    unit = {"S1": "S1-utexas", "S2": "S2.1-sztaki", "S3": "S3-VeloView"}[model[-2:]]
-    return model, velodyne_decoder.get_bundled_calibration(f"HDL-64E_{unit}.yml")
+    return model, velodyne_decoder.get_bundled_calibration(_BUNDLED_CALIBRATIONS[model])

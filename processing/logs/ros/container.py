@@ -3,6 +3,7 @@
 import bz2
 import os
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +12,21 @@ import numpy as np
 import zstandard
 
 from processing.arrays import Array
-from processing.errors import InputError
-from processing.logs.archives import FREE_BYTES, MAX_EXPANSION
+from processing.logs.archives import FREE_BYTES, MAX_EXPANSION, unpacks_too_large
 from processing.logs.guard import DAMAGE
 from processing.logs.source import Reading
 
+# When a message was received, the file's own number for its topic, and where `Container.read` finds it.
 ENTRY = np.dtype([("time", "f8"), ("channel", "i4"), ("chunk", "i4"), ("offset", "i8")])
+CHANNEL_MASK = 0x7FFFFFFF  # keeps a channel's number within that type
 MAX_CHUNK_BYTES = 1 << 30
 LOOSE_BYTES = 1 << 20  # messages outside chunks are fetched this many bytes at a time
 CACHE_BYTES = 16 << 20  # of chunks; neighbours overlap a little in time
+LEAST_CACHED = 2  # chunks, however large they are
+NAME_CHARACTERS = 200  # are kept of a topic's name and type, which messages quote
+_COMPRESSIONS = ("", "none", "lz4", "zstd", "bz2")
+
+TimeAndChannel = tuple[float, int]  # of a message
 
 
 @dataclass(frozen=True)
@@ -30,11 +37,16 @@ class Topic:
 
     @classmethod
     def of(cls, name: str, message_type: str, cdr: bool) -> "Topic":
+        """From a name and a type as any kind of bag writes them."""
         printable = "".join(filter(str.isprintable, name))
-        return cls("/" + printable.strip("/")[:200], message_type.replace("/msg/", "/")[:200], cdr)
+        plain_name = "/" + printable.strip("/")[:NAME_CHARACTERS]
+        plain_type = message_type.replace("/msg/", "/")[:NAME_CHARACTERS]
+        return cls(plain_name, plain_type, cdr)
 
 
 class Container(ABC):
+    """One file of a bag. Making one lists its messages."""
+
     path: Path
     channels: dict[int, Topic]
     entries: Array  # an ENTRY for each whole message, in the file's order
@@ -50,46 +62,46 @@ class Container(ABC):
 
 @dataclass
 class Chunk:
-    at: int
+    """Records that are fetched together."""
+
+    at: int  # bytes into the file
     size: int
     compression: str = ""
-    inflated: int = 0
+    inflated: int = 0  # bytes
 
 
 class ChunkedContainer(Container):
     """A file of chunks, each followed by its index.
 
     The summary at the end is never needed, so a file that a power loss cut off is read like any other.
+    Messages that lie loose, outside any chunk, are grouped into chunks of our own.
     """
 
     def __init__(self, path: Path, start: int, reading: Reading) -> None:
+        """The first record begins `start` bytes into the file."""
         self.path = path
         self.channels = {}
         self._size = path.stat().st_size
         self._chunks: list[Chunk] = []
-        self._cache: dict[int, memoryview] = {}
-        self._parts = [np.empty(0, ENTRY)]
-        self._open_index: list[Array] | None = None  # of the latest chunk, until another record follows it
-        self._loose: list[tuple[float, int, int, int]] = []
-        self._room = FREE_BYTES + MAX_EXPANSION * self._size
+        self._cache: dict[int, memoryview] = {}  # by chunk, the oldest first
+        self._room_bytes = FREE_BYTES + MAX_EXPANSION * self._size
         self._closed = False  # whether the writer lived to end the file
-        at = start
-        with path.open("rb", buffering=0) as file:
-            self._descriptor = file.fileno()
-            try:
-                while at < self._size and (end := self._scan(at)) <= self._size:
-                    at = end
-            except DAMAGE:
-                pass
+        # The entries that are found while the file is scanned:
+        self._chunk_entries = [np.empty(0, ENTRY)]
+        self._loose_entries: list[tuple[float, int, int, int]] = []
+        self._open_index: list[Array] | None = None  # of the latest chunk, until another record follows it
+        self._loose_chunk: int | None = None  # the one that the latest loose message is in
+
+        scanned_to = self._scan_records(start)
         if not self._closed and self._open_index is not None:
-            self._open_index = []
-        whole = self._end_chunk()
+            self._open_index = []  # the last chunk's index may be incomplete, so the chunk itself is read
+        walked_to = self._end_chunk()
         if not self._closed:
-            reading.warn_cut_off(path, max(at, whole))
-        self.entries = np.concatenate([*self._parts, np.array(self._loose, ENTRY)])
-        self.entries = self.entries[np.lexsort((self.entries["offset"], self.entries["chunk"]))]
-        self._parts = []
-        self._loose = []
+            reading.warn_cut_off(path, max(scanned_to, walked_to))
+        entries = np.concatenate([*self._chunk_entries, np.array(self._loose_entries, ENTRY)])
+        self.entries = entries[np.lexsort((entries["offset"], entries["chunk"]))]
+        self._chunk_entries = []
+        self._loose_entries = []
         self.release()
 
     @abstractmethod
@@ -97,31 +109,45 @@ class ChunkedContainer(Container):
         """Takes note of the outermost record at this place, and gives where it ends."""
 
     @abstractmethod
-    def _walk(self, data: memoryview, at: int) -> tuple[int, tuple[float, int] | None]:
+    def _walk(self, data: memoryview, at: int) -> tuple[int, TimeAndChannel | None]:
         """Takes note of a record in a chunk. Gives where it ends and, for a message, its time and channel."""
 
     def release(self) -> None:
         self._cache.clear()
 
+    def _scan_records(self, at: int) -> int:
+        """Goes through the outermost records, and gives where the last whole one ends."""
+        with self.path.open("rb", buffering=0) as file:
+            self._descriptor = file.fileno()
+            with suppress(*DAMAGE):
+                while at < self._size:
+                    end = self._scan(at)
+                    if end > self._size:
+                        break
+                    at = end
+        return at
+
     def _bytes(self, at: int, size: int) -> memoryview:
+        """As many of these as the file has. Only for use while it is scanned."""
         return memoryview(os.pread(self._descriptor, max(min(size, self._size - at), 0), at))
 
     def _begin_chunk(self, at: int, size: int, compression: str, inflated: int) -> None:
         self._end_chunk()
-        if compression not in ("", "none", "lz4", "zstd", "bz2") or max(size, inflated) > MAX_CHUNK_BYTES:
+        if compression not in _COMPRESSIONS or max(size, inflated) > MAX_CHUNK_BYTES:
             raise ValueError("an impossible chunk")
-        self._room -= inflated
-        if self._room < 0:
-            raise InputError(f"{self.path.name} unpacks to more than the limit of {MAX_EXPANSION} times its size.")
+        self._room_bytes -= inflated
+        if self._room_bytes < 0:
+            raise unpacks_too_large(self.path)
         self._chunks.append(Chunk(at, min(size, self._size - at), compression.replace("none", ""), inflated))
         self._open_index = []
 
     def _add_index(self, channel: int, times: Array, offsets: Array) -> None:
+        """Takes the file's own list of one channel's messages in the latest chunk."""
         entries = np.empty(len(times), ENTRY)
         entries["time"] = times
         entries["offset"] = offsets.astype(np.int64)
         entries["chunk"] = len(self._chunks) - 1
-        entries["channel"] = channel & 0x7FFFFFFF
+        entries["channel"] = channel & CHANNEL_MASK
         if self._open_index is not None and len(entries):
             self._open_index.append(entries)
 
@@ -133,41 +159,59 @@ class ChunkedContainer(Container):
             return 0
         # A channel is declared inside the chunk of its first message, so that chunk must be read.
         if index and all(entries["channel"][0] in self.channels for entries in index):
-            self._parts += index
+            self._chunk_entries += index
             return 0
         number = len(self._chunks) - 1
+        whole_bytes = self._index_by_walking(number)
+        chunk = self._chunks[number]
+        return 0 if chunk.compression else chunk.at + whole_bytes
+
+    def _index_by_walking(self, number: int) -> int:
+        """Lists a chunk's messages from its own records. Gives how many of its bytes are whole."""
         at = 0
         found = []
-        try:
+        with suppress(*DAMAGE):
             data = self._chunk(number)
-            while at < len(data) and (record := self._walk(data, at))[0] <= len(data):
-                found += [(*record[1], number, at)] if record[1] else []
-                at = record[0]
-        except DAMAGE:
-            pass
-        self._parts.append(np.array(found, ENTRY))
-        return 0 if self._chunks[number].compression else self._chunks[number].at + at
+            while at < len(data):
+                end, message = self._walk(data, at)
+                if end > len(data):
+                    break
+                if message:
+                    found.append((*message, number, at))
+                at = end
+        self._chunk_entries.append(np.array(found, ENTRY))
+        return at
 
     def _add_loose(self, at: int, end: int, time: float, channel: int) -> None:
         self._end_chunk()
         if end > self._size or end - at > MAX_CHUNK_BYTES:
             return
-        if not self._loose or self._loose[-1][2] != len(self._chunks) - 1 or end - self._chunks[-1].at > LOOSE_BYTES:
+        number = len(self._chunks) - 1
+        if number != self._loose_chunk or end - self._chunks[number].at > LOOSE_BYTES:
             self._chunks.append(Chunk(at, 0))
-        self._chunks[-1].size = end - self._chunks[-1].at
-        self._loose.append((time, channel, len(self._chunks) - 1, at - self._chunks[-1].at))
+            number += 1
+        self._loose_chunk = number
+        chunk = self._chunks[number]
+        chunk.size = end - chunk.at
+        self._loose_entries.append((time, channel, number, at - chunk.at))
 
     def _chunk(self, number: int) -> memoryview:
-        if (data := self._cache.get(number)) is None:
-            while len(self._cache) > 2 and sum(map(len, self._cache.values())) > CACHE_BYTES:
-                del self._cache[next(iter(self._cache))]
-            chunk = self._chunks[number]
-            with self.path.open("rb", buffering=0) as file:
-                packed = os.pread(file.fileno(), max(chunk.size, 0), chunk.at)
-            self._cache[number] = memoryview(b"")  # so that a damaged chunk is tried only once
-            data = memoryview(inflate(packed, chunk.compression, chunk.inflated) if chunk.compression else packed)
-            self._cache[number] = data
-        return data
+        """A chunk's records, inflated."""
+        if number not in self._cache:
+            self._load(number)
+        return self._cache[number]
+
+    def _load(self, number: int) -> None:
+        while len(self._cache) > LEAST_CACHED and sum(map(len, self._cache.values())) > CACHE_BYTES:
+            oldest = next(iter(self._cache))
+            del self._cache[oldest]
+        chunk = self._chunks[number]
+        with self.path.open("rb", buffering=0) as file:
+            data = os.pread(file.fileno(), max(chunk.size, 0), chunk.at)
+        self._cache[number] = memoryview(b"")  # so that a damaged chunk is tried only once
+        if chunk.compression:
+            data = inflate(data, chunk.compression, chunk.inflated)
+        self._cache[number] = memoryview(data)
 
 
 def inflate(packed: bytes | memoryview, compression: str, most: int) -> bytes:

@@ -1,4 +1,4 @@
-"""Input far past the limits of docs/inputs.md, at the limits' real values, under a cap on memory and CPU time."""
+"""Input far past the limits of docs/limits.md, at the limits' real values, under a cap on memory and CPU time."""
 
 import gzip
 import io

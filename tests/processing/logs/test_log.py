@@ -8,7 +8,7 @@ import pytest
 from processing.errors import InputError
 from processing.logs import open_log
 from processing.logs.inspection import inspect_log
-from processing.logs.rig import RigProfile
+from processing.logs.rig import Mount, MountMapping, RigMapping, RigProfile
 from tests.support.bag_builders import bag, cloud, clouds, imus
 from tests.support.log_builders import START, captured, las, nmea, pcap, plot, read, vlp16, written
 
@@ -80,6 +80,11 @@ def test_a_rig_profile_survives_json():
     assert rig.transforms[0].rpy_deg == (0, 0, 90)
     assert RigProfile.from_mapping(json.loads(json.dumps(rig.to_mapping()))) == rig
     assert RigProfile().to_mapping() == {}
+
+
+def test_the_typed_mappings_have_the_fields_of_the_profile():
+    assert list(RigMapping.__annotations__) == list(vars(RigProfile()))
+    assert list(MountMapping.__annotations__) == list(vars(Mount("parent", "child")))
 
 
 @pytest.mark.parametrize(
