@@ -7,6 +7,7 @@ from inventory.reports.facts import StandFacts, grade, is_dated, reasons
 from inventory.reports.wording import Wording, capital
 from inventory.trees.models import Source, Survey
 from processing.survey.quality import VerdictReason
+from processing.units import CM_PER_M
 
 MOST_SURVEYS_ON_A_PAGE = 10  # with more, the section may run over pages
 
@@ -131,5 +132,5 @@ def _reason(reason: VerdictReason, words: Wording) -> str:
         share=words.percent(value),
         diameter=words.amount(value, "diameter"),
         length=words.amount(value, "length"),
-        scatter=words.amount(100 * value, "diameter"),
+        scatter=words.amount(CM_PER_M * value, "diameter"),
     )

@@ -5,37 +5,23 @@ from functools import lru_cache
 import numpy as np
 from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import CRSError
-from shapely import Point, Polygon, box
+from shapely import Point
 
 from processing.arrays import Array
 from processing.errors import InputError
+from processing.georeference.countries import ESTONIA, FINLAND, NEW_ZEALAND, SWEDEN
 
 WGS84 = "EPSG:4326"
-
-# Outlines are good to some kilometres. A stand just across a border gets the neighbour's grid, which still holds there.
-_TORNE_VALLEY = [(20.55, 69.06), (21.6, 68.67), (23.3, 68.15), (23.55, 67.45), (23.95, 66.8), (23.65, 66.35)]
-_GULF_OF_BOTHNIA = [(24.15, 65.8), (23.0, 64.6), (20.4, 63.3), (19.15, 60.3)]
-_REST_OF_FINLAND = [
-    (20.0, 59.5), (26.5, 59.9), (27.8, 60.5), (29.3, 61.3), (31.6, 62.9), (30.1, 63.75), (30.6, 64.2), (29.8, 65.1),
-    (30.15, 65.7), (29.1, 66.95), (30.05, 67.7), (28.7, 68.2), (28.6, 68.9), (29.35, 69.5), (27.9, 70.1),
-    (26.4, 69.95), (25.7, 69.2), (24.9, 68.57), (22.4, 68.73), (21.3, 69.32),
-]  # fmt: skip
-_REST_OF_SWEDEN = [
-    (19.6, 57.5), (14.4, 55.3), (12.8, 55.25), (12.65, 56.05), (11.0, 58.2), (11.05, 59.0), (11.65, 58.9),
-    (11.85, 59.85), (12.5, 60.1), (12.25, 61.0), (12.85, 61.3), (12.15, 61.72), (12.0, 63.3), (12.9, 64.05),
-    (14.1, 64.05), (13.65, 64.6), (14.5, 65.3), (14.55, 66.13), (16.35, 67.05), (16.15, 67.45), (18.1, 68.5),
-    (19.95, 68.35),
-]  # fmt: skip
-_ESTONIA = [
-    (21.7, 57.85), (25.2, 58.05), (26.5, 57.52), (27.4, 57.55), (27.5, 58.8), (28.2, 59.4), (25.7, 59.75), (21.7, 59.1),
-]  # fmt: skip
 NATIONAL_GRIDS = {
-    "EPSG:3067": Polygon(_TORNE_VALLEY + _GULF_OF_BOTHNIA + _REST_OF_FINLAND),
-    "EPSG:3006": Polygon(_TORNE_VALLEY + _GULF_OF_BOTHNIA + _REST_OF_SWEDEN),
-    "EPSG:3301": Polygon(_ESTONIA),
-    "EPSG:2193": box(166.3, -47.4, 178.7, -34.1),
+    "EPSG:3067": FINLAND,
+    "EPSG:3006": SWEDEN,
+    "EPSG:3301": ESTONIA,
+    "EPSG:2193": NEW_ZEALAND,
 }
-
+FIRST_NORTHERN_UTM = 32601  # the EPSG code of the zone that begins at 180° W
+FIRST_SOUTHERN_UTM = 32701
+UTM_ZONES = 60
+UTM_ZONE_DEG = 6
 LARGEST_STRETCH = 0.02  # a grid that stretches lengths by more than this would falsify every figure per hectare
 
 
@@ -44,7 +30,9 @@ def grid_for(lon: float, lat: float) -> str:
     for crs, country in NATIONAL_GRIDS.items():
         if country.covers(Point(lon, lat)):
             return crs
-    return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60}"
+    first_code = FIRST_NORTHERN_UTM if lat >= 0 else FIRST_SOUTHERN_UTM
+    zones_east = int((lon + 180) // UTM_ZONE_DEG) % UTM_ZONES
+    return f"EPSG:{first_code + zones_east}"
 
 
 def metric_crs(text: str) -> str:
@@ -66,9 +54,11 @@ class TangentPlane:
         self._projection = Proj(proj="aeqd", lon_0=lon, lat_0=lat, ellps="WGS84")
 
     def from_lonlat(self, lonlat: Array) -> Array:
-        return np.column_stack(self._projection(*lonlat.T.tolist()))
+        """Takes (n, 2) degrees to (n, 2) metres."""
+        return np.column_stack(self._projection(lonlat[:, 0].tolist(), lonlat[:, 1].tolist()))
 
     def to_lonlat(self, xy: Array) -> Array:
+        """Takes (n, 2) metres to (n, 2) degrees."""
         return np.column_stack(self._projection(xy[:, 0].tolist(), xy[:, 1].tolist(), inverse=True))
 
 
@@ -84,6 +74,12 @@ def _transformer(source: str, target: str) -> Transformer:
 
 def require_true_lengths(crs: str, lon: float, lat: float) -> None:
     """Refuses a grid that is meant for another part of the world, or for web maps."""
-    origin, *ends = reproject(TangentPlane(lon, lat).to_lonlat(np.array([(0, 0), (1, 0), (0, 1)])), WGS84, crs)
-    if not np.isfinite(origin).all() or np.abs(np.linalg.norm(ends - origin, axis=1) - 1).max() > LARGEST_STRETCH:
+    here_east_and_north = TangentPlane(lon, lat).to_lonlat(np.array([(0, 0), (1, 0), (0, 1)]))
+    origin, *metre_ends = reproject(here_east_and_north, WGS84, crs)
+    if not np.isfinite(origin).all() or _stretch(metre_ends - origin) > LARGEST_STRETCH:
         raise InputError(f"{crs} does not keep lengths true at {lat:.2f}°, {lon:.2f}°; use {grid_for(lon, lat)} there.")
+
+
+def _stretch(metre_steps: Array) -> float:
+    """The most by which (n, 2) steps of one metre on the ground are longer or shorter than that in a grid."""
+    return np.abs(np.linalg.norm(metre_steps, axis=1) - 1).max()

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from processing.tables import header_key
 
-# Patterns for a header without its unit, its case and its accents. Earlier ones are the surer.
 _DIAMETER = "dbh|d_?1_?3|d_?130|diam(eter)?|dia|(rinnankorkeus)?lapimitta|lpm|brosthojdsdiameter|bhd|brh_?diam(eter)?"
-_OTHER_PARTS = "crown|stump|top|base|butt|latv|kanto|kannon|kron|stubb"
+_OTHER_PARTS = "crown|stump|top|base|butt|latv|kanto|kannon|kron|stubb"  # of a tree, which have diameters too
 GIRTH = "girth|gbh|cbh|circ(umference)?|ymparys(mitta)?|ymparysm|omkrets"
 _NUMBER = "no|nr|nro|number|numero|nummer"
+
+# For each role, patterns for a header without its unit, its case and its accents. Earlier ones are the surer.
 NAMES = {
     "x": (
         "x",
@@ -34,33 +35,48 @@ NAMES = {
     "plot": (f"(plot|koeala|koealan|provyta|yta)_?(id|name|{_NUMBER})?",),
     "status": ("status|tila",),
 }
-DEGREES = NAMES["x"][-1]
-METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+DEGREES = NAMES["x"][-1]  # the names of a longitude
+
+METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}  # in each unit
 _UNIT_WORDS = {"inch": "in", "inches": "in", "feet": "ft", "metres": "m", "meters": "m", "grad": "gon", "grads": "gon"}
 _UNITS = {*METRES, "gon", "deg", "degrees"}
+_LAST_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]*$)")  # where to split DiameterCm and CurrentX
+_BEFORE_A_UNIT = re.compile(r"_(in|i)$|(?<=1_3)_m$")  # as in "dbh in cm", "diameter i mm" and "d 1.3 m (cm)"
 
 
 @dataclass(frozen=True)
 class Header:
+    """A column's header, taken apart."""
+
     name: str  # without case, accents or unit
     unit: str | None
 
     @classmethod
     def parse(cls, text: str) -> "Header":
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]*$)", " ", text)  # DiameterCm, CurrentX
+        spaced = _LAST_CAPITAL.sub(" ", text)
         words = [_UNIT_WORDS.get(word, word) for word in header_key(spaced).split("_")]
         if len(words) < 2 or words[-1] not in _UNITS:
             return cls("_".join(words), None)
-        if re.search(r"(1_?3|130)$", name := "_".join(words[:-1])) and words[-1] == (
-            "cm" if name.endswith("0") else "m"
-        ):
-            return cls(name, None)  # "d 1.3 m" gives the height of measuring, not the unit
-        return cls(re.sub(r"_(in|i)$|(?<=1_3)_m$", "", name), words[-1])
+        name = "_".join(words[:-1])
+        unit = words[-1]
+        if _is_breast_height(name, unit):
+            return cls(name, None)
+        return cls(_BEFORE_A_UNIT.sub("", name), unit)
 
     def means(self, pattern: str) -> bool:
         return bool(re.fullmatch(pattern, self.name))
 
 
 def candidates(headers: list[Header], role: str) -> list[tuple[int, int]]:
-    """The columns that may hold a role, the surest first, each after the rank of the name that it bears."""
-    return [(rank, n) for rank, pattern in enumerate(NAMES[role]) for n, h in enumerate(headers) if h.means(pattern)]
+    """The columns that may hold a role, the surest first: the rank of the pattern that each fits, and its index."""
+    found = []
+    for rank, pattern in enumerate(NAMES[role]):
+        found += [(rank, column) for column, header in enumerate(headers) if header.means(pattern)]
+    return found
+
+
+def _is_breast_height(name: str, unit: str) -> bool:
+    """In "d 1.3 m" and "d130 cm", the unit is that of the height of measuring, and not that of the column."""
+    if unit == "m":
+        return name.endswith(("1_3", "13"))
+    return unit == "cm" and name.endswith("130")

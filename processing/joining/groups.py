@@ -1,5 +1,9 @@
-"""Joining all the surveys of a stand, whatever order they came in."""
+"""Joining all the surveys of a stand, whatever order they came in.
 
+Each map starts as a group of its own. Two groups that match become one, until no two do.
+"""
+
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,9 +14,12 @@ from processing.arrays import Array
 from processing.geometry.planar import PlanarMotion
 from processing.georeference.placement import STEADY_SHARE
 from processing.georeference.warp import Warp
+from processing.joining.growing import Match, fit_warp
 from processing.joining.maps import TreeMap
-from processing.joining.pairing import Match, NoMatch, fit_warp, match_maps
+from processing.joining.pairing import NoMatch, match_maps
 from processing.slam.backend.sightings import means_by, medians_by
+
+_log = logging.getLogger(__name__)
 
 LEAST_SD_M = 0.01  # no placement is exact, and none may outweigh the others without limit
 
@@ -21,7 +28,7 @@ LEAST_SD_M = 0.01  # no placement is exact, and none may outweigh the others wit
 class Joined:
     """What became of one survey."""
 
-    warp: Warp  # into the common grid, or for a group that is not placed, into the frame of its first key
+    warp: Warp  # into the common grid, or for a group that is not placed, into the coordinates of its first key
     labels: Array  # (n,); trees of any maps that bear one label are one tree
     group: str  # the first key among the maps that were joined with this one
     placement_sd_m: float | None  # of the group
@@ -30,82 +37,141 @@ class Joined:
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """Maps in one frame. Their trees stand in one array, map after map."""
+    """Maps that are laid on each other. Their trees stand in one array, map after map."""
 
     keys: tuple[str, ...]
-    maps: tuple[TreeMap, ...]
-    xy: Array
-    labels: Array  # from 0 up
+    maps: tuple[TreeMap, ...]  # as they were given
+    xy: Array  # (n, 2) m, in the group's coordinates
+    labels: Array  # (n,) from 0 up; one for each real tree
+
+    @classmethod
+    def alone(cls, key: str, tree_map: TreeMap) -> "_Group":
+        return cls((key,), (tree_map,), tree_map.xy, np.arange(len(tree_map)))
 
     @property
     def placement_sd_m(self) -> float | None:
-        known = np.array([m.placement_sd_m for m in self.maps if m.placement_sd_m is not None]).clip(LEAST_SD_M)
-        return float(max((known**-2).sum() ** -0.5, STEADY_SHARE * known.min())) if len(known) else None
+        """The placements average out, but for the part of a receiver's error that never does."""
+        known = [one.placement_sd_m for one in self.maps if one.placement_sd_m is not None]
+        if not known:
+            return None
+        sds_m = np.array(known).clip(LEAST_SD_M)
+        averaged_m = (sds_m**-2).sum() ** -0.5
+        return float(max(averaged_m, STEADY_SHARE * sds_m.min()))
 
     def consensus(self) -> TreeMap:
+        """One map, with a tree for each label."""
         if len(self.maps) == 1:
             return self.maps[0]
         xy = means_by(self.labels, self.xy)
-        dbh_cm = np.concatenate([m.dbh_cm for m in self.maps])
+        dbh_cm = np.concatenate([one.dbh_cm for one in self.maps])
         return TreeMap(xy, medians_by(self.labels, dbh_cm, len(xy)), self.placement_sd_m)
 
     def split(self, values: Array) -> list[Array]:
-        return np.split(values, np.cumsum([len(m) for m in self.maps])[:-1])
+        """The values of all the trees, map by map."""
+        return np.split(values, np.cumsum([len(one) for one in self.maps])[:-1])
+
+
+_Refusals = dict[tuple[_Group, _Group], NoMatch]
+"""Why two groups did not match, by the fixed one and the moving one."""
 
 
 def join_maps(maps: Mapping[str, TreeMap]) -> dict[str, Joined]:
     """Which trees are the same, and where each map lies when all are placed together by their uncertainties."""
-    # The maps' own contents set the order of work, so neither their keys nor their arrival can change the result.
-    keys = sorted(maps, key=lambda k: (maps[k].placement_sd_m is None, -len(maps[k]), maps[k].xy.tobytes(), k))
-    groups = [_Group((key,), (maps[key],), maps[key].xy, np.arange(len(maps[key]))) for key in keys]
-    refused: dict[tuple[_Group, _Group], NoMatch] = {}
-    while pair := next((pair for pair in combinations(groups, 2) if pair not in refused), None):
-        fixed, moving = pair
-        try:
-            groups[groups.index(fixed)] = _merged(fixed, moving, match_maps(moving.consensus(), fixed.consensus()))
-            groups.remove(moving)
-        except NoMatch as reason:
-            refused[pair] = reason
-    joined: dict[str, Joined] = {}
+    groups, refusals = _merge_all([_Group.alone(key, maps[key]) for key in _order_of_work(maps)])
+    joined = {}
     first_label = 0
     for group in groups:
-        reasons = (refused[pair] for pair in combinations(groups, 2) if _is_amiss(group, pair, refused[pair]))
-        refusal = next(map(str, reasons), None)
+        refusal = _refusal(group, groups, refusals)
         for key, warp, labels in zip(group.keys, _warps(group), group.split(group.labels), strict=True):
             joined[key] = Joined(warp, first_label + labels, min(group.keys), group.placement_sd_m, refusal)
         first_label += group.labels.max(initial=-1) + 1
     return joined
 
 
-def _is_amiss(group: _Group, pair: tuple[_Group, _Group], reason: NoMatch) -> bool:
-    """Whether a refusal is held against a lone map. A placed one is not to blame when an unplaced one does not fit."""
-    if group not in pair or len(group.maps) > 1 or reason.apart or not all(len(other.xy) for other in pair):
-        return False
-    return group is pair[1] or group.placement_sd_m is None or pair[1].placement_sd_m is not None
+def _order_of_work(maps: Mapping[str, TreeMap]) -> list[str]:
+    """The keys, placed maps and large ones first. Their contents break ties, so keys and arrival change nothing."""
+
+    def rank(key: str) -> tuple[bool, int, bytes, str]:
+        tree_map = maps[key]
+        return tree_map.placement_sd_m is None, -len(tree_map), tree_map.xy.tobytes(), key
+
+    return sorted(maps, key=rank)
+
+
+def _merge_all(groups: list[_Group]) -> tuple[list[_Group], _Refusals]:
+    """Merges until every two groups that are left have refused each other. A merged group is tried afresh."""
+    refusals: _Refusals = {}
+    while True:
+        untried = (pair for pair in combinations(groups, 2) if pair not in refusals)
+        pair = next(untried, None)
+        if pair is None:
+            return groups, refusals
+        fixed, moving = pair
+        try:
+            match = match_maps(moving.consensus(), fixed.consensus())
+        except NoMatch as reason:
+            _log.info("Maps %s are not joined to %s: %s", moving.keys, fixed.keys, reason)
+            refusals[pair] = reason
+        else:
+            _log.info("Maps %s are joined to %s", moving.keys, fixed.keys)
+            groups[groups.index(fixed)] = _merged(fixed, moving, match)
+            groups.remove(moving)
 
 
 def _merged(fixed: _Group, moving: _Group, match: Match) -> _Group:
-    # Nothing tells which side has drifted, so each gives way in proportion to how few maps it has.
-    share = len(moving.maps) / (len(moving.maps) + len(fixed.maps))
-    laid = match.warp.motion(moving.xy)
-    bend = match.warp.bend
-    xy = np.r_[fixed.xy - share * bend(fixed.xy), laid + (1 - share) * bend(laid)]
-    renamed = np.full(moving.labels.max() + 1, -1)
-    renamed[match.pairs[:, 0]] = match.pairs[:, 1]
-    renamed[renamed < 0] = fixed.labels.max() + 1 + np.arange((renamed < 0).sum())
     maps = fixed.maps + moving.maps
-    trust = [0 if m.placement_sd_m is None else max(m.placement_sd_m, LEAST_SD_M) ** -2 / len(m) for m in maps]
-    if any(trust):
-        weights = np.repeat(trust, [len(m) for m in maps])
-        xy = PlanarMotion.fit(xy, np.concatenate([m.xy for m in maps]), weights)(xy)
-    return _Group(fixed.keys + moving.keys, maps, xy, np.r_[fixed.labels, renamed[moving.labels]])
+    # Nothing tells which side has drifted, so each gives way in proportion to how few maps it has.
+    fixed_share = len(moving.maps) / len(maps)
+    bend = match.warp.bend
+    laid = match.warp.motion(moving.xy)
+    xy = np.r_[fixed.xy - fixed_share * bend(fixed.xy), laid + (1 - fixed_share) * bend(laid)]
+
+    # A paired tree takes its partner's label, and the others take new ones.
+    new_labels = np.full(moving.labels.max() + 1, -1)
+    new_labels[match.pairs[:, 0]] = match.pairs[:, 1]
+    single = new_labels < 0
+    new_labels[single] = fixed.labels.max() + 1 + np.arange(single.sum())
+    labels = np.r_[fixed.labels, new_labels[moving.labels]]
+    return _Group(fixed.keys + moving.keys, maps, _placed_together(xy, maps), labels)
+
+
+def _placed_together(xy: Array, maps: tuple[TreeMap, ...]) -> Array:
+    """Moves the maps' joined trees, as one, to where the placed maps had them. Each counts by its inverse variance."""
+    weights = np.concatenate([np.full(len(one), _information(one) / len(one)) for one in maps])
+    if not weights.any():
+        return xy
+    as_given = np.concatenate([one.xy for one in maps])
+    return PlanarMotion.fit(xy, as_given, weights)(xy)
+
+
+def _information(tree_map: TreeMap) -> float:
+    if tree_map.placement_sd_m is None:
+        return 0.0
+    return max(tree_map.placement_sd_m, LEAST_SD_M) ** -2
+
+
+def _refusal(group: _Group, groups: list[_Group], refusals: _Refusals) -> str | None:
+    """The first refusal that is held against a lone map."""
+    if len(group.maps) > 1:
+        return None
+    for fixed, moving in combinations(groups, 2):
+        reason = refusals[fixed, moving]
+        if group not in (fixed, moving) or reason.apart or not len(fixed.xy) or not len(moving.xy):
+            continue
+        # A placed map is not to blame when an unplaced one does not fit.
+        is_excused = group is fixed and fixed.placement_sd_m is not None and moving.placement_sd_m is None
+        if not is_excused:
+            return str(reason)
+    return None
 
 
 def _warps(group: _Group) -> list[Warp]:
+    """For each map of a group, the warp from its own coordinates to its place in the group."""
     if len(group.maps) == 1:
         return [Warp()]
     targets = group.split(group.xy)
     if group.placement_sd_m is None:
         first = group.keys.index(min(group.keys))
-        targets = list(map(PlanarMotion.fit(targets[first], group.maps[first].xy), targets))
-    return [fit_warp(member.xy, target)[0] for member, target in zip(group.maps, targets, strict=True)]
+        first_from_group = PlanarMotion.fit(targets[first], group.maps[first].xy)
+        targets = [first_from_group(target) for target in targets]
+    return [fit_warp(one.xy, target)[0] for one, target in zip(group.maps, targets, strict=True)]

@@ -12,6 +12,7 @@ from processing.errors import InputError
 from processing.mensuration.curves import volumes_below
 from processing.mensuration.models import MODELS, NORDIC, OTHER, group_of, region_models
 from processing.survey.model import StemProfile
+from processing.units import CM_PER_M
 
 LONGEST_STEM_CM = 8000
 # The limits of a user's log dimensions, wide of any real price list.
@@ -82,8 +83,8 @@ def cut_logs(curve: StemProfile, species: str | None, logs: Mapping[str, LogRule
         ("pulpwood", rules.pulpwood_lengths_m, pulpwood_end),
     ]
     for assortment, lengths, end in parts:
-        while (left_cm := round((end - start) * 100)) > 0:
-            stop = start + int(_first_logs(lengths)[left_cm]) / 100
+        while (left_cm := round((end - start) * CM_PER_M)) > 0:
+            stop = start + int(_first_logs(lengths)[left_cm]) / CM_PER_M
             low, high = np.interp([start, stop], curve.heights_m, below)
             top = float(np.interp(stop, curve.heights_m, curve.diameters_cm))
             cut.append(BuckedLog(assortment, round(start, 2), round(stop, 2), top, float(high - low)))
@@ -97,10 +98,10 @@ def _ends(heights: Array, diameters: Array, rules: LogRules) -> tuple[Array, Arr
 
     def end(start: Array, top_cm: float, lengths_m: tuple[float, ...]) -> Array:
         too_thin_at = _along(-thinnest, heights, np.full(len(start), -top_cm))  # negated, so that the keys rise
-        usable_cm = np.maximum((too_thin_at - start) * 100, 0)
+        usable_cm = np.maximum((too_thin_at - start) * CM_PER_M, 0)
         cuttable_cm = np.r_[0, np.flatnonzero(_first_logs(lengths_m))]
         longest = np.searchsorted(cuttable_cm, usable_cm + FIT_SLACK_CM) - 1
-        return start + cuttable_cm[longest] / 100
+        return start + cuttable_cm[longest] / CM_PER_M
 
     sawlogs = end(heights[:, 0], rules.sawlog_top_cm, rules.sawlog_lengths_m)
     return sawlogs, end(sawlogs, rules.pulpwood_top_cm, rules.pulpwood_lengths_m)
@@ -109,7 +110,7 @@ def _ends(heights: Array, diameters: Array, rules: LogRules) -> tuple[Array, Arr
 @lru_cache(maxsize=64)
 def _first_logs(lengths_m: tuple[float, ...]) -> Array:
     """For each length of stem in cm, the longest log that begins a way to cut it with nothing left; 0 if none does."""
-    lengths = sorted(round(length * 100) for length in lengths_m)
+    lengths = sorted(round(length * CM_PER_M) for length in lengths_m)
     first = np.zeros(LONGEST_STEM_CM, int)
     possible = np.arange(LONGEST_STEM_CM) == 0
     for start in range(0, LONGEST_STEM_CM, lengths[0]):

@@ -1,72 +1,92 @@
-"""Which sightings are of which stem, once the path is good: twins merged, strays taken in, clutter left out."""
+"""Which sightings are of which stem, once the path is good: twins merged, strays taken in, clutter left out.
+
+Throughout, `labels` (n,) numbers the stem of each sighting, with -1 for a stray that has none. `xy` (n, 2) is where
+the sightings lie in map coordinates, and `gates` (n,) is how far each may lie from its stem, m.
+"""
 
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import gammainc
 
 from processing.arrays import Array
-from processing.slam.backend.sightings import means_by
+from processing.slam.backend.sightings import means_by, split_by
 
-LEAST_SIGHTINGS = 3
-TOUCHING_M = 0.4  # two stems nearer than this are one, unless frames keep seeing both
-TWIN_M = 0.7  # two that are never seen together are one up to here
-TOGETHER = 0.25  # share of the rarer one's sightings that shows two stems to be two
+LEAST_SIGHTINGS = 3  # for a stem to be mapped
+TWIN_M = 0.7  # two stems that are hardly ever seen together are one up to this distance
+TOUCHING_M = 0.4  # two that are nearer than this are one, unless frames keep seeing both
+# Two stems are shown to be two by the share of the rarer one's frames that also hold the other.
+TOGETHER = 0.25
+TOGETHER_IF_TOUCHING = 2 * TOGETHER
+TOGETHER_IF_APART = TOGETHER / 2
 BACKGROUND_M = 3.0  # the density of clutter is taken within this distance
 CHANCE = 1e-6  # of clutter piling up as high as a landmark, at which the landmark is dropped
 
 
 def renumber(labels: Array, least: int = 1) -> Array:
-    """Numbers from 0 up the labels that are borne at least `least` times. The others become -1, as -1 stays."""
+    """Numbers from 0 up the labels that occur at least `least` times. The others become -1, as -1 stays."""
     kept = np.bincount(labels + 1) >= least
     kept[:1] = False
-    return np.where(kept, np.cumsum(kept) - 1, -1)[labels + 1]
+    new_labels = np.where(kept, np.cumsum(kept) - 1, -1)
+    return new_labels[labels + 1]
 
 
 def merge_twins(labels: Array, frames: Array, xy: Array, twin_m: float = TWIN_M) -> Array:
-    """The labels (from 0 up, for all sightings) with one for each stem. The better seen of two twins stays."""
+    """New labels, with one for each stem that was mapped twice. No sighting may be a stray.
+
+    `frames` (n,) is the frame of each sighting. The closest twins are merged first, the rarer into the better seen.
+    """
     centres = means_by(labels, xy)
     counts = np.bincount(labels)
-    order = np.argsort(labels, kind="stable")
-    ends = np.cumsum(counts)
-    seen_in = np.split(frames[order], ends[:-1])
-    pairs = cKDTree(centres).query_pairs(twin_m, output_type="ndarray")
-    pairs = pairs[np.argsort(np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1), kind="stable")]
-    into = np.arange(len(counts))
-    for pair in pairs:
-        for side in (0, 1):
-            while into[pair[side]] != pair[side]:
-                pair[side] = into[pair[side]]
-        small, large = sorted(pair, key=lambda stem: counts[stem])
-        apart = np.hypot(*(centres[small] - centres[large]))
-        if small == large or apart > twin_m:
+    seen_in = split_by(labels, frames)
+    parents = np.arange(len(counts))  # a union-find forest: the stem that each was merged into, or itself
+    for pair in _close_pairs(centres, twin_m):
+        roots = [_root(parents, stem) for stem in pair]
+        rare, common = sorted(roots, key=lambda stem: counts[stem])
+        apart_m = np.hypot(*(centres[rare] - centres[common]))
+        if rare == common or apart_m > twin_m:
             continue
-        together = np.isin(seen_in[small], seen_in[large]).mean()
-        if together <= (2 * TOGETHER if apart < TOUCHING_M else TOGETHER / 2):
-            into[small] = large
-            seen_in[large] = np.r_[seen_in[large], seen_in[small]]
-            counts[large] += counts[small]
-            centres[large] += (centres[small] - centres[large]) * counts[small] / counts[large]
-    while (into[into] != into).any():
-        into = into[into]
-    return renumber(into[labels])
+        together = np.isin(seen_in[rare], seen_in[common]).mean()
+        if together <= (TOGETHER_IF_TOUCHING if apart_m < TOUCHING_M else TOGETHER_IF_APART):
+            parents[rare] = common
+            seen_in[common] = np.r_[seen_in[common], seen_in[rare]]
+            counts[common] += counts[rare]
+            centres[common] += (centres[rare] - centres[common]) * counts[rare] / counts[common]
+    while (parents[parents] != parents).any():
+        parents = parents[parents]
+    return renumber(parents[labels])
 
 
 def assign(xy: Array, gates: Array, centres: Array) -> Array:
-    """The nearest centre to each sighting, or -1 if that is beyond the sighting's gate."""
+    """Labels each sighting with the nearest of the (m, 2) centres, or with -1 if that is beyond its gate."""
     distances, nearest = cKDTree(centres).query(xy, distance_upper_bound=float(gates.max()))
     return np.where(distances <= gates, nearest, -1)
 
 
 def drop_clutter(labels: Array, xy: Array, gates: Array) -> Array:
-    """Takes away the landmarks whose sightings are no more than the strays around them would give by chance."""
+    """New labels, without the stems that have no more sightings than the strays around them would give by chance."""
     labels = renumber(labels, LEAST_SIGHTINGS)
     used = labels >= 0
     if used.all() or not used.any():
         return labels
     centres = means_by(labels[used], xy[used])
-    areas = means_by(labels[used], gates[used, None] ** 2)[:, 0]
     strays = cKDTree(xy[~used]).query_ball_point(centres, BACKGROUND_M, return_length=True)
-    # The landmark was put where its first sighting fell, so that one proves nothing.
-    real = gammainc(np.bincount(labels[used]) - 1, strays * areas / BACKGROUND_M**2) < CHANCE
-    real |= strays == 0
-    return renumber(np.where(used & real[labels], labels, -1))
+    square_gates = means_by(labels[used], gates[used, None] ** 2)[:, 0]
+    expected_in_gate = strays * square_gates / BACKGROUND_M**2
+
+    # The Poisson chance of so many. The stem was put where its first sighting fell, so that one proves nothing.
+    chance = gammainc(np.bincount(labels[used]) - 1, expected_in_gate)
+    is_real = (chance < CHANCE) | (strays == 0)
+    return renumber(np.where(used & is_real[labels], labels, -1))
+
+
+def _close_pairs(centres: Array, within_m: float) -> Array:
+    """The (k, 2) indexes of the centres that are near each other, the closest first."""
+    pairs = cKDTree(centres).query_pairs(within_m, output_type="ndarray")
+    distances = np.linalg.norm(centres[pairs[:, 0]] - centres[pairs[:, 1]], axis=1)
+    return pairs[np.argsort(distances, kind="stable")]
+
+
+def _root(parents: Array, stem: int) -> int:
+    while parents[stem] != stem:
+        stem = parents[stem]
+    return stem

@@ -1,7 +1,17 @@
-"""What a sighting says about a landmark and a pose.
+"""The measurement model: what a sighting says about a landmark and a pose.
 
 A stem is a leaning line, and its sightings lie a little towards the scanner (Nevalainen et al. 2020, 4). A patch of
-ground is a sloping plane. Both have the same six numbers, so one kernel serves both.
+ground is a sloping plane. Both have the same six unknowns, so one kernel serves both. With `d` the sighted point
+less the landmark's place, in map coordinates, the residuals are
+
+    stem:    d.xy - lean * d.z + inset * bearing,  and d.z
+    ground:  d.z - slope . d.xy
+
+where `bearing` is the level unit vector from the rig to the point.
+
+The kernels share their arguments. `frames`, `landmarks`, `points`, `sd` and `shares` are the columns of
+`Observations`. `rotations` (f, 3, 3) and `positions` (f, 3) are `map_from_rig` at each frame. `marks` (m, 6) has a
+row for each landmark.
 """
 
 from dataclasses import dataclass
@@ -10,112 +20,163 @@ import numpy as np
 
 from processing.arrays import Array, kernel
 
-# Columns of a landmark. For ground, the lean is the slope and there is no inset.
+# Columns of a landmark: its place, m; its lean, m across for each m up; and how far its sightings lie towards the
+# scanner, m. For ground, the lean is the slope and there is no inset.
 X, Y, Z, LEAN_X, LEAN_Y, INSET = range(6)
+ACROSS, UP = range(2)  # columns of `Observations.sd`
+GRADIENT = 6  # a (6, 6) block of the normal matrix is stored with its gradient as a seventh column
+
 LEAN_SD = 0.04  # stems lean a couple of degrees, each its own way
 OUTLIER_SD = 2.5  # a sighting this many deviations off has half its weight
+LEAST_RANGE_M = 1e-6  # keeps the bearing finite for a point right above the rig
 
 
 @dataclass(frozen=True)
 class Observations:
     """Sightings that are assigned to landmarks."""
 
-    frames: Array  # (n,)
-    landmarks: Array  # (n,)
-    points: Array  # (n, 3) m, in the rig's frame
+    frames: Array  # (n,) the index of the pose
+    landmarks: Array  # (n,) the index of the landmark
+    points: Array  # (n, 3) m, in rig coordinates
     sd: Array  # (n, 2) m, across and up. Across is infinite for ground, and up where the height is unknown
     shares: Array  # (n,) of a full weight: sightings that repeat one error share it
 
 
 @kernel
-def _error(
-    n: int, frames: Array, points: Array, rotations: Array, positions: Array, mark: Array, ground: bool, out: Array
-) -> None:
-    """Writes the point's place in the map, its error, and the direction in which it was seen."""
-    frame = frames[n]
-    for k in range(3):
-        out[k] = positions[frame, k]
-        for column in range(3):
-            out[k] += rotations[frame, k, column] * points[n, column]
-        out[3 + k] = out[k] - mark[k]
-    east = out[X] - positions[frame, X]
-    north = out[Y] - positions[frame, Y]
-    far = max(np.sqrt(east * east + north * north), 1e-6)
-    out[6] = east / far
-    out[7] = north / far
-    for k in range(2):
-        if ground:
-            out[3 + Z] -= mark[LEAN_X + k] * out[3 + k]
-        else:
-            out[3 + k] += mark[INSET] * out[6 + k] - mark[LEAN_X + k] * out[3 + Z]
-
-
-@kernel
 def errors_of(
-    frames: Array, landmarks: Array, points: Array, sd: Array, rotations: Array, positions: Array, marks: Array
+    frames: Array,
+    landmarks: Array,
+    points: Array,
+    sd: Array,
+    rotations: Array,
+    positions: Array,
+    marks: Array,
 ) -> Array:
-    """(n, 3) m by which each sighting misses its landmark."""
-    errors = np.empty((len(frames), 3))
-    out = np.empty(8)
+    """The (n, 3) residuals, m in the map's axes: by how much each sighting misses its landmark."""
+    residuals = np.empty((len(frames), 3))
+    placed = np.empty(3)
+    bearing = np.empty(2)
     for n in range(len(frames)):
-        _error(n, frames, points, rotations, positions, marks[landmarks[n]], np.isinf(sd[n, 0]), out)
-        for k in range(3):
-            errors[n, k] = out[3 + k]
-    return errors
+        is_ground = np.isinf(sd[n, ACROSS])
+        _place_sighting(points[n], rotations[frames[n]], positions[frames[n]], placed, bearing)
+        _residual(placed, bearing, marks[landmarks[n]], is_ground, residuals[n])
+    return residuals
 
 
 @kernel
 def linearise(
-    frames: Array, landmarks: Array, points: Array, sd: Array, shares: Array, rotations: Array, positions: Array,
-    marks: Array, softness: float, slots: Array, blend: Array, levers: Array,
-    pose_terms: Array, mark_terms: Array, ties: Array,
-) -> None:  # fmt: skip
-    """Adds each sighting to the Gauss-Newton normal equations, with Cauchy weights.
+    frames: Array,
+    landmarks: Array,
+    points: Array,
+    sd: Array,
+    shares: Array,
+    rotations: Array,
+    positions: Array,
+    marks: Array,
+    softness: float,
+    slots: Array,
+    blend: Array,
+    levers: Array,
+    pose_terms: Array,
+    mark_terms: Array,
+    ties: Array,
+) -> None:
+    """Adds each sighting to the Gauss-Newton normal equations, with Cauchy weights `softness` times as wide as usual.
 
-    A pose's six unknowns are a shift and a turn about its place, in the map's axes. `pose_terms` and `mark_terms`
-    hold 6 x 6 blocks with the gradient as a seventh column. Unless `ties` is empty, its row `slots[n]` and the
-    next take the blocks between the landmark and the frame's two knots. The frame has `blend` of each knot, and lies
-    `levers` from them.
+    A pose's six unknowns are a shift and a turn about its own place, in the map's axes. Three arrays are added to:
+
+    - `pose_terms` (f, 6, 7): each pose's block and gradient;
+    - `mark_terms` (m, 6, 7): each landmark's block and gradient;
+    - `ties` (t, 6, 6): the blocks between a landmark and a knot. Sighting `n` adds to row `slots[n]` and the next,
+      for the two knots around its frame. The frame takes `blend` (f, 2) of each knot's correction, and lies
+      `levers` (f, 2, 3) m from them.
+
+    With empty `ties` the landmarks are held fixed, and only `pose_terms` is added to.
     """
-    out = np.empty(8)
-    by_pose = np.empty(6)
-    by_mark = np.empty(6)
+    placed = np.empty(3)
+    bearing = np.empty(2)
+    residual = np.empty(3)
+    pose_jacobian = np.empty(6)
+    mark_jacobian = np.empty(6)
     for n in range(len(frames)):
         frame = frames[n]
         mark = landmarks[n]
-        ground = np.isinf(sd[n, 0])
-        _error(n, frames, points, rotations, positions, marks[mark], ground, out)
-        across = (out[3] ** 2 + out[4] ** 2) / sd[n, 0] ** 2
-        up = (out[5] / sd[n, 1]) ** 2
-        for k in range(3):
-            weight = shares[n] / sd[n, k // 2] ** 2 / (1 + (up if k == Z else across) / (softness * OUTLIER_SD) ** 2)
+        is_ground = np.isinf(sd[n, ACROSS])
+        _place_sighting(points[n], rotations[frame], positions[frame], placed, bearing)
+        _residual(placed, bearing, marks[mark], is_ground, residual)
+        square_across = (residual[X] ** 2 + residual[Y] ** 2) / sd[n, ACROSS] ** 2
+        square_up = (residual[Z] / sd[n, UP]) ** 2
+        for axis in range(3):
+            # The robust weight of this row. A sighting may be an outlier in height and still be good across.
+            square = square_up if axis == Z else square_across
+            deviation = sd[n, UP if axis == Z else ACROSS]
+            weight = shares[n] / deviation**2 / (1 + square / (softness * OUTLIER_SD) ** 2)
             if weight == 0:
                 continue
-            a = (k + 1) % 3
-            b = (k + 2) % 3
+
+            # The row of the Jacobian. Only turns about the two other axes, a and b, move the point along this one.
+            a = (axis + 1) % 3
+            b = (axis + 2) % 3
             for i in range(6):
-                by_pose[i] = by_mark[i] = 0
-            by_pose[k] = 1
-            by_pose[3 + a] = out[b] - positions[frame, b]
-            by_pose[3 + b] = positions[frame, a] - out[a]
-            by_mark[k] = -1
-            if ground:
-                by_mark[LEAN_X] = -out[3 + X]
-                by_mark[LEAN_Y] = -out[3 + Y]
-            elif k != Z:
-                by_mark[LEAN_X + k] = -out[3 + Z]
-                by_mark[INSET] = out[6 + k]
+                pose_jacobian[i] = 0
+                mark_jacobian[i] = 0
+            pose_jacobian[axis] = 1
+            pose_jacobian[3 + a] = placed[b] - positions[frame, b]
+            pose_jacobian[3 + b] = positions[frame, a] - placed[a]
+            mark_jacobian[axis] = -1
+            if is_ground:
+                mark_jacobian[LEAN_X] = -residual[X]
+                mark_jacobian[LEAN_Y] = -residual[Y]
+            elif axis != Z:
+                mark_jacobian[LEAN_X + axis] = -residual[Z]
+                mark_jacobian[INSET] = bearing[axis]
+
+            # Its weighted outer product, skipping the zeros.
             for i in range(6):
-                if by_pose[i] != 0:
-                    pose_terms[frame, i, 6] += weight * by_pose[i] * out[3 + k]
+                if pose_jacobian[i] != 0:
+                    weighted = weight * pose_jacobian[i]
+                    pose_terms[frame, i, GRADIENT] += weighted * residual[axis]
                     for j in range(6):
-                        pose_terms[frame, i, j] += weight * by_pose[i] * by_pose[j]
-                if by_mark[i] != 0 and len(ties):
-                    mark_terms[mark, i, 6] += weight * by_mark[i] * out[3 + k]
+                        pose_terms[frame, i, j] += weighted * pose_jacobian[j]
+                if mark_jacobian[i] != 0 and len(ties):
+                    weighted = weight * mark_jacobian[i]
+                    mark_terms[mark, i, GRADIENT] += weighted * residual[axis]
                     for j in range(6):
-                        mark_terms[mark, i, j] += weight * by_mark[i] * by_mark[j]
+                        mark_terms[mark, i, j] += weighted * mark_jacobian[j]
                     for side in range(2):
-                        tie = weight * by_mark[i] * blend[frame, side]
-                        ties[slots[n] + side, i, k] += tie
-                        ties[slots[n] + side, i, 3 + a] += tie * (by_pose[3 + a] + levers[frame, side, b])
-                        ties[slots[n] + side, i, 3 + b] += tie * (by_pose[3 + b] - levers[frame, side, a])
+                        # A knot turns the point about the knot's place, which lengthens the arm by the lever.
+                        slot = slots[n] + side
+                        tie = weighted * blend[frame, side]
+                        ties[slot, i, axis] += tie
+                        ties[slot, i, 3 + a] += tie * (pose_jacobian[3 + a] + levers[frame, side, b])
+                        ties[slot, i, 3 + b] += tie * (pose_jacobian[3 + b] - levers[frame, side, a])
+
+
+@kernel
+def _place_sighting(point: Array, rotation: Array, position: Array, placed: Array, bearing: Array) -> None:
+    """Writes a point's map coordinates to `placed` (3,), and its direction from the rig to `bearing` (2,)."""
+    for row in range(3):
+        placed[row] = position[row]
+        for column in range(3):
+            placed[row] += rotation[row, column] * point[column]
+    east = placed[X] - position[X]
+    north = placed[Y] - position[Y]
+    range_m = max(np.sqrt(east * east + north * north), LEAST_RANGE_M)
+    bearing[X] = east / range_m
+    bearing[Y] = north / range_m
+
+
+@kernel
+def _residual(placed: Array, bearing: Array, mark: Array, is_ground: bool, residual: Array) -> None:
+    """Writes to `residual` (3,) by how much a placed sighting misses the landmark.
+
+    For ground, x and y are left as the offset from the patch's middle, which the Jacobian of the slope needs.
+    """
+    for axis in range(3):
+        residual[axis] = placed[axis] - mark[axis]
+    for axis in range(2):
+        lean = mark[LEAN_X + axis]
+        if is_ground:
+            residual[Z] -= lean * residual[axis]
+        else:
+            residual[axis] += mark[INSET] * bearing[axis] - lean * residual[Z]

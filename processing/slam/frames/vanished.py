@@ -9,51 +9,89 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from processing.arrays import Array
+from processing.geometry.planar import as_complex, as_xy
 from processing.geometry.trajectory import Trajectory
-from processing.slam.backend.sightings import Sightings
+from processing.slam.backend.sightings import STATED_FELLED, Sightings, split_by
 
 REACH_M = 12.0  # of a harvester's boom
+VIEW_M = 2 * REACH_M  # a frame within this distance of a stem is expected to see it, if it looks that way
+
+# The sensor's field of view is told from the directions in which it has seen stems.
 SECTORS = 36
-OPEN_SECTOR = 0.4  # a direction with this share of the sightings of a good one is within the sensor's view
-STEADY = 0.5  # share of the frames that had it in view which saw it before
+GOOD_SECTOR = 0.75  # the quantile of the sectors' counts that stands for a clear view
+OPEN_SECTOR = 0.4  # a direction with this share of the sightings of a good one is within the view
+
+STEADY = 0.5  # share of the frames that had the stem in view which saw it before it vanished
 STRAY = 0.05  # share of those after that may seem to, as clutter falls on the spot
+STILL_THERE = 2 * STRAY  # a stem is taken to be there for as long as more than this share of the frames see it
 LEAST_FRAMES = 12  # in view, before and after
-STANDING_S, STANDING_M = 3.0, 1.5  # in the seconds before, the rig went no further than this
+STANDING_S = 3.0  # for this long before the stem vanished,
+STANDING_M = 1.5  # the rig went no further than this
 OTHER_VIEW = np.radians(20)  # a tree that hides the stem from one place does not from this far round
 
 
 def felling_times(path: Trajectory, metres: Array, seen: Sightings, stems: Array, centres: Array) -> Array:
-    """The time at which each stem was last seen if it was felled, else NaN."""
+    """For each of the (m, 2) centres, the time at which its stem was last seen if it was felled, else NaN.
+
+    `path` and the odometer `metres` have an entry for each frame, and `stems` has the stem of each sighting.
+    """
     times = np.full(len(centres), np.nan)
-    if np.isfinite(said := seen.stated[:, 2]).any():
-        np.fmax.at(times, stems[said == 1], path.times[seen.frames[said == 1]])
+    stated = seen.stated[:, STATED_FELLED]
+    if np.isfinite(stated).any():
+        felled = stated == 1
+        np.fmax.at(times, stems[felled], path.times[seen.frames[felled]])
         return times
-    looked = np.bincount(_sectors(seen.points[seen.ranges < 2 * REACH_M]), minlength=SECTORS)
-    is_open = looked >= OPEN_SECTOR * np.quantile(looked[looked > 0], 0.75) if looked.any() else looked > 0
-    ahead = path.rotations.apply((1, 0, 0))[:, :2] @ (1, 1j)
-    stood = metres - np.interp(path.times - STANDING_S, path.times, metres, left=-np.inf) < STANDING_M
-    seen_in = np.split(seen.frames[np.argsort(stems, kind="stable")], np.cumsum(np.bincount(stems))[:-1])
+
+    is_open = _open_sectors(seen)
+    headings = as_complex(path.rotations.apply((1, 0, 0)))
+    metres_before = np.interp(path.times - STANDING_S, path.times, metres, left=-np.inf)
+    stood = metres - metres_before < STANDING_M
+    seen_in = split_by(stems, seen.frames)
     poses = cKDTree(path.positions[:, :2])
-    for stem in np.flatnonzero(poses.query(centres)[0] < REACH_M):
-        frames = np.array(poses.query_ball_point(centres[stem], 2 * REACH_M, return_sorted=True))
-        towards = (centres[stem] - path.positions[frames, :2]) @ (1, 1j)
-        local = towards * ahead[frames].conj()
-        in_view = is_open[_sectors(np.c_[local.real, local.imag])]
+    distances, _ = poses.query(centres)
+    for stem in np.flatnonzero(distances < REACH_M):
+        frames = np.array(poses.query_ball_point(centres[stem], VIEW_M, return_sorted=True))
+        towards = as_complex(centres[stem] - path.positions[frames, :2])
+        in_view = is_open[_sectors(as_xy(towards * headings[frames].conj()))]
         frames = frames[in_view]
-        towards = towards[in_view]
-        if len(frames) < 2 * LEAST_FRAMES:
-            continue
-        hits = np.isin(frames, seen_in[stem])
-        last = int(np.cumsum(hits - 2 * STRAY).argmax())
-        before = hits[: last + 1][np.abs(towards[: last + 1]) < REACH_M]
-        after = hits[last + 1 :]
-        if min(len(before), len(after)) < LEAST_FRAMES or before.mean() < STEADY or after.mean() > STRAY:
-            continue
-        near = abs(towards[last]) < REACH_M and stood[frames[last]]
-        if near and np.ptp(np.angle(towards[last + 1 :] / towards[last])) > OTHER_VIEW:
+        last = _last_before_felling(np.isin(frames, seen_in[stem]), towards[in_view], stood[frames])
+        if last is not None:
             times[stem] = path.times[frames[last]]
     return times
 
 
+def _last_before_felling(saw: Array, towards: Array, stood: Array) -> int | None:
+    """The index of the last frame that saw a stem, or None unless the stem was felled then.
+
+    The arrays have an entry for each frame that had the stem in view: whether it saw the stem, the complex step from
+    the rig to the stem in the map's axes, and whether the rig stood.
+    """
+    if len(saw) < 2 * LEAST_FRAMES:
+        return None
+    last = int(np.cumsum(saw - STILL_THERE).argmax())
+    in_reach = np.abs(towards) < REACH_M
+    before = saw[: last + 1][in_reach[: last + 1]]
+    after = saw[last + 1 :]
+    if min(len(before), len(after)) < LEAST_FRAMES:
+        return None
+
+    vanished = before.mean() >= STEADY and after.mean() <= STRAY
+    could_be_cut = in_reach[last] and stood[last]
+    if not vanished or not could_be_cut:
+        return None
+    later_views = np.angle(towards[last + 1 :] / towards[last])
+    return last if np.ptp(later_views) > OTHER_VIEW else None
+
+
+def _open_sectors(seen: Sightings) -> Array:
+    """For each sector around the rig, whether the sensor sees that way."""
+    counts = np.bincount(_sectors(seen.points[seen.ranges < VIEW_M]), minlength=SECTORS)
+    if not counts.any():
+        return np.zeros(SECTORS, bool)
+    return counts >= OPEN_SECTOR * np.quantile(counts[counts > 0], GOOD_SECTOR)
+
+
 def _sectors(points: Array) -> Array:
-    return (np.arctan2(points[:, 1], points[:, 0]) / (2 * np.pi) * SECTORS // 1).astype(int) % SECTORS
+    """The sector in which each point lies, from its x and y in rig coordinates."""
+    turns = np.arctan2(points[:, 1], points[:, 0]) / (2 * np.pi)
+    return np.floor(turns * SECTORS).astype(int) % SECTORS

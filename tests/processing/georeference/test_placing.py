@@ -1,3 +1,4 @@
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,10 @@ from processing.survey.model import GroundGrid, StemProfile, Survey, Tree
 from tests.support.woods import drifting, moved, route
 
 TO_LONLAT = Transformer.from_crs(3067, 4326, always_xy=True)
-TURN, EAST, NORTH, HEIGHT = 130, 680_000, 7_000_000, 140  # where the grid's scale is 1
+TURN = 130
+EAST = 680_000  # where the grid's scale is 1
+NORTH = 7_000_000
+HEIGHT = 140
 PATH = route([(0, 0), (70, 0), (70, 22), (20, 22), (20, 60)], speed=0.6)
 
 
@@ -33,7 +37,8 @@ def survey_along(path):
 
 def fixes_along(path, *, error_m=1.5, delay_s=0.0, seed=0):
     """Errors wander over half a minute, with a burst, a jump of a kilometre, and an outage."""
-    rng, times = np.random.default_rng(seed), np.arange(path.times[0], path.times[-1])
+    rng = np.random.default_rng(seed)
+    times = np.arange(path.times[0], path.times[-1])
     errors = rng.normal(0, error_m / 2**0.5, (len(times), 2))
     for n in range(1, len(times)):
         errors[n] = 0.97 * errors[n - 1] + (1 - 0.97**2) ** 0.5 * errors[n]
@@ -62,7 +67,8 @@ def test_the_stated_uncertainty_is_the_error_made():
 
 @pytest.mark.parametrize("smoothing_s", [0.1, 2])
 def test_ten_seconds_of_fixes_do_not_claim_more_than_they_can_show(smoothing_s):
-    rng, times = np.random.default_rng(0), np.arange(10.0)
+    rng = np.random.default_rng(0)
+    times = np.arange(10.0)
     steps = rng.normal(0, 1.5 * np.sqrt((1 - 0.96**2) / 2), (30, 200, 2)) @ (1, 1j)
     errors = gaussian_filter1d(lfilter([1], [1, -0.96], steps), smoothing_s)[:, -20:-10]
     fits = [fit_placement(times, 2 * times + 0j, 2 * times + error) for error in errors]
@@ -134,6 +140,23 @@ def test_fixes_that_cannot_place_a_survey_leave_it_where_it_is(path, fixes, reas
     assert placed.warnings[0].startswith("The survey is not placed") and reason in placed.warnings[0]
 
 
+def test_the_log_tells_how_the_map_was_placed(caplog):
+    caplog.set_level(logging.INFO, "processing")
+    placed = georeference(survey_along(PATH), fixes_along(PATH, delay_s=8))
+    delay, fit = caplog.messages
+    assert delay == f"The fixes are taken to be {placed.quality['gnss_delay_s']} s late"
+    assert fit.startswith(f"Placed in EPSG:3067 by time, to {placed.quality['placement_sd_m']:.2f} m")
+
+
+def test_the_log_tells_each_way_in_which_placing_failed(caplog):
+    caplog.set_level(logging.INFO, "processing")
+    georeference(survey_along(PATH), fixes_along(ELSEWHERE))
+    _, by_time, by_shape, outcome = caplog.messages
+    assert by_time.startswith("The fixes do not fit by time, because the GNSS fixes")
+    assert by_shape.startswith("By shape")
+    assert outcome.startswith("Not placed, because the GNSS fixes")
+
+
 def slope(xy):
     return 0.1 * xy[..., 0] - 0.05 * xy[..., 1]
 
@@ -149,7 +172,8 @@ def whole():
 
 def test_every_part_of_a_survey_moves_together(whole):
     placed = georeference(whole, fixes_along(PATH, error_m=0))
-    (tree,), points = placed.trees, ground_points(placed.ground)
+    (tree,) = placed.trees
+    points = ground_points(placed.ground)
     assert tree.profile.centres == pytest.approx(on_grid([(10, 5), (10.4, 5)]), abs=0.01, rel=0)
     assert tree.breast_slice + (tree.x, tree.y) == pytest.approx(on_grid([(10.1, 5)]), abs=0.01, rel=0)
     assert placed.trajectory.positions[:, :2] == pytest.approx(on_grid(PATH.positions), abs=0.01, rel=0)
@@ -164,7 +188,9 @@ def test_every_part_of_a_survey_moves_together(whole):
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     """The ground of `whole` at 2 m, 20 m lower than GNSS has it and tilted a little more."""
-    path, (west, north) = tmp_path_factory.mktemp("model") / "model.tif", (EAST - 150, NORTH + 150)
+    path = tmp_path_factory.mktemp("model") / "model.tif"
+    west = EAST - 150
+    north = NORTH + 150
     local = moved(np.stack(np.meshgrid(np.arange(150) * 2 - 149.0, 149.0 - np.arange(150) * 2), axis=-1), -TURN, 0, 0)
     layout = {"width": 150, "height": 150, "count": 1, "dtype": "float32", "crs": "EPSG:3067"}
     with rasterio.open(path, "w", transform=rasterio.Affine(2, 0, west, 0, -2, north), **layout) as raster:
@@ -244,11 +270,20 @@ def test_a_grid_that_would_falsify_lengths_is_refused(crs, reason):
 @pytest.mark.parametrize(
     "lon, lat, code",
     [
-        (25.7, 66.5, 3067), (19.94, 60.1, 3067), (30.9, 62.7, 3067),  # Rovaniemi, Mariehamn, Ilomantsi
-        (20.26, 63.83, 3006), (20.2, 67.85, 3006), (13.0, 55.6, 3006),  # Umeå, Kiruna, Malmö
-        (26.7, 58.4, 3301), (176.2, -38.1, 2193),  # Tartu, Rotorua
-        (10.75, 59.9, 32632), (30.3, 59.9, 32636), (-123.1, 44.0, 32610), (-73.2, -39.8, 32718), (180, 65, 32601),
+        (25.7, 66.5, 3067),  # Rovaniemi
+        (19.94, 60.1, 3067),  # Mariehamn
+        (30.9, 62.7, 3067),  # Ilomantsi
+        (20.26, 63.83, 3006),  # Umeå
+        (20.2, 67.85, 3006),  # Kiruna
+        (13.0, 55.6, 3006),  # Malmö
+        (26.7, 58.4, 3301),  # Tartu
+        (176.2, -38.1, 2193),  # Rotorua
+        (10.75, 59.9, 32632),  # Oslo
+        (30.3, 59.9, 32636),  # St Petersburg
+        (-123.1, 44.0, 32610),  # Oregon
+        (-73.2, -39.8, 32718),  # Valdivia
+        (180, 65, 32601),  # the antimeridian
     ],
-)  # fmt: skip
+)
 def test_the_grid_is_the_countrys_or_the_utm_zone(lon, lat, code):
     assert grid_for(lon, lat) == f"EPSG:{code}"

@@ -16,7 +16,8 @@ ORIGIN = np.array([660_000, 7_025_000])
 FOREST = natural(11, (-40, -30), (40, 30), per_ha=900)
 DBH = np.random.default_rng(11).uniform(8, 40, len(FOREST))
 PLOT = np.argsort(np.linalg.norm(FOREST, axis=1))[:50]  # from the middle outwards
-MISSED, FALSE = PLOT[:3], PLOT[3:5]
+MISSED = PLOT[:3]
+FALSE = PLOT[3:5]
 TAPED = np.setdiff1d(PLOT, FALSE)
 DBH[FALSE] = 25
 MAPPED = np.setdiff1d(np.arange(len(FOREST)), MISSED)

@@ -37,7 +37,8 @@ def test_a_thinned_and_drifted_map_is_matched_with_or_without_gnss(degrees, shif
 
 @pytest.mark.parametrize("sd_m", [1.0, None])
 def test_maps_that_meet_only_at_one_end_are_matched(sd_m):
-    (fixed, fixed_ids), (moving, ids) = surveyed(0, 110), surveyed(92, 200, shift=(2, 2), sd_m=sd_m, seed=1)
+    fixed, fixed_ids = surveyed(0, 110)
+    moving, ids = surveyed(92, 200, shift=(2, 2), sd_m=sd_m, seed=1)
     pairs = match_maps(moving, fixed).pairs
     assert set(ids[pairs[:, 0]]) == set(ids) & set(fixed_ids)
 
@@ -59,7 +60,9 @@ def test_planted_rows_are_refused_as_doubtful():
 @pytest.mark.parametrize("tolerances_m", [pairing.TAPE_TOLERANCES_M, pairing.TAPE_TOLERANCES_M[-1:]])
 def test_a_taped_plot_of_another_plantation_is_refused_also_at_the_widest_tolerance(tolerances_m, monkeypatch):
     monkeypatch.setattr(pairing, "TAPE_TOLERANCES_M", tolerances_m)
-    rng, (rows, other) = np.random.default_rng(0), (planted(seed, 0.15, (0, 0), (70, 45)) for seed in (0, 50))
+    rng = np.random.default_rng(0)
+    rows = planted(0, 0.15, (0, 0), (70, 45))
+    other = planted(50, 0.15, (0, 0), (70, 45))
     dbh_cm, other_cm = rng.normal(20, 3, (2, len(rows)))
     plot = (rng.random(len(other)) < 0.999) & (np.hypot(*(other - (30, 20)).T) < 12)
     taped = moved(rng.normal(other[plot] + 0.4 * np.sin(other[plot] / 40), 0.2), 1, 3.1, -4)
@@ -68,7 +71,8 @@ def test_a_taped_plot_of_another_plantation_is_refused_also_at_the_widest_tolera
 
 
 def test_a_map_that_fits_only_in_one_corner_is_refused():
-    fixed, moving = surveyed(0, 150)[0], surveyed(0, 150, seed=1)[0]
+    fixed, _ = surveyed(0, 150)
+    moving, _ = surveyed(0, 150, seed=1)
     broken = moving.xy + np.outer(moving.xy[:, 0] > ORIGIN[0] + 40, (0, 40)) * np.random.default_rng(0).uniform(
         -0.1, 0.1, (len(moving), 1)
     )

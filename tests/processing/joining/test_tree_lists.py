@@ -5,7 +5,8 @@ import pytest
 from processing.errors import InputError
 from processing.joining.tree_lists import ColumnReading, read_tree_list
 
-XY, DBH = [(1.5, 2.0), (4.0, -3.0), (0.0, 5.0)], [21.0, 30.5, 12.0]
+XY = [(1.5, 2.0), (4.0, -3.0), (0.0, 5.0)]
+DBH = [21.0, 30.5, 12.0]
 
 
 @pytest.fixture
@@ -25,12 +26,22 @@ def table(header, scale=1.0, position_scale=1.0):
 @pytest.mark.parametrize(
     "header, scale",
     [
-        ("x,y,dbh_cm", 1), ("X,Y,DBH", 10), ("Easting,Northing,Diameter", 0.01), ("CurrentX,CurrentY,DiameterMm", 10),
-        ("Itä,Pohjoinen,Läpimitta (mm)", 10), ("E,N,d1.3", 1), ("x,y,D 1.3 m", 1), ("x (m),y (m),DBH (in)", 1 / 2.54),
-        ("Öst,Nord,Brösthöjdsdiameter i mm", 10), ("x,y,Girth", np.pi), ("x,y,Ympärysmitta [cm]", np.pi),
-        ("x_coord,y_coord,Omkrets", 10 * np.pi), ("POINT_X,POINT_Y,dbh in cm", 1), ("x,y,Diameter at breast height", 1),
+        ("x,y,dbh_cm", 1),
+        ("X,Y,DBH", 10),
+        ("Easting,Northing,Diameter", 0.01),
+        ("CurrentX,CurrentY,DiameterMm", 10),
+        ("Itä,Pohjoinen,Läpimitta (mm)", 10),
+        ("E,N,d1.3", 1),
+        ("x,y,D 1.3 m", 1),
+        ("x (m),y (m),DBH (in)", 1 / 2.54),
+        ("Öst,Nord,Brösthöjdsdiameter i mm", 10),
+        ("x,y,Girth", np.pi),
+        ("x,y,Ympärysmitta [cm]", np.pi),
+        ("x_coord,y_coord,Omkrets", 10 * np.pi),
+        ("POINT_X,POINT_Y,dbh in cm", 1),
+        ("x,y,Diameter at breast height", 1),
     ],
-)  # fmt: skip
+)
 def test_names_and_units_as_people_write_them(read, header, scale):
     trees = read(table(header, scale))
     assert trees.xy == pytest.approx(np.array(XY)) and trees.dbh_cm == pytest.approx(DBH)

@@ -77,7 +77,8 @@ def test_planted_rows_are_followed():
 
 @pytest.mark.parametrize("jitter_m", [0.03, 0.15])
 def test_no_false_loop_is_closed_between_roads_in_planted_rows(jitter_m):
-    rows, roads = planted(1, jitter_m) + (0, 2.5), route([(0, 0), (40, 0), (40, 24), (0, 24)], step_m=0.7)
+    rows = planted(1, jitter_m) + (0, 2.5)
+    roads = route([(0, 0), (40, 0), (40, 24), (0, 24)], step_m=0.7)
     survey = map_stem_frames(frames_along(roads, rows), None)
     assert path_error(survey.trajectory, roads) < 0.05 and misses(survey, roads, rows)[1] == 0
 
