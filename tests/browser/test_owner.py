@@ -57,6 +57,15 @@ def test_an_owner_reads_the_stand_from_a_link(visit, admin, stand, screen):
     expect(report.value.get_by_role("heading", name="North ridge")).to_be_visible()
 
 
+def test_the_list_and_the_headline_word_the_servers_thinning_verdict(visit, admin, stand):
+    stand.survey(felled=list(range(100)))
+    assert stand.get("statistics/")["thinning_verdict"] == {"code": "thinned_below_guide", "tone": "warning"}
+    reader = visit("phone").log_in(admin)
+    expect(reader.page.locator(".stands .badge.warning")).to_have_text("Thinned below the guide")
+    reader.follow("North ridge")
+    expect(reader.page.locator(".headline .notice.warning strong")).to_have_text("Thinned below the guide")
+
+
 def test_an_owner_is_told_of_a_poor_survey(visit, stack, admin, stand):
     stand.survey()
     reason = {"code": "lost_track", "grade": "poor", "value": 0.6, "text": ""}

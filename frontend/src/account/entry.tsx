@@ -3,8 +3,8 @@ import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { Link, useLocation } from "wouter-preact";
 import { request } from "../api/client";
-import type { Session } from "../api/company";
 import { useResource } from "../api/resource";
+import type { Invited, Session } from "../api/types";
 import { say } from "../locale/phrases";
 import { Heading } from "../shell/Page";
 import { Loaded, Notice } from "../ui/feedback";
@@ -91,15 +91,9 @@ export function NewPasswordPage({ uid, token }: { uid: string; token: string }) 
   );
 }
 
-interface Invitation {
-  email: string;
-  organisation: string;
-  has_account: boolean;
-}
-
 export function InvitationPage({ token }: { token: string }) {
   const invitation = useResource("invitations/look-up/", {
-    load: (path) => request<Invitation>("POST", path, { token }),
+    load: (path) => request<Invited>("POST", path, { token }),
   });
   const accept = (form: Entries) =>
     leaveSession(

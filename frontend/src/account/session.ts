@@ -1,6 +1,6 @@
 import { batch, computed, effect, signal } from "@preact/signals";
 import { get, rejections, request } from "../api/client";
-import type { Session } from "../api/company";
+import type { Session } from "../api/types";
 import { language, units, type Language, type UnitSystem } from "../locale/preferences";
 import { loadSpecies } from "../locale/species";
 
@@ -11,6 +11,7 @@ const NOBODY: Session = {
   share: null,
   base_map: null,
   can_send_mail: false,
+  version: "",
 };
 
 export const session = signal(NOBODY);

@@ -2,8 +2,8 @@
 import { FileUp, Ruler, Trash2 } from "lucide-preact";
 import { Link } from "wouter-preact";
 import { withQuery, write, type Query } from "../api/client";
-import type { Accuracy, FieldList, Stand } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { Accuracy, FieldList, Stand } from "../api/types";
 import { Scatter } from "../charts";
 import { date, number, percent, plusMinus, quantity, signedAmount, symbol } from "../locale/format";
 import { say } from "../locale/phrases";

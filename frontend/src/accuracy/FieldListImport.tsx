@@ -1,4 +1,5 @@
 import { write } from "../api/client";
+import type { ListPreview } from "../api/types";
 import { number } from "../locale/format";
 import { optionsOf, say } from "../locale/phrases";
 import { speciesName, speciesOptions } from "../locale/species";
@@ -22,26 +23,10 @@ const ROLES = {
   plot: say.fieldListImport.plot,
 };
 
-interface Row {
-  x: number;
-  y: number;
-  dbh_cm: number | null;
-  height_m: number | null;
-  species: string | null;
-}
-
-interface Reading {
-  headers: string[];
-  columns: Record<string, string | null>;
-  trees: number;
-  rows: Row[];
-  unknown_species: string[];
-  warnings: string[];
-  problem: string | null;
-}
+type Row = ListPreview["rows"][number];
 
 interface Props {
-  reading: Reading;
+  reading: ListPreview;
   options: Options;
   set: (change: Options) => void;
 }
@@ -51,7 +36,7 @@ const mapIn = (json = "{}"): Options => JSON.parse(json);
 
 export function FieldListImport({ stand }: { stand: string }) {
   const path = `stands/${stand}/field-lists/`;
-  const { file, preview, body, options, set, choose } = usePreview<Reading>(`${path}preview/`);
+  const { file, preview, body, options, set, choose } = usePreview<ListPreview>(`${path}preview/`);
   const save = (form: Entries) =>
     write("POST", path, body({ measured_on: form.text("measured_on") })).then(closeDialog);
   const ready = preview.data && !preview.stale && !preview.data.problem;
@@ -84,7 +69,7 @@ export function FieldListImport({ stand }: { stand: string }) {
 }
 
 /** Each heading names the file's own column under ours. */
-function FirstRows({ reading: { columns, rows, trees } }: { reading: Reading }) {
+function FirstRows({ reading: { columns, rows, trees } }: { reading: ListPreview }) {
   const from = (role: string, unit?: string) =>
     [columns[role] && say.fieldListImport.columnInFile({ column: columns[role] }), unit].filter(Boolean).join(" → ");
   const dbh = quantityColumn<Row>(say.terms.dbh(), "diameter", (row) => row.dbh_cm);

@@ -1,5 +1,6 @@
 import { useEffect, useState } from "preact/hooks";
 import { get, writes, type ApiError } from "./client";
+import type { PaginatedStandList } from "./types";
 
 export interface Resource<T> {
   data: T | undefined;
@@ -50,11 +51,8 @@ export function useResource<T>(path: string | null, { pollWhile, load = get }: O
   return { data: answer.data, error: answer.error, stale: answer.path !== path, reload };
 }
 
-export interface Paged<T> {
-  count: number;
-  next: string | null;
-  results: T[];
-}
+/** The schema has a page for each kind of row, and they differ in nothing else. */
+export type Paged<T> = Omit<PaginatedStandList, "results"> & { results: T[] };
 
 async function everyPage<T>(path: string, signal: AbortSignal): Promise<T[]> {
   const rows: T[] = [];

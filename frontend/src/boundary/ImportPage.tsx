@@ -1,6 +1,6 @@
-import type { MultiPolygon } from "geojson";
 import { useLocation } from "wouter-preact";
 import { request } from "../api/client";
+import type { BoundaryImport } from "../api/types";
 import { quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { MapCanvas } from "../map/MapCanvas";
@@ -18,17 +18,9 @@ import { usePreview } from "../ui/usePreview";
 const LISTED = 100;
 const PATH = "stands/import/";
 
-interface Reading {
-  crs: string;
-  fields: string[];
-  name_field: string | null;
-  warnings: string[];
-  stands: { id: number | null; name: string; area_ha: number; boundary: MultiPolygon; existing: boolean }[];
-}
-
 export function ImportPage() {
   const [, navigate] = useLocation();
-  const { file, preview, body, set, choose } = usePreview<Reading>(PATH, { preview: "true" });
+  const { file, preview, body, set, choose } = usePreview<BoundaryImport>(PATH, { preview: "true" });
   const reading = preview.data;
   const count = reading?.stands.filter((stand) => !stand.existing).length ?? 0;
   const save = async () => {

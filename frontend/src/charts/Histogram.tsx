@@ -1,5 +1,5 @@
 import { gridY, rectY, ruleY, type RenderFunction } from "@observablehq/plot";
-import type { DbhClass } from "../api/forest";
+import type { DbhClass } from "../api/types";
 import { amount, quantity, symbol, toShown } from "../locale/format";
 import { say } from "../locale/phrases";
 import { rampColour, type Ramp } from "../map/colouring";
@@ -17,8 +17,8 @@ export function Histogram({
   ramp: Ramp;
   onChoose: (chosen: DbhClass) => void;
 }) {
-  const standing = (row: DbhClass) => toShown("stems", row.standing_per_ha ?? 0);
-  const both = (row: DbhClass) => standing(row) + toShown("stems", row.felled_per_ha ?? 0);
+  const standing = (row: DbhClass) => toShown("stems", row.standing_per_ha);
+  const both = (row: DbhClass) => standing(row) + toShown("stems", row.felled_per_ha);
   const thinned = classes.filter((row) => row.felled_per_ha);
   const bars = {
     x1: (row: DbhClass) => toShown("diameter", row.from_cm),

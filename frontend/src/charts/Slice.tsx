@@ -1,5 +1,5 @@
 import { dot, gridX, gridY, line } from "@observablehq/plot";
-import type { TreeDetail } from "../api/forest";
+import type { BreastSlice } from "../api/types";
 import { symbol, toShown } from "../locale/format";
 import { FELLED, FOREST } from "../map/palette";
 import { AXIS, Chart } from "./Chart";
@@ -7,7 +7,7 @@ import { AXIS, Chart } from "./Chart";
 const CIRCLE_SIDES = 72;
 
 /** The lidar's points around the stem, seen from above, under the circle that was fitted to them. */
-export function Slice({ slice, label }: { slice: NonNullable<TreeDetail["slice"]>; label: string }) {
+export function Slice({ slice, label }: { slice: BreastSlice; label: string }) {
   const points = slice.points.map((metres) => metres.map((value) => toShown("diameter", 100 * value)));
   const radius = toShown("diameter", slice.diameter_cm ?? 0) / 2;
   const circle = Array.from({ length: CIRCLE_SIDES + 1 }, (_, corner) => {

@@ -1,17 +1,15 @@
 import { areaX, dot, gridY, line, ruleY } from "@observablehq/plot";
-import type { TreeDetail } from "../api/forest";
+import type { ProfileRow, TreeDetails } from "../api/types";
 import { quantity, symbol, toShown } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Keys } from "../map/Legend";
 import { FOREST, PULPWOOD, SAWLOG, UNKNOWN_GREY } from "../map/palette";
 import { AXIS, Chart } from "./Chart";
 
-type Row = TreeDetail["profile"][number];
-
 /** The stem from stump to top: dots where it was measured, a dashed line where a model continues it, and its logs. */
-export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
-  const x = (row: Row) => toShown("diameter", row.diameter_cm);
-  const y = (row: Row) => toShown("length", row.height_m);
+export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetails }) {
+  const x = (row: ProfileRow) => toShown("diameter", row.diameter_cm);
+  const y = (row: ProfileRow) => toShown("length", row.height_m);
   const measured = profile.filter((row) => row.source === "measured");
   const colours = { sawlog: SAWLOG, pulpwood: PULPWOOD };
   const cuts = logs.flatMap((log) => [rowAt(profile, log.from_m), rowAt(profile, log.to_m)]);
@@ -65,11 +63,11 @@ export function StemCurve({ tree: { profile, logs } }: { tree: TreeDetail }) {
   );
 }
 
-const describe = (row: Row) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`;
+const describe = (row: ProfileRow) => `${quantity("length", row.height_m)} ${quantity("diameter", row.diameter_cm)}`;
 
 /** Interpolated between the rows below and above. */
-function rowAt(profile: Row[], height_m: number): Row {
-  const below = profile.findLast((row) => row.height_m <= height_m) ?? (profile[0] as Row);
+function rowAt(profile: ProfileRow[], height_m: number): ProfileRow {
+  const below = profile.findLast((row) => row.height_m <= height_m) ?? (profile[0] as ProfileRow);
   const above = profile.find((row) => row.height_m > height_m) ?? below;
   const share = above === below ? 0 : (height_m - below.height_m) / (above.height_m - below.height_m);
   return { ...below, height_m, diameter_cm: below.diameter_cm + share * (above.diameter_cm - below.diameter_cm) };

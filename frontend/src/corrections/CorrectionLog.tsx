@@ -1,7 +1,7 @@
 import { PencilLine } from "lucide-preact";
 import { useState } from "preact/hooks";
-import type { Correction } from "../api/forest";
 import { useResource, type Paged } from "../api/resource";
+import type { Correction } from "../api/types";
 import { dateTime, dotted, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";

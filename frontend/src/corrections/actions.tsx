@@ -1,6 +1,6 @@
 /** The corrections that an editor can make. Each can be undone from the message that confirms it. */
 import { request, write, writes, type Query } from "../api/client";
-import type { Correction, LonLat, Tree } from "../api/forest";
+import type { Correction, LonLat, NewCorrectionRequest, Tree } from "../api/types";
 import { amount } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesOptions } from "../locale/species";
@@ -12,11 +12,7 @@ import { toast } from "../ui/toast";
 
 export const undo = (correction: Correction) => write("POST", `corrections/${correction.id}/undo/`);
 
-async function correct(
-  view: View,
-  body: { kind: Correction["kind"]; [field: string]: unknown },
-  query: Query = view.scope,
-) {
+async function correct(view: View, body: NewCorrectionRequest, query: Query = view.scope) {
   const made = await request<Correction>("POST", view.path("corrections/", query), body);
   closeDialog();
   // The panel closes before anything is fetched again, as its tree may be no more.
@@ -25,14 +21,16 @@ async function correct(
   toast(`${say.correctionsMade[made.kind]({ count: made.trees.length })}.`, () => undo(made));
 }
 
-function valuesOf(form: Entries) {
-  const values = {
-    species: form.text("species") || null,
-    dbh_cm: form.quantity("dbh", "diameter"),
-    height_m: form.quantity("height", "length"),
-    note: form.text("note") || null,
+type Values = Pick<NewCorrectionRequest, "species" | "dbh_cm" | "height_m" | "note">;
+
+/** What is left empty is not sent. */
+function valuesOf(form: Entries): Values {
+  return {
+    species: form.text("species") || undefined,
+    dbh_cm: form.quantity("dbh", "diameter") ?? undefined,
+    height_m: form.quantity("height", "length") ?? undefined,
+    note: form.text("note") || undefined,
   };
-  return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null));
 }
 
 function ValueFields({ noSpecies, now }: { noSpecies: string; now?: Tree }) {
@@ -60,7 +58,7 @@ function ValueFields({ noSpecies, now }: { noSpecies: string; now?: Tree }) {
   );
 }
 
-function ChangeForm({ now, onSave }: { now?: Tree; onSave: (values: object) => Promise<void> }) {
+function ChangeForm({ now, onSave }: { now?: Tree; onSave: (values: Values) => Promise<void> }) {
   return (
     <Form submit={say.common.save()} onCancel={closeDialog} onSubmit={(form) => onSave(valuesOf(form))}>
       <p class="muted">{say.corrections.explanation()}</p>

@@ -1,5 +1,5 @@
 import { useEffect, useRef } from "preact/hooks";
-import type { Drive, DriveState, Grade } from "../api/company";
+import type { Drive, DriveState, Grade } from "../api/types";
 import { duration, percent } from "../locale/format";
 import { phraseFor, say } from "../locale/phrases";
 import { Badge, type Tone } from "../ui/feedback";

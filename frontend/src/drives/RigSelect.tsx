@@ -1,5 +1,5 @@
-import type { Rig } from "../api/company";
 import { useList } from "../api/resource";
+import type { Rig } from "../api/types";
 import { say } from "../locale/phrases";
 import { Select, type Option } from "../ui/forms";
 

@@ -1,6 +1,6 @@
 /** The verdict on a survey in plain words, and the figures behind it one click away. */
 import type { ComponentChildren } from "preact";
-import type { Drive } from "../api/company";
+import type { Drive, Verdict } from "../api/types";
 import { number, percent, quantity } from "../locale/format";
 import { say, type Phrase } from "../locale/phrases";
 import { Facts, type Fact } from "../ui/data";
@@ -10,13 +10,7 @@ import { TONES } from "./Progress";
 /** The server may know more codes than we do, and sends its own words with each. */
 const FAULTS: Record<string, Phrase> = say.surveyFaults;
 
-export function VerdictNotice({
-  verdict,
-  children,
-}: {
-  verdict: NonNullable<Drive["verdict"]>;
-  children?: ComponentChildren;
-}) {
+export function VerdictNotice({ verdict, children }: { verdict: Verdict; children?: ComponentChildren }) {
   return (
     <Notice tone={TONES[verdict.grade]} title={say.surveyGrades[verdict.grade]()}>
       {verdict.reasons.length === 0 && say.drivePage.allChecksPassed()}

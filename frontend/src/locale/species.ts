@@ -1,6 +1,6 @@
 import { signal } from "@preact/signals";
 import { get } from "../api/client";
-import type { Species } from "../api/forest";
+import type { Species } from "../api/types";
 import { say } from "./phrases";
 import { language, localeTag } from "./preferences";
 

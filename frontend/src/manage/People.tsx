@@ -2,9 +2,8 @@ import { UserPlus } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { refreshSession, session } from "../account/session";
 import { write } from "../api/client";
-import type { Role } from "../api/company";
-import type { Stand } from "../api/forest";
 import { ALL_STANDS, useList } from "../api/resource";
+import type { Invitation, Member, NewInvitation, Stand } from "../api/types";
 import { date } from "../locale/format";
 import { optionsOf, say } from "../locale/phrases";
 import { Button, EditAndDelete } from "../ui/buttons";
@@ -14,16 +13,9 @@ import { Badge, Loaded } from "../ui/feedback";
 import { Check, Field, Form, Select, type Entries } from "../ui/forms";
 import { showSecret } from "../ui/secret";
 
-interface Person {
-  id: number;
-  email: string;
-  role: Role;
-  all_stands: boolean;
-  stands: number[];
-  name?: string;
-  last_login?: string | null;
-  expires_at?: string;
-}
+type Person = Member | Invitation;
+/** An owner is a viewer of some stands only. */
+type RoleChoice = keyof typeof say.roles;
 
 const roleOf = (person: Person) => (person.all_stands ? person.role : "owner");
 
@@ -33,7 +25,7 @@ function accessIn(form: Entries) {
 }
 
 function AccessFields({ person }: { person?: Person }) {
-  const [role, setRole] = useState<keyof typeof say.roles>(person ? roleOf(person) : "owner");
+  const [role, setRole] = useState<RoleChoice>(person ? roleOf(person) : "owner");
   const stands = useList<Stand>(role === "owner" ? ALL_STANDS : null);
   return (
     <>
@@ -43,7 +35,7 @@ function AccessFields({ person }: { person?: Person }) {
         name="role"
         options={optionsOf(say.roles)}
         value={role}
-        onChange={(next) => setRole(next as Role)}
+        onChange={(next) => setRole(next as RoleChoice)}
       />
       {role === "owner" && (
         <fieldset class="scrolling">
@@ -66,7 +58,7 @@ function AccessFields({ person }: { person?: Person }) {
 function invite() {
   const send = async (form: Entries) => {
     const email = form.text("email");
-    const { url } = await write<{ url: string }>("POST", "invitations/", { email, ...accessIn(form) });
+    const { url } = await write<NewInvitation>("POST", "invitations/", { email, ...accessIn(form) });
     showSecret(
       say.people.invitationLink(),
       new URL(url, location.origin).href,
@@ -82,7 +74,7 @@ function invite() {
   );
 }
 
-function edit(member: Person) {
+function edit(member: Member) {
   const save = (form: Entries) =>
     write("PATCH", `members/${member.id}/`, accessIn(form)).then(closeDialog).then(refreshSession);
   openDialog(
@@ -93,18 +85,25 @@ function edit(member: Person) {
   );
 }
 
-const remove = ({ id, email }: Person) =>
+const remove = ({ id, email }: Member) =>
   confirmThen(say.common.delete(), say.people.removeQuestion({ email }), () => write("DELETE", `members/${id}/`));
 
+const standsOf = (person: Person) => !person.all_stands && say.terms.standCount({ count: person.stands.length });
+
+const memberNotes = (member: Member) => [
+  member.name && member.email,
+  standsOf(member),
+  member.last_login && say.people.lastLogin({ date: date(member.last_login) }),
+];
+
+const invitationNotes = (invitation: Invitation) => [
+  standsOf(invitation),
+  invitation.expires_at && say.common.validUntil({ date: date(invitation.expires_at) }),
+];
+
 export function People() {
-  const members = useList<Person>("members/");
-  const invitations = useList<Person>("invitations/").data ?? [];
-  const notes = (person: Person) => [
-    person.name && person.email,
-    !person.all_stands && say.terms.standCount({ count: person.stands.length }),
-    person.last_login && say.people.lastLogin({ date: date(person.last_login) }),
-    person.expires_at && say.common.validUntil({ date: date(person.expires_at) }),
-  ];
+  const members = useList<Member>("members/");
+  const invitations = useList<Invitation>("invitations/").data ?? [];
   const inviting = (
     <Button icon={UserPlus} look="primary" onClick={invite}>
       {say.people.invite()}
@@ -117,7 +116,7 @@ export function People() {
           {(all) => (
             <ul class="entries">
               {all.map((member) => (
-                <Entry key={member.id} title={member.name || member.email} notes={notes(member)}>
+                <Entry key={member.id} title={member.name || member.email} notes={memberNotes(member)}>
                   <Badge>{say.roles[roleOf(member)]()}</Badge>
                   <EditAndDelete name={member.email} onEdit={() => edit(member)} onDelete={() => remove(member)} />
                 </Entry>
@@ -130,7 +129,7 @@ export function People() {
         <Section card title={say.people.openInvitations()}>
           <ul class="entries">
             {invitations.map((invitation) => (
-              <Entry key={invitation.id} title={invitation.email} notes={notes(invitation)}>
+              <Entry key={invitation.id} title={invitation.email} notes={invitationNotes(invitation)}>
                 <Badge>{say.roles[roleOf(invitation)]()}</Badge>
                 <Button look="quiet danger" onClick={() => write("DELETE", `invitations/${invitation.id}/`)}>
                   {say.common.revoke()}

@@ -1,8 +1,8 @@
 import { Plus } from "lucide-preact";
 import { isEditor } from "../account/session";
 import { write } from "../api/client";
-import type { Rig } from "../api/company";
 import { useList } from "../api/resource";
+import type { Calibration, Rig } from "../api/types";
 import { date, signed } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button, EditAndDelete } from "../ui/buttons";
@@ -12,16 +12,6 @@ import { Loaded } from "../ui/feedback";
 import { Field, Form, QuantityField, TextArea, type Entries } from "../ui/forms";
 
 const AXES = ["forward", "left", "up"] as const;
-
-interface Calibration {
-  id: number;
-  rig: number | null;
-  offset_cm: number;
-  pairs: number;
-  made_by: string | null;
-  made_at: string;
-  undone_at: string | null;
-}
 
 function objectIn(text: string): object {
   try {
@@ -82,8 +72,8 @@ function edit(rig?: Rig) {
         </legend>
         <div class="columns">
           <Field label={say.rigs.lidars()} name="lidars" defaultValue={[lidars ?? []].flat().join(" ")} />
-          <Field label={say.rigs.imu()} name="imu_topic" defaultValue={imu_topic} />
-          <Field label={say.rigs.gnss()} name="gnss_topic" defaultValue={gnss_topic} />
+          <Field label={say.rigs.imu()} name="imu_topic" defaultValue={imu_topic ?? ""} />
+          <Field label={say.rigs.gnss()} name="gnss_topic" defaultValue={gnss_topic ?? ""} />
         </div>
       </fieldset>
       <TextArea

@@ -1,6 +1,7 @@
 import { Plus } from "lucide-preact";
 import { API, write } from "../api/client";
 import { useList } from "../api/resource";
+import type { NewToken, Token } from "../api/types";
 import { date } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
@@ -11,19 +12,9 @@ import { Badge, Loaded } from "../ui/feedback";
 import { Check, CopyField, Field, Form, type Entries } from "../ui/forms";
 import { showSecret } from "../ui/secret";
 
-interface Token {
-  id: number;
-  name: string;
-  prefix: string;
-  email: string;
-  read_only: boolean;
-  expires_at: string | null;
-  last_used_at: string | null;
-}
-
 function create() {
   const save = async (form: Entries) => {
-    const { token } = await write<{ token: string }>("POST", "tokens/", {
+    const { token } = await write<NewToken>("POST", "tokens/", {
       name: form.text("name"),
       read_only: form.has("read_only"),
       expires_at: expiryFrom(form),

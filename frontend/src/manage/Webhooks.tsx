@@ -2,6 +2,7 @@ import { Plus, Trash2, Webhook as WebhookIcon } from "lucide-preact";
 import { useState } from "preact/hooks";
 import { write } from "../api/client";
 import { useList, useResource, type Paged } from "../api/resource";
+import type { Delivery, NewWebhook, Webhook } from "../api/types";
 import { dateTime, dotted } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
@@ -15,25 +16,9 @@ import { attempt } from "../ui/toast";
 const PAGE_SIZE = 10;
 const TONES = { pending: "info", delivered: "good", failed: "bad" } as const;
 
-interface Webhook {
-  id: number;
-  url: string;
-  active: boolean;
-}
-
-interface Delivery {
-  id: number | string;
-  event: string;
-  state: keyof typeof TONES;
-  created_at: string;
-  next_attempt_at: string | null;
-  payload: object;
-  attempts: { at: string; status: number | null; error: string }[];
-}
-
 function add() {
   const save = async (form: Entries) => {
-    const { secret } = await write<{ secret: string }>("POST", "webhooks/", { url: form.text("url") });
+    const { secret } = await write<NewWebhook>("POST", "webhooks/", { url: form.text("url") });
     showSecret(say.webhooks.secret(), secret, say.webhooks.secretText());
   };
   openDialog(

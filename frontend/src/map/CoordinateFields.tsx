@@ -1,4 +1,4 @@
-import type { LonLat } from "../api/forest";
+import type { LonLat } from "../api/types";
 import { say } from "../locale/phrases";
 import { Field } from "../ui/forms";
 import { MAX_LATITUDE } from "./geometry";

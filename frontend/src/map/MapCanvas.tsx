@@ -4,7 +4,7 @@ import workerUrl from "maplibre-gl/dist/maplibre-gl-worker.mjs?worker&url";
 import { createContext, type ComponentChildren } from "preact";
 import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import { API, credentials } from "../api/client";
-import type { Box, LonLat } from "../api/forest";
+import type { Box, LonLat } from "../api/types";
 import { say } from "../locale/phrases";
 import { language, units } from "../locale/preferences";
 import { Notice } from "../ui/feedback";

@@ -1,4 +1,4 @@
-import type { Stand } from "../api/forest";
+import type { Stand } from "../api/types";
 import { Overlay } from "./Overlay";
 import { STANDING } from "./palette";
 import { treeLayers, treeTiles } from "./treeLayers";

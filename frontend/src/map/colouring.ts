@@ -1,6 +1,6 @@
 /** What a tree's colour means: one description feeds the map, the legend, the histogram and the 3D view. */
 import type { ExpressionSpecification } from "maplibre-gl";
-import type { Stand, Tree } from "../api/forest";
+import type { Stand, Tree } from "../api/types";
 import { SD_TO_95_PERCENT, toMetric, toShown, type Quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";

@@ -1,5 +1,5 @@
 import type { Feature, FeatureCollection, Geometry, MultiPolygon, Position } from "geojson";
-import type { Box, LonLat } from "../api/forest";
+import type { Box, LonLat } from "../api/types";
 
 /** Of the sphere that web maps are drawn on. */
 export const EQUATOR_M = 40_075_016.686;

@@ -1,7 +1,7 @@
 /** Shading and contours from a ground grid. */
 import { contours } from "d3-contour";
 import type { Feature, Position } from "geojson";
-import type { Ground, LonLat } from "../api/forest";
+import type { Ground, LonLat } from "../api/types";
 import { amount, toMetric, toShown } from "../locale/format";
 import { collection, feature } from "./geometry";
 

@@ -1,7 +1,7 @@
 import type { Map as MapLibre } from "maplibre-gl";
 import { useEffect, useState } from "preact/hooks";
 import type { TerraDraw } from "terra-draw";
-import type { Box, LonLat } from "../api/forest";
+import type { Box, LonLat } from "../api/types";
 import { attempt } from "../ui/toast";
 import { cornersOf } from "./geometry";
 import { isAlive, useMap } from "./MapCanvas";

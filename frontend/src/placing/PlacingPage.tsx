@@ -2,8 +2,8 @@
 import { useState } from "preact/hooks";
 import { useLocation } from "wouter-preact";
 import { request } from "../api/client";
-import type { LonLat, Stand, Stems, Survey } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { LonLat, Stand, Stems, Survey } from "../api/types";
 import { say } from "../locale/phrases";
 import { CoordinateFields } from "../map/CoordinateFields";
 import { boxAbout, metresFrom } from "../map/geometry";

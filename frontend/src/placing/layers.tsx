@@ -1,6 +1,6 @@
 import { Marker } from "maplibre-gl";
 import { useEffect, useMemo, useRef } from "preact/hooks";
-import type { LonLat, Stems } from "../api/forest";
+import type { LonLat, Stems } from "../api/types";
 import { collection, lonLatFrom, metresFrom, point, radians } from "../map/geometry";
 import { useMap } from "../map/MapCanvas";
 import { Shapes, useMapEvent } from "../map/Overlay";

@@ -1,7 +1,7 @@
 /** The stand in three dimensions. It is drawn only when something has changed, to spare a phone's battery. */
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { LonLat, Outlines, Stems } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { LonLat, Outlines, Stems } from "../api/types";
 import { say } from "../locale/phrases";
 import type { Colouring } from "../map/colouring";
 import type { Relief } from "../map/relief";

@@ -14,7 +14,7 @@ import {
   Vector2,
   Vector3,
 } from "three";
-import type { LonLat, Outlines, Stems } from "../api/forest";
+import type { LonLat, Outlines, Stems } from "../api/types";
 import { speciesGroup } from "../locale/species";
 import type { Colouring } from "../map/colouring";
 import { metresFrom } from "../map/geometry";

@@ -1,5 +1,5 @@
 import { write } from "../api/client";
-import type { LogRules, Stand } from "../api/forest";
+import type { LogRules, Stand } from "../api/types";
 import { amount, symbol, toMetric } from "../locale/format";
 import { phraseFor, say } from "../locale/phrases";
 import { units } from "../locale/preferences";

@@ -1,8 +1,8 @@
 import { PenLine, Trash2 } from "lucide-preact";
 import { Link, useLocation } from "wouter-preact";
 import { request, write } from "../api/client";
-import type { Stand } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { Stand } from "../api/types";
 import { optionsOf, say } from "../locale/phrases";
 import { speciesOptions } from "../locale/species";
 import { Page } from "../shell/Page";

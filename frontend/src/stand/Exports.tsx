@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import { API, credentials, errorFrom, linkTo, NO_ANSWER, withQuery } from "../api/client";
 import { useResource } from "../api/resource";
+import type { ExportFormats } from "../api/types";
 import { phraseFor, say } from "../locale/phrases";
 import { CrsField } from "../ui/CrsField";
 import { Loaded, Notice } from "../ui/feedback";
@@ -9,11 +10,6 @@ import type { View } from "./view";
 
 /** These have a system that their standard fixes, or no coordinates. */
 const FIXED_CRS = ["finnish-xml", "fvs"];
-
-interface Offer {
-  crs: string | null;
-  formats: { kind: string; available: boolean; reason: string | null; missing: string[] }[];
-}
 
 /** The browser streams a download itself but would show a refusal as a page of JSON, so the answer's head is read first. */
 async function checkOffered(path: string) {
@@ -25,7 +21,7 @@ async function checkOffered(path: string) {
 }
 
 export function Exports({ view }: { view: View }) {
-  const offer = useResource<Offer>(view.path("exports/", view.scope));
+  const offer = useResource<ExportFormats>(view.path("exports/", view.scope));
   const [kind, setKind] = useState("xlsx");
   const download = async (form: Entries) => {
     const path = `stands/${view.stand.id}/export/${kind}`;

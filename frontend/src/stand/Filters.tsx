@@ -1,6 +1,6 @@
 import { X } from "lucide-preact";
 import type { JSX } from "preact";
-import type { Status } from "../api/forest";
+import type { Status } from "../api/types";
 import { quantity, toMetric } from "../locale/format";
 import { phraseFor, say } from "../locale/phrases";
 import { speciesName } from "../locale/species";

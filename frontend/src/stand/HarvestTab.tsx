@@ -1,4 +1,5 @@
 import { write } from "../api/client";
+import type { Harvest, HarvestSpecies } from "../api/types";
 import { number, quantity, signed } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName, speciesOptions } from "../locale/species";
@@ -6,24 +7,6 @@ import { Facts, quantityColumn, Section, Table } from "../ui/data";
 import { Select } from "../ui/forms";
 import { attempt } from "../ui/toast";
 import type { View } from "./view";
-
-interface HarvestSpecies {
-  name: string;
-  species: string | null;
-  stems: number;
-  mean_dbh_cm: number | null;
-  volume_over_bark_m3: number | null;
-}
-
-export interface Harvest {
-  stems: number;
-  matched: number;
-  volume_over_bark_m3: number | null;
-  volume_under_bark_m3: number | null;
-  positions: { crane_tip: number; machine: number; none: number };
-  dbh_difference_cm: number | null;
-  species: HarvestSpecies[];
-}
 
 export function HarvestTab({ view, harvest }: { view: View; harvest: Harvest }) {
   const { crane_tip, machine, none } = harvest.positions;

@@ -1,7 +1,7 @@
 /** The first ten seconds: what stands there, how much wood it is, and whether the thinning was right. */
 import { Link } from "wouter-preact";
-import type { FigureName, Figures, Statistics } from "../api/forest";
 import type { Resource } from "../api/resource";
+import type { FigureName, StandFigures, Statistics } from "../api/types";
 import { amount, percent, quantity, type Quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesInSentence } from "../locale/species";
@@ -35,7 +35,7 @@ function Lead({ view, statistics }: { view: View; statistics: Statistics }) {
   const { trees, volume_m3 } = statistics[view.part];
   // Removed trees are counted only where the thinning was seen.
   const area = thinning && view.part !== "standing" ? thinning.area_ha : covered_area_ha;
-  const patchy = !view.params.within && area === covered_area_ha && (covered_share ?? 1) < NEARLY_ALL;
+  const patchy = !view.params.within && area === covered_area_ha && covered_share < NEARLY_ALL;
   const species = view.partial ? undefined : mainSpecies(statistics);
   const wood = volume_m3 === null ? say.standHeadline.noDiametersOnArea : say.standHeadline.woodOnArea;
   return (
@@ -50,7 +50,7 @@ function Lead({ view, statistics }: { view: View; statistics: Statistics }) {
   );
 }
 
-function PerArea({ figures }: { figures: Figures }) {
+function PerArea({ figures }: { figures: StandFigures }) {
   const figure = (title: string, kind: Quantity, name: FigureName) => (
     <QuantityFigure title={title} kind={kind} value={figures[name]} sd={figures.sd[name]} />
   );

@@ -1,7 +1,7 @@
 /** Choosing what the map shows, and the legend that explains it. */
 import { Layers } from "lucide-preact";
 import { session } from "../account/session";
-import type { Guide } from "../api/forest";
+import type { Guide } from "../api/types";
 import { quantity } from "../locale/format";
 import { optionsOf, say } from "../locale/phrases";
 import { COLOURINGS, type Colouring, type Key } from "../map/colouring";

@@ -1,7 +1,7 @@
-import type { FigureName, Figures, Guide, Statistics } from "../api/forest";
+import type { FigureName, Guide, SpeciesFigures, StandFigures, Statistics } from "../api/types";
 import { Histogram } from "../charts";
 import { amount, percent, plusMinus, quantity, type Quantity } from "../locale/format";
-import { phraseFor, say } from "../locale/phrases";
+import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";
 import { dbhRamp } from "../map/colouring";
 import { Facts, quantityColumn, Section, Table, type Fact } from "../ui/data";
@@ -69,7 +69,7 @@ function Thinning({ statistics }: { statistics: Statistics }) {
               say.overview.thinningSeenOnArea(),
               quantity("area", thinning.area_ha),
             ],
-            thinning.kind !== null && [say.overview.thinningKind(), phraseFor(say.thinningKinds, thinning.kind)],
+            thinning.kind !== null && [say.overview.thinningKind(), say.thinningKinds[thinning.kind]()],
             roads?.width_m != null && [say.overview.roadWidth(), quantity("length", roads.width_m)],
             roads?.spacing_m != null && [say.overview.roadSpacing(), quantity("length", roads.spacing_m)],
           ]}
@@ -111,9 +111,8 @@ function Gauge({ guide, now, before }: { guide: Guide; now: number; before: numb
 }
 
 function Wood({ statistics, part }: { statistics: Statistics; part: View["part"] }) {
-  type Row = Statistics["by_species"][number];
-  const parts = (row: Row): Figures[] => (part === "before" ? [row.standing, row.felled] : [row[part]]);
-  const sum = (key: FigureName) => (row: Row) => {
+  const parts = (row: SpeciesFigures): StandFigures[] => (part === "before" ? [row.standing, row.felled] : [row[part]]);
+  const sum = (key: FigureName) => (row: SpeciesFigures) => {
     const known = parts(row).map((figures) => (figures.trees ? figures[key] : 0));
     return known.includes(null) ? null : (known as number[]).reduce((total, value) => total + value);
   };
@@ -121,7 +120,7 @@ function Wood({ statistics, part }: { statistics: Statistics; part: View["part"]
   if (rows.length === 0) return null;
   return (
     <Section title={say.overview.woodBySpecies()}>
-      <Table<Row>
+      <Table<SpeciesFigures>
         label={say.overview.woodBySpecies()}
         rows={rows}
         columns={[

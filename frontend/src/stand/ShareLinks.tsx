@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import { write } from "../api/client";
-import type { Stand } from "../api/forest";
 import { useList } from "../api/resource";
+import type { NewShareLink, ShareLink, Stand } from "../api/types";
 import { date } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Button } from "../ui/buttons";
@@ -11,19 +11,12 @@ import { Loaded } from "../ui/feedback";
 import { Field, Form, type Entries } from "../ui/forms";
 import { SecretField } from "../ui/secret";
 
-interface ShareLink {
-  id: number;
-  name: string;
-  expires_at: string;
-  url?: string;
-}
-
 export function ShareLinks({ stand }: { stand: Stand }) {
   const links = useList<ShareLink>(`share-links/?stand=${stand.id}`);
-  const [made, setMade] = useState<ShareLink>();
+  const [made, setMade] = useState<NewShareLink>();
   const create = async (form: Entries) =>
     setMade(
-      await write<ShareLink>("POST", "share-links/", {
+      await write<NewShareLink>("POST", "share-links/", {
         stand: stand.id,
         name: form.text("name"),
         expires_at: expiryFrom(form),
@@ -36,7 +29,7 @@ export function ShareLinks({ stand }: { stand: Stand }) {
   return (
     <>
       <p class="muted">{say.sharing.explanation()}</p>
-      {made?.url ? (
+      {made ? (
         <SecretField label={say.sharing.link()} value={new URL(made.url, location.origin).href} />
       ) : (
         <Form submit={say.sharing.createLink()} onSubmit={create}>

@@ -1,7 +1,7 @@
 import { Box as Cube, Lasso, Scan } from "lucide-preact";
 import { useEffect, useMemo } from "preact/hooks";
-import type { Box, Ground, Outlines, Statistics } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { Box, Ground, Outlines, Statistics } from "../api/types";
 import { AddTree } from "../corrections/AddTree";
 import { say } from "../locale/phrases";
 import { colouringBy } from "../map/colouring";

@@ -2,7 +2,7 @@
 import { Link } from "wouter-preact";
 import { isCompany } from "../account/session";
 import { write } from "../api/client";
-import type { Statistics, Survey } from "../api/forest";
+import type { Survey, TreeTurnover } from "../api/types";
 import { date, number, plusMinus, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { Facts, Section } from "../ui/data";
@@ -12,15 +12,7 @@ import { Field, Form, type Entries } from "../ui/forms";
 import { attempt } from "../ui/toast";
 import { look, type View } from "./view";
 
-export function Surveys({
-  view,
-  surveys,
-  changes,
-}: {
-  view: View;
-  surveys: Survey[];
-  changes?: Statistics["changes"];
-}) {
+export function Surveys({ view, surveys, changes }: { view: View; surveys: Survey[]; changes?: TreeTurnover | null }) {
   const latest = surveys.findLast((survey) => !survey.apart);
   const shown = view.params.drive ?? view.params.as_of ?? latest?.id;
   const show = (survey: Survey) =>
@@ -54,7 +46,7 @@ export function Surveys({
 
 function howJoined({ joined_by, matched_trees, moved_m }: Survey): string {
   if (joined_by !== "match") return joined_by ? say.joiningMethods[joined_by]() : "";
-  const values = { trees: say.terms.treeCount({ count: matched_trees ?? 0 }), distance: quantity("length", moved_m) };
+  const values = { trees: say.terms.treeCount({ count: matched_trees }), distance: quantity("length", moved_m) };
   return moved_m === null ? say.surveys.placedByTrees(values) : say.surveys.joinedByTrees(values);
 }
 
@@ -97,7 +89,7 @@ function SurveyLinks({ view: { stand }, survey }: { view: View; survey: Survey }
   );
 }
 
-function Changes({ changes: { growth, ...counts } }: { changes: NonNullable<Statistics["changes"]> }) {
+function Changes({ changes: { growth, ...counts } }: { changes: TreeTurnover }) {
   return (
     <Section title={say.surveys.changes()}>
       <Facts

@@ -1,7 +1,7 @@
 import { signal } from "@preact/signals";
 import type { MapGeoJSONFeature, MapMouseEvent } from "maplibre-gl";
 import { useEffect, useState } from "preact/hooks";
-import type { LonLat } from "../api/forest";
+import type { LonLat } from "../api/types";
 import { dotted, quantity } from "../locale/format";
 import { say } from "../locale/phrases";
 import { speciesName } from "../locale/species";

@@ -1,7 +1,7 @@
 import { Pencil, Plus, SearchX } from "lucide-preact";
 import { useState } from "preact/hooks";
-import type { Tree } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { TreeFeature, TreePage } from "../api/types";
 import { changeSelection } from "../corrections/actions";
 import { say } from "../locale/phrases";
 import { treeName } from "../locale/species";
@@ -12,18 +12,13 @@ import { look, type View } from "./view";
 
 const PAGE_SIZE = 25;
 
-interface Row {
-  id: number;
-  properties: Tree;
-}
-
 export function TreeTable({ view }: { view: View }) {
   const [ordering, setOrdering] = useState("-dbh_cm");
   const [page, setPage] = useState(1);
   const query = { ...view.selection, ordering, page_size: PAGE_SIZE, offset: (page - 1) * PAGE_SIZE };
-  const trees = useResource<{ count: number; features: Row[] }>(view.path("trees/", query));
+  const trees = useResource<TreePage>(view.path("trees/", query));
 
-  const pick: Column<Row> = {
+  const pick: Column<TreeFeature> = {
     title: say.treeTable.selectColumn(),
     untitled: true,
     cell: ({ id }) => (
@@ -35,7 +30,7 @@ export function TreeTable({ view }: { view: View }) {
       />
     ),
   };
-  const columns: Column<Row>[] = [
+  const columns: Column<TreeFeature>[] = [
     {
       title: say.terms.tree(),
       orderBy: "species",
@@ -48,10 +43,13 @@ export function TreeTable({ view }: { view: View }) {
         </>
       ),
     },
-    { ...quantityColumn(say.terms.dbh(), "diameter", (row: Row) => row.properties.dbh_cm), orderBy: "dbh_cm" },
-    { ...quantityColumn(say.terms.height(), "length", (row: Row) => row.properties.height_m), orderBy: "height_m" },
+    { ...quantityColumn(say.terms.dbh(), "diameter", (row: TreeFeature) => row.properties.dbh_cm), orderBy: "dbh_cm" },
     {
-      ...quantityColumn(say.terms.volume(), "treeVolume", (row: Row) => row.properties.volume_m3),
+      ...quantityColumn(say.terms.height(), "length", (row: TreeFeature) => row.properties.height_m),
+      orderBy: "height_m",
+    },
+    {
+      ...quantityColumn(say.terms.volume(), "treeVolume", (row: TreeFeature) => row.properties.volume_m3),
       orderBy: "volume_m3",
     },
   ];

@@ -1,10 +1,10 @@
 /** What lies under and over the trees. */
-import type { Feature, FeatureCollection, MultiPolygon, Point } from "geojson";
+import type { FeatureCollection, MultiPolygon, Point } from "geojson";
 import type { ExpressionSpecification } from "maplibre-gl";
 import { useEffect, useMemo } from "preact/hooks";
 import { session } from "../account/session";
-import type { FieldList, Guide, Outlines, Stand } from "../api/forest";
 import { useList, useResource } from "../api/resource";
+import type { BasalAreaCells, FieldList, Guide, HarvestedStemFeature, Outlines, Stand } from "../api/types";
 import { say } from "../locale/phrases";
 import { localeTag, units } from "../locale/preferences";
 import { rampExpression, rampTo, type Ramp } from "../map/colouring";
@@ -165,7 +165,7 @@ export function Density({ view, guide }: { view: View; guide?: Guide | null }) {
   // A filter on status chooses the trees itself.
   const after = view.params.status ? null : "after";
   const phase = view.before ? "before" : after;
-  const cells = useResource<FeatureCollection>(view.path("map/basal-area/", { ...view.selection, phase }));
+  const cells = useResource<BasalAreaCells>(view.path("map/basal-area/", { ...view.selection, phase }));
   const colour = rampExpression(densityRamp(guide), "basal_area_m2_ha");
   return (
     <Shapes
@@ -191,16 +191,18 @@ export function MissedTrees({ view }: { view: View }) {
   return <Shapes id="marks" data={places} layers={[{ id: "missed", type: "circle", paint }]} />;
 }
 
+function locatedOf(stems: HarvestedStemFeature[]): FeatureCollection<Point> {
+  const features = stems.flatMap(({ geometry, ...stem }) => (geometry ? [{ ...stem, geometry }] : []));
+  return { type: "FeatureCollection", features };
+}
+
 /** The harvester's own record. Where only the machine's position is known, that is drawn as a ring and not as a tree. */
 export function HarvestLayer({ view }: { view: View }) {
   const map = useMap();
-  const stems = useList<Feature<Point | null>>(view.path("harvest/stems/", { page_size: 5000 })).data;
-  const located = useMemo(
-    () => collection((stems ?? []).filter((stem): stem is Feature<Point> => stem.geometry !== null)),
-    [stems],
-  );
+  const stems = useList<HarvestedStemFeature>(view.path("harvest/stems/", { page_size: 5000 })).data;
+  const located = useMemo(() => locatedOf(stems ?? []), [stems]);
   useEffect(() => {
-    const box = boxAround(located.features.map((stem) => (stem.geometry as Point).coordinates));
+    const box = boxAround(located.features.map((stem) => stem.geometry.coordinates));
     if (box && !view.stand.bbox && !view.params.at) showBox(map, box);
   }, [located]);
   const atTree: ["==", ["get", string], string] = ["==", ["get", "position_kind"], "crane_tip"];

@@ -1,8 +1,7 @@
 /** What the reader must know before trusting the map: what it shows, what is missing, what is on its way. */
 import { Trees } from "lucide-preact";
 import { Link } from "wouter-preact";
-import type { Drive } from "../api/company";
-import type { Stand, Survey } from "../api/forest";
+import type { Drive, Stand, Survey } from "../api/types";
 import { isActive, Progress } from "../drives/Progress";
 import { VerdictNotice } from "../drives/quality";
 import { date } from "../locale/format";

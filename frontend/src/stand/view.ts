@@ -1,7 +1,7 @@
 /** What the user is looking at lives in the address, so that it can be reloaded, bookmarked and sent on. */
 import { useSearch } from "wouter-preact";
 import { withQuery, type Query } from "../api/client";
-import type { LonLat, Stand } from "../api/forest";
+import type { LonLat, Stand } from "../api/types";
 
 const FILTERS = ["species", "status", "dbh_min", "dbh_max", "within"] as const;
 const LAYERS = ["crowns", "stumps", "paths", "coverage", "ground", "density", "harvest", "base"] as const;

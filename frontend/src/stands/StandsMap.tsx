@@ -1,8 +1,7 @@
-import type { MultiPolygon } from "geojson";
 import type { MapMouseEvent } from "maplibre-gl";
 import { useMemo } from "preact/hooks";
 import { useLocation } from "wouter-preact";
-import type { Stand } from "../api/forest";
+import type { ImportedStand, Stand } from "../api/types";
 import { say } from "../locale/phrases";
 import { rampExpression, rampTo } from "../map/colouring";
 import { boxAround, collection, feature, point, pointInside, widened } from "../map/geometry";
@@ -15,12 +14,8 @@ import { FONT } from "../map/treeLayers";
 
 const DOTS_UNTIL_ZOOM = 12.5; // farther out, a hectare is smaller than a fingertip
 
-interface Bounded {
-  id: number | null;
-  name: string;
-  boundary: MultiPolygon | null;
-  summary?: Stand["summary"];
-}
+/** One that is stored, or one that an import would make. */
+type Bounded = Stand | ImportedStand;
 
 const volumeRamp = () => rampTo(400, say.terms.volume(), "volumePerArea", GREENS);
 
@@ -30,9 +25,11 @@ export const boxOfStands = (stands: Bounded[]) =>
 function featuresOf(stands: Bounded[]) {
   const shapes = collection([]);
   const centres = collection([]);
-  for (const { id, name, boundary, summary } of stands) {
+  for (const stand of stands) {
+    const { id, name, boundary } = stand;
     if (!boundary) continue;
-    const properties = { id, name, volume: summary?.volume_m3_ha ?? undefined };
+    const volume = "summary" in stand ? stand.summary?.volume_m3_ha : null;
+    const properties = { id, name, volume: volume ?? undefined };
     shapes.features.push(feature(boundary, properties));
     centres.features.push(point(pointInside(boundary), properties));
   }

@@ -1,8 +1,8 @@
 /** One tree, with what it takes to believe its figures. */
 import { ListChecks, LocateFixed, Pencil, Trash2, X } from "lucide-preact";
 import { withQuery } from "../api/client";
-import type { TreeDetail } from "../api/forest";
 import { useResource } from "../api/resource";
+import type { CutLog, DetailedTree, TreeDetails } from "../api/types";
 import { Slice, StemCurve } from "../charts";
 import { changeTrees, removeTrees } from "../corrections/actions";
 import { Corrections } from "../corrections/CorrectionLog";
@@ -19,7 +19,7 @@ import { Loaded, Notice } from "../ui/feedback";
 const BREAST_HEIGHT_M = 1.3;
 
 export function TreePanel({ view, id }: { view: View; id: number }) {
-  const found = useResource<{ properties: TreeDetail }>(withQuery(`trees/${id}/`, { as_of: view.params.as_of }));
+  const found = useResource<DetailedTree>(withQuery(`trees/${id}/`, { as_of: view.params.as_of }));
   const tree = found.data?.properties;
   const state = tree && [
     say.treeStatuses[tree.status](),
@@ -50,7 +50,7 @@ export function TreePanel({ view, id }: { view: View; id: number }) {
   );
 }
 
-function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail }) {
+function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetails }) {
   const sliceText = say.treePanel.sliceText({ diameter: quantity("diameter", tree.slice?.diameter_cm) });
   return (
     <>
@@ -152,9 +152,9 @@ function Details({ view, id, tree }: { view: View; id: number; tree: TreeDetail 
   );
 }
 
-function Logs({ logs }: { logs: TreeDetail["logs"] }) {
+function Logs({ logs }: { logs: CutLog[] }) {
   return (
-    <Table<TreeDetail["logs"][number]>
+    <Table<CutLog>
       label={say.treePanel.stemCurve()}
       rows={logs}
       columns={[

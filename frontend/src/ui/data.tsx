@@ -1,7 +1,7 @@
 /** Ways to lay out figures. */
 import { ChevronLeft, ChevronRight } from "lucide-preact";
 import type { ComponentChildren } from "preact";
-import type { Source } from "../api/forest";
+import type { Source } from "../api/types";
 import {
   amount,
   dotted,

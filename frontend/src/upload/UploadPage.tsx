@@ -1,8 +1,8 @@
 import { useState } from "preact/hooks";
 import { useLocation, useSearchParams } from "wouter-preact";
 import { write } from "../api/client";
-import type { Stand } from "../api/forest";
 import { ALL_STANDS, useList, useResource } from "../api/resource";
+import type { Stand, Usage } from "../api/types";
 import { RigSelect } from "../drives/RigSelect";
 import { duration, fileSize } from "../locale/format";
 import { say } from "../locale/phrases";
@@ -16,12 +16,6 @@ import { DropZone } from "./DropZone";
 import { totalSize, type Chosen } from "./files";
 import { discard, send, unfinished } from "./sending";
 import { transfer, type Transfer } from "./state";
-
-interface Usage {
-  used_bytes: number;
-  quota_bytes: number | null;
-  max_file_bytes: number;
-}
 
 export function UploadPage() {
   const stands = useList<Stand>(ALL_STANDS);

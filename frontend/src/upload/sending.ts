@@ -2,7 +2,7 @@
 import { Upload, type DetailedError } from "tus-js-client";
 import { session } from "../account/session";
 import { API, credentials, errorFrom, NO_ANSWER, write } from "../api/client";
-import type { Drive } from "../api/company";
+import type { Drive, NewDriveRequest } from "../api/types";
 import { totalSize, type Chosen } from "./files";
 import { transfer, type Transfer } from "./state";
 
@@ -18,11 +18,7 @@ const SILENCE_MS = 60_000;
 /** Before this, no time left is told. */
 const SPEED_KNOWN_AFTER_S = 3;
 
-export interface Order {
-  stand: number;
-  name: string;
-  rig: number | null;
-}
+export type Order = Required<Pick<NewDriveRequest, "stand" | "name" | "rig">>;
 
 /** A browser may not keep the files themselves: the user chooses them again, and they are known by their fingerprints. */
 export interface Unfinished extends Order {
