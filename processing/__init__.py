@@ -18,8 +18,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from processing.deprecation import serve_old_paths
-
-__version__ = "0.1.0"
+from processing.version import __version__ as __version__
 
 __all__ = [
     "InputError",
