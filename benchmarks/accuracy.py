@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.runs import add_cache_argument, add_forest_argument, cached_scenario, print_scores
+from benchmarks.runs import add_cache_argument, add_forest_argument, add_names_argument, cached_scenario, print_scores
 from processing.simulation import SCENARIOS
 
 USUAL = ["harvester", "revisit", "stem-frames", "plot-cloud"]
@@ -10,13 +10,11 @@ USUAL = ["harvester", "revisit", "stem-frames", "plot-cloud"]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", default=USUAL, help=f"of {', '.join(SCENARIOS)}")
+    add_names_argument(parser, "scenario", SCENARIOS, USUAL)
     add_forest_argument(parser)
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if unknown := set(arguments.scenarios) - set(SCENARIOS):
-        parser.error(f"there is no scenario {', '.join(sorted(unknown))}")
-    drives = {name: cached_scenario(name, arguments.forest, arguments.cache) for name in arguments.scenarios}
+    drives = {name: cached_scenario(name, arguments.forest, arguments.cache) for name in arguments.names}
     if not arguments.prepare:
         print_scores(drives)
 

@@ -25,6 +25,7 @@ from benchmarks.runs import (
     Figures,
     add_cache_argument,
     add_forest_argument,
+    add_names_argument,
     cached_scenario,
     print_table,
     process,
@@ -145,18 +146,16 @@ def installed_release(package: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("drives", nargs="*", default=list(PEERS), help=f"of {', '.join(PEERS)}; all by default")
+    add_names_argument(parser, "drive", PEERS)
     add_forest_argument(parser)
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if unknown := set(arguments.drives) - set(PEERS):
-        parser.error(f"there is no drive {', '.join(sorted(unknown))}")
     titles = {}
     if not arguments.prepare:  # a missing peer is told before the minutes of simulating
-        titles = {name: f"{name}, {installed_release(PEERS[name].package)}" for name in arguments.drives}
+        titles = {name: f"{name}, {installed_release(PEERS[name].package)}" for name in arguments.names}
     warm_up = cached_scenario("tiny", 0, arguments.cache)
     drives = {}
-    for name in arguments.drives:
+    for name in arguments.names:
         simulate = cached_rig_drive if name in RIGS else cached_scenario
         drives[name] = simulate(name, arguments.forest, arguments.cache)
     if not arguments.prepare:

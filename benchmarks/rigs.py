@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import bags
-from benchmarks.runs import add_cache_argument, add_forest_argument, cached, print_scores
+from benchmarks.runs import add_cache_argument, add_forest_argument, add_names_argument, cached, print_scores
 from processing.simulation import Scenario, SimulatedDrive, Site, carriers, scanners
 from processing.simulation.raycast import Optics
 from processing.simulation.scanners import LineScanner, SolidState, Spinning
@@ -103,13 +103,11 @@ def cached_rig_drive(name: str, forest: int, cache: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rigs", nargs="*", default=list(RIGS), help=f"of {', '.join(RIGS)}; all by default")
+    add_names_argument(parser, "rig", RIGS)
     add_forest_argument(parser)
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if unknown := set(arguments.rigs) - set(RIGS):
-        parser.error(f"there is no rig {', '.join(sorted(unknown))}")
-    drives = {name: cached_rig_drive(name, arguments.forest, arguments.cache) for name in arguments.rigs}
+    drives = {name: cached_rig_drive(name, arguments.forest, arguments.cache) for name in arguments.names}
     if not arguments.prepare:
         print_scores(drives)
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -30,6 +30,21 @@ class MeteredRun:
     seconds: float
     cpu_seconds: float
     peak_mb: float
+
+
+def add_names_argument(
+    parser: argparse.ArgumentParser, kind: str, known: Collection[str], usual: Collection[str] = ()
+) -> None:
+    """Any number of the known names, as `names`. With none given, it is the usual ones, or else all."""
+
+    def checked(name: str) -> str:
+        if name not in known:
+            raise argparse.ArgumentTypeError(f"there is no {kind} {name}")
+        return name
+
+    default = list(usual or known)
+    explanation = f"of {', '.join(known)} (default: {', '.join(usual) or 'all'})"
+    parser.add_argument("names", metavar=kind.upper(), nargs="*", type=checked, default=default, help=explanation)
 
 
 def add_cache_argument(parser: argparse.ArgumentParser) -> None:

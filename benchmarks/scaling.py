@@ -72,14 +72,14 @@ def ratios(small: Figures, large: Figures) -> Figures:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(WARM_UPS), help="drive or cloud; both by default")
+    add_names_argument(parser, "kind", WARM_UPS)
     parser.add_argument("--metres", type=int, default=40, help="of the shorter drive (default: %(default)s)")
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if not set(arguments.kinds) <= set(WARM_UPS) or arguments.metres < SHORTEST_DRIVE_M:
+    if not set(arguments.names) <= set(WARM_UPS) or arguments.metres < SHORTEST_DRIVE_M:
         parser.error(f"a kind is drive or cloud, and a drive is at least {SHORTEST_DRIVE_M} m")
     columns: dict[str, Figures] = {}
-    for kind in arguments.kinds:
+    for kind in arguments.names:
         warm_up = cached_scenario(WARM_UPS[kind], 0, arguments.cache)
         inputs = drives(arguments.cache, arguments.metres) if kind == "drive" else clouds(arguments.cache)
         if not arguments.prepare:
