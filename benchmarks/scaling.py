@@ -6,7 +6,15 @@ import struct
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.runs import Figures, add_cache_argument, cached_drive, cached_scenario, print_table, process
+from benchmarks.runs import (
+    Figures,
+    add_cache_argument,
+    add_names_argument,
+    cached_drive,
+    cached_scenario,
+    print_table,
+    process,
+)
 from processing.simulation import SCENARIOS, Scenario
 
 TIMES = 10
