@@ -84,8 +84,8 @@ def main() -> None:
     parser.add_argument("--metres", type=int, default=40, help="of the shorter drive (default: %(default)s)")
     add_cache_argument(parser)
     arguments = parser.parse_args()
-    if not set(arguments.names) <= set(WARM_UPS) or arguments.metres < SHORTEST_DRIVE_M:
-        parser.error(f"a kind is drive or cloud, and a drive is at least {SHORTEST_DRIVE_M} m")
+    if arguments.metres < SHORTEST_DRIVE_M:
+        parser.error(f"a drive is at least {SHORTEST_DRIVE_M} m")
     columns: dict[str, Figures] = {}
     for kind in arguments.names:
         warm_up = cached_scenario(WARM_UPS[kind], 0, arguments.cache)
