@@ -13,7 +13,6 @@ from django.db.models.functions import Now
 
 from inventory.accounts.scoping import ScopedQuerySet
 from inventory.trees.storage import ShapeField
-from processing.mensuration import removals
 
 
 class Status(models.TextChoices):
@@ -104,6 +103,8 @@ class Survey(OfStand):
     @property
     def saw_felling(self) -> bool:
         """Whether it rode with a harvester at work."""
+        from processing.mensuration import removals  # here, since it would load SciPy at the start of every command
+
         return removals.saw_felling(self.felled_count, self.tree_count)
 
 
