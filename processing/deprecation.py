@@ -6,6 +6,7 @@ module's source would stop mypy from seeing a misspelt name.
 
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -16,13 +17,19 @@ from processing.aliases import MOVED
 
 _LOST_A_NAME = {old.partition(":")[0] for old in MOVED if ":" in old}
 
+# The values that were overwritten through an old path, by their new module and name. The latest is last.
+_overwritten: defaultdict[tuple[ModuleType, str], list[object]] = defaultdict(list)
+
 
 def serve_old_paths() -> None:
     sys.meta_path.insert(0, _Finder())
 
 
 class _Forwarder(ModuleType):
-    """A module that looks for what it lacks in that name's new home. Setting such a name sets it there."""
+    """A module that looks for what it lacks in that name's new home. Setting such a name sets it there.
+
+    Deleting it then puts back what was there. That is how pytest undoes a patch of a name that a module does not own.
+    """
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__" and self.__name__ in MOVED:
@@ -34,15 +41,20 @@ class _Forwarder(ModuleType):
     def __setattr__(self, name: str, value: Any) -> None:
         is_old_submodule = isinstance(value, _Forwarder)  # which `import` binds to its package
         if not is_old_submodule and (home := _new_home(self.__name__, name)):
+            if hasattr(*home):
+                _overwritten[home].append(getattr(*home))
             setattr(*home, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if home := _new_home(self.__name__, name):
-            delattr(*home)
-        else:
+        home = _new_home(self.__name__, name)
+        if home is None:
             super().__delattr__(name)
+        elif _overwritten[home]:
+            setattr(*home, _overwritten[home].pop())
+        else:
+            delattr(*home)
 
 
 def _new_home(module: str, name: str) -> tuple[ModuleType, str] | None:

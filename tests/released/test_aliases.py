@@ -76,6 +76,19 @@ def test_a_patch_at_the_old_path_reaches_the_code_and_is_undone():
     assert reach_m == new.MOST_REACH_M
 
 
+def test_nested_monkeypatches_at_the_old_path_are_undone_in_turn():
+    old = import_module("processing.survey.coverage")
+    new = import_module("processing.assessment.coverage")
+    reach_m = new.MOST_REACH_M
+    with pytest.MonkeyPatch.context() as outer:
+        outer.setattr(old, "MOST_REACH_M", 98)
+        with pytest.MonkeyPatch.context() as inner:
+            inner.setattr(old, "MOST_REACH_M", 99)
+            assert new.MOST_REACH_M == 99
+        assert new.MOST_REACH_M == 98
+    assert reach_m == new.MOST_REACH_M
+
+
 def test_a_pickle_with_an_old_path_loads():
     old_pickle = b"cprocessing.mensuration.bucking\nLog\n."
     assert pickle.loads(old_pickle) is import_module("processing.mensuration").BuckedLog
