@@ -6,6 +6,7 @@ MM_PER_CM = 10
 CM_PER_M = 100
 MM_PER_M = 1000
 M_PER_KM = 1000
+FOOT_M = 0.3048
 M2_PER_HA = 1e4
 CM2_PER_M2 = 1e4
 
@@ -17,6 +18,6 @@ NS_PER_S = 1e9
 
 # The size of each unit in SI units, by its name in a rig profile.
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": MICROSECOND_S, "ns": 1e-9}
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT_M, "us-ft": 1200 / 3937}
 ACCELERATIONS = {"m/s2": 1.0, "g": 9.80665}
 TURN_RATES = {"rad/s": 1.0, "deg/s": math.pi / 180}

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from inventory.cli.verbosity import add_verbose_option, shown_log
-from processing.logs.clock import YEAR_2001
+from processing.logs.clock import YEAR_2001, YEAR_2094
 from processing.logs.inspection import QUICK_POINTS, Facts, inspect_log
 from processing.settings import Settings
 
@@ -20,7 +20,6 @@ KINDS = {
     "gnss": "GNSS fixes only",
     "imu": "IMU samples only",
 }
-_LATEST_DATE = 4 * YEAR_2001  # in the 2090s. A time outside these two counts from something else than 1970
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +48,7 @@ def _rows(facts: Facts) -> Iterator[tuple[str, str]]:
     yield "Holds", KINDS[facts.kind]
     if facts.sensor and not is_stem_frames:
         yield "Sensor", facts.sensor
-    if facts.start is not None and YEAR_2001 < facts.start < _LATEST_DATE:
+    if facts.start is not None and YEAR_2001 < facts.start < YEAR_2094:
         yield "Start", f"{datetime.fromtimestamp(facts.start, UTC):%Y-%m-%d %H:%M:%S} UTC"
     if facts.seconds:
         yield "Length", f"{facts.seconds:,.1f} s"

@@ -14,11 +14,11 @@ from django.db import OperationalError, close_old_connections, connection
 
 from inventory.celery import RUNS, app
 from inventory.processes.signals import hourly, tick
+from processing.units import HOUR_S
 
 logger = logging.getLogger(__name__)
 
 TICK_S = 3
-HOUR_S = 3600
 CHORES_AT_ONCE = 8  # they mostly wait for other people's servers
 
 

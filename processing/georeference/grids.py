@@ -9,19 +9,15 @@ from shapely import Point
 
 from processing.arrays import Array
 from processing.errors import InputError
+from processing.geometry.ellipsoid import WGS84, utm_zone
 from processing.georeference.countries import ESTONIA, FINLAND, NEW_ZEALAND, SWEDEN
 
-WGS84 = "EPSG:4326"
 NATIONAL_GRIDS = {
     "EPSG:3067": FINLAND,
     "EPSG:3006": SWEDEN,
     "EPSG:3301": ESTONIA,
     "EPSG:2193": NEW_ZEALAND,
 }
-FIRST_NORTHERN_UTM = 32601  # the EPSG code of the zone that begins at 180° W
-FIRST_SOUTHERN_UTM = 32701
-UTM_ZONES = 60
-UTM_ZONE_DEG = 6
 LARGEST_STRETCH = 0.02  # a grid that stretches lengths by more than this would falsify every figure per hectare
 
 
@@ -30,9 +26,7 @@ def grid_for(lon: float, lat: float) -> str:
     for crs, country in NATIONAL_GRIDS.items():
         if country.covers(Point(lon, lat)):
             return crs
-    first_code = FIRST_NORTHERN_UTM if lat >= 0 else FIRST_SOUTHERN_UTM
-    zones_east = int((lon + 180) // UTM_ZONE_DEG) % UTM_ZONES
-    return f"EPSG:{first_code + zones_east}"
+    return utm_zone(lon, lat)
 
 
 def metric_crs(text: str) -> str:

@@ -13,10 +13,10 @@ from scipy.ndimage import map_coordinates
 from processing.arrays import Array
 from processing.errors import InputError
 from processing.georeference.grids import reproject
+from processing.units import FOOT_M
 
 LAND_M = (-500, 9000)  # values beyond are codes for no data
 FEET = ("ft", "foot", "feet")  # how a file may name that unit
-FOOT_M = 0.3048
 MOST_CELLS = 4000  # a side of the window that is read; a finer model is read coarser
 
 

@@ -15,6 +15,7 @@ from processing.logs.source import Reading
 from processing.units import MINUTE_S
 
 YEAR_2001 = 978_307_200.0  # an earlier time is counted from boot, or by a computer that had not been set
+YEAR_2094 = 4 * YEAR_2001  # a larger number is not taken for a date
 LATEST_TIME = 1e10  # the year 2286
 LONGEST_DELAY_S = 1.0  # a message is recorded within this of its stamp, unless the clocks differ
 JUMP_S = 0.5  # a smaller step back is only a message out of turn

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from processing.arrays import Array
+from processing.geometry.ellipsoid import WGS84
 from processing.survey.model import StemProfile, Tree
 
 TREES = "trees.csv"
@@ -35,7 +36,6 @@ COLUMNS = {
     "felled_at": 3,
 }
 _DERIVED = ("lon", "lat")  # no fields of a tree
-_WGS84 = 4326
 
 
 def write_trees(trees: Sequence[Tree], crs: str | None, folder: Path) -> None:
@@ -88,7 +88,7 @@ def _lonlat(trees: Sequence[Tree], crs: str | None) -> Array:
 
     if CRS(crs).geodetic_crs is None:  # a site's own grid, which has no place on the globe
         return _lonlat(trees, None)
-    to_degrees = Transformer.from_crs(crs, _WGS84, always_xy=True)
+    to_degrees = Transformer.from_crs(crs, WGS84, always_xy=True)
     return np.column_stack(to_degrees.transform([tree.x for tree in trees], [tree.y for tree in trees]))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.mensuration import SPECIES
+from processing.units import FOOT_M
 
 VARIANTS = (
     *("AK", "BM", "CA", "CI", "CR", "CS", "EC", "EM", "IE", "KT", "LS"),
@@ -21,7 +22,6 @@ FILE_NAME = "FVS_Data.db"  # the keywords below, and the FVS interface, look for
 MOST_ROWS = 3000  # FVS stops with error FVS13 above this many tree records in a stand
 ACRES_PER_HA = 2.471053815
 CM_PER_INCH = 2.54
-M_PER_FOOT = 0.3048
 FIA_BIRCH = "370"
 FIA_CONIFER = "299"
 FIA_BROADLEAF = "998"
@@ -111,7 +111,7 @@ def _records(stand: FvsStand) -> Iterator[_TreeRecord]:
                 history=LIVE,
                 fia_code=_fia_code(name),
                 dbh_in=float(np.sqrt(np.mean(stand.dbh_cm[group] ** 2))) / CM_PER_INCH,
-                height_ft=float(heights.mean()) / M_PER_FOOT if len(heights) else None,
+                height_ft=float(heights.mean()) / FOOT_M if len(heights) else None,
             )
 
 

@@ -9,6 +9,7 @@ from pyproj.exceptions import ProjError
 
 from processing.arrays import Array
 from processing.errors import InputError
+from processing.geometry.ellipsoid import WGS84, utm_zone
 from processing.logs.clouds.file import CloudFile, thinned
 from processing.logs.source import Reading
 from processing.units import METRES
@@ -30,12 +31,7 @@ AMERICA_EAST = -50
 AMERICA_SOUTH = 15
 INTERNATIONAL_FOOT_STATES = ("Arizona", "Michigan", "Montana", "North Dakota", "Oregon", "South Carolina")
 
-_WGS84 = 4326
 _WHOLE_GLOBE = (-180, -90, 180, 90)  # west, south, east, north
-_UTM_NORTH = 32601  # the EPSG code of the first zone
-_UTM_SOUTH = 32701
-_UTM_ZONES = 60
-_UTM_ZONE_DEG = 6
 
 _Scale = tuple[float, float, float]
 _UNSCALED = (1.0, 1.0, 1.0)
@@ -72,7 +68,7 @@ def frame_of(file: CloudFile, sample: Array, reading: Reading, grid: str | None 
 
     if crs and crs.is_geographic:
         if middle is not None and (np.abs(middle) <= (180, 90)).all():
-            grid = grid or _utm_zone(*middle)
+            grid = grid or utm_zone(*middle)
             reading.warn(f"{name} is in degrees, and was projected to {grid}.")
             projection = Transformer.from_crs(crs, grid, always_xy=True)
             return CloudCoordinates(grid, (1.0, 1.0, height_unit or 1.0), projection)
@@ -129,12 +125,6 @@ def _unbound(crs: CRS) -> CRS:
     return crs
 
 
-def _utm_zone(longitude: float, latitude: float) -> str:
-    first = _UTM_NORTH if latitude >= 0 else _UTM_SOUTH
-    zones_east = int((longitude + 180) // _UTM_ZONE_DEG) % _UTM_ZONES
-    return f"EPSG:{first + zones_east}"
-
-
 def _on_grid(crs: CRS, scale: _Scale, grid: str | None) -> CloudCoordinates:
     """Coordinates that `scale` puts in `crs`, brought on to `grid` if that is another."""
     code = crs.to_epsg()
@@ -188,7 +178,7 @@ def _fitting_unit(crs: CRS, xy: Array, units: list[float]) -> float | None:
     if _false_origin(crs) > FAR_FALSE_ORIGIN and np.abs(xy).max() < LOCAL_M:
         return None
     try:
-        to_degrees = Transformer.from_crs(crs, _WGS84, always_xy=True)
+        to_degrees = Transformer.from_crs(crs, WGS84, always_xy=True)
     except ProjError:
         return None
     trials = [(unit, UNIT_MARGIN) for unit in units] + [(units[0], AREA_MARGIN)]

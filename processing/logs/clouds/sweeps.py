@@ -12,7 +12,7 @@ import numpy as np
 
 from processing.arrays import TINY, Array
 from processing.errors import InputError
-from processing.logs.clock import YEAR_2001, in_seconds
+from processing.logs.clock import YEAR_2001, YEAR_2094, in_seconds
 from processing.logs.clouds.file import CloudFile, joined
 from processing.logs.guard import naming_damage
 from processing.logs.point_times import USUAL_PERIOD_S, PointTimes
@@ -28,7 +28,6 @@ PROBED_FILES = 4  # the first so many are looked into, and the last
 BOX_QUANTILES = (0.02, 0.98)  # a box is drawn without the outermost points
 NO_POINT_M = 1e9  # a larger coordinate is no point's
 CLOCK_TIME_S = 1  # a first point's time that is farther from zero is on a clock, not counted within its sweep
-LATEST_NAMED_TIME = 4 * YEAR_2001  # the year 2094; a larger whole number in a name is no time
 
 # Times in names: 2026-08-17_09-12-00-250, 1786957920_250, and 1786957920.250 or 1786957920250.
 _NAMED_DATE = re.compile(r"(20\d\d)\D?([01]\d)\D?([0-3]\d)\D([0-2]\d)\D?([0-5]\d)\D?([0-5]\d)(?:\D(\d+))?")
@@ -151,7 +150,7 @@ def _time_in_name(path: Path) -> float:
     if number := _NAMED_NUMBER.search(path.stem):
         time = float(in_seconds(np.array([float(number[0])]))[0])
         has_decimals = "." in number[0]
-        return time if has_decimals or YEAR_2001 < time < LATEST_NAMED_TIME else math.nan
+        return time if has_decimals or YEAR_2001 < time < YEAR_2094 else math.nan
     return math.nan
 
 
