@@ -132,6 +132,7 @@ MOVED = {
     "inventory.errors": "inventory.web.errors",
     "inventory.errors:document_errors": "inventory.web.schema:document_errors",
     "inventory.exchange.exports.kinds:Kind": "inventory.exchange.exports.kinds:ExportKind",
+    "inventory.exchange.formats.fvs:CM_PER_INCH": "processing.units:INCH_CM",
     "inventory.exchange.formats.fvs:M_PER_FOOT": "processing.units:FOOT_M",
     "inventory.exchange.formats.layer:Layer": "inventory.exchange.formats.layer:ExportLayer",
     "inventory.exchange.tasks:forget_harvest": "inventory.exchange.receivers:forget_harvest",

@@ -10,7 +10,8 @@ from inventory.trees.models import Status
 from inventory.trees.reading.selectors import StandView
 from processing.arrays import Array
 from processing.geometry.polygons import GeoJson
-from processing.units import CM2_PER_M2, M2_PER_HA
+from processing.mensuration.figures import basal_areas_m2
+from processing.units import M2_PER_HA
 
 CELL_M = 2.5  # the least
 MOST_CELLS_ACROSS = 120  # a larger stand gets larger cells, which bounds the answer's size
@@ -35,8 +36,8 @@ def basal_area_cells(view: StandView) -> GeoJson:
     if not len(x):
         return collection([])
     shapely.prepare(area)
-    basal_areas_m2 = np.pi * dbh**2 / (4 * CM2_PER_M2) * shapely.contains_xy(area, x, y)
-    basal_area_m2, _, _ = np.histogram2d(x, y, edges, weights=basal_areas_m2)
+    counted_m2 = basal_areas_m2(dbh) * shapely.contains_xy(area, x, y)
+    basal_area_m2, _, _ = np.histogram2d(x, y, edges, weights=counted_m2)
     covered = _covered_shares(area, edges, cell)
 
     smooth_m2 = gaussian_filter(basal_area_m2, SMOOTHING_M / cell, mode="constant")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from processing.mensuration import SPECIES
 from processing.survey.figures import FigureName, StandFigures
-from processing.units import FOOT_M
+from processing.units import ACRE_HA, FOOT_M, INCH_CM
 
 LANGUAGES = {"en": "English", "fi": "Suomi", "sv": "Svenska"}
 UNIT_SYSTEMS = ("metric", "us")
@@ -26,8 +26,6 @@ PLOT_AREA = 0.1  # in the reader's unit; a smaller area, such as a sample plot, 
 
 PhraseBook = dict[str, Any]  # as read from phrases/: sections, each with its phrases
 
-INCH_CM = 2.54
-ACRE_HA = 0.40468564224
 SHORT_TON_T = 0.90718474
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from processing.tables import header_key
-from processing.units import FOOT_M
+from processing.units import CM_PER_M, FOOT_M, INCH_CM
 
 _DIAMETER = "dbh|d_?1_?3|d_?130|diam(eter)?|dia|(rinnankorkeus)?lapimitta|lpm|brosthojdsdiameter|bhd|brh_?diam(eter)?"
 _OTHER_PARTS = "crown|stump|top|base|butt|latv|kanto|kannon|kron|stubb"  # of a tree, which have diameters too
@@ -38,7 +38,7 @@ NAMES = {
 }
 DEGREES = NAMES["x"][-1]  # the names of a longitude
 
-METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": FOOT_M}  # in each unit
+METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": INCH_CM / CM_PER_M, "ft": FOOT_M}  # in each unit
 _UNIT_WORDS = {"inch": "in", "inches": "in", "feet": "ft", "metres": "m", "meters": "m", "grad": "gon", "grads": "gon"}
 _UNITS = {*METRES, "gon", "deg", "degrees"}
 _LAST_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]*$)")  # where to split DiameterCm and CurrentX

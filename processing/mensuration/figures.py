@@ -136,6 +136,11 @@ class _Errors:
         return Estimate(mean, np.sqrt(variance))
 
 
+def basal_areas_m2(dbh_cm: Array) -> Array:
+    """Each stem's cross-section at breast height."""
+    return np.pi * dbh_cm**2 / (4 * CM2_PER_M2)
+
+
 def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0) -> StandFigures:
     """`area_ha` is where the trees were counted, and `covered_share` its share of the area that they stand for."""
     errors = _Errors(trees, area_ha, covered_share)
@@ -149,7 +154,7 @@ def stand_figures(trees: TreeColumns, area_ha: float, covered_share: float = 1.0
     counted_volume = _Errors(trees, area_ha, covered_share=1).per_ha(trees.volume_m3, *VOLUME_ERRORS)
     estimates: dict[FigureName, Estimate] = {
         "stems_per_ha": errors.per_ha(each),
-        "basal_area_m2_ha": errors.per_ha(np.pi * dbh**2 / (4 * CM2_PER_M2), dbh_power=2),
+        "basal_area_m2_ha": errors.per_ha(basal_areas_m2(dbh), dbh_power=2),
         "volume_m3_ha": volume,
         "sawlog_m3_ha": errors.per_ha(trees.sawlog_m3, *SAWLOG_ERRORS),
         "pulpwood_m3_ha": errors.per_ha(trees.pulpwood_m3, *PULPWOOD_ERRORS),

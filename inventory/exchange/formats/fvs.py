@@ -12,7 +12,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.mensuration import SPECIES
-from processing.units import FOOT_M
+from processing.units import ACRE_HA, FOOT_M, INCH_CM
 
 VARIANTS = (
     *("AK", "BM", "CA", "CI", "CR", "CS", "EC", "EM", "IE", "KT", "LS"),
@@ -20,8 +20,7 @@ VARIANTS = (
 )  # the US ones; the Canadian variants take metric units
 FILE_NAME = "FVS_Data.db"  # the keywords below, and the FVS interface, look for this name
 MOST_ROWS = 3000  # FVS stops with error FVS13 above this many tree records in a stand
-ACRES_PER_HA = 2.471053815
-CM_PER_INCH = 2.54
+ACRES_PER_HA = 1 / ACRE_HA
 FIA_BIRCH = "370"
 FIA_CONIFER = "299"
 FIA_BROADLEAF = "998"
@@ -110,7 +109,7 @@ def _records(stand: FvsStand) -> Iterator[_TreeRecord]:
                 trees_per_acre=len(group) * stand.stems_per_ha / count / ACRES_PER_HA,
                 history=LIVE,
                 fia_code=_fia_code(name),
-                dbh_in=float(np.sqrt(np.mean(stand.dbh_cm[group] ** 2))) / CM_PER_INCH,
+                dbh_in=float(np.sqrt(np.mean(stand.dbh_cm[group] ** 2))) / INCH_CM,
                 height_ft=float(heights.mean()) / FOOT_M if len(heights) else None,
             )
 

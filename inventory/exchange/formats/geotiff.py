@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 
+from processing.survey.files import NO_DATA
 from processing.survey.model import GroundGrid
-
-NO_DATA = -9999.0
 
 
 def write_geotiff(path: Path, ground: GroundGrid, own_crs: CRS | None, crs: CRS | None) -> None:
